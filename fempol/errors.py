@@ -1,0 +1,53 @@
+"""What fempol raises and warns, and the checks on numbers that every floor shares."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """Something that was passed in cannot be used. The message says what, and what to change."""
+
+
+class SolverError(RuntimeError):
+    """A solver cannot go on. `result` holds what it had computed, or None."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class FempolWarning(UserWarning):
+    """The work goes on, but something was repaired, passed over, or is poorly resolved."""
+
+
+def finite(name: str, value: object) -> float:
+    """`value` as a float, if it is a finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r:.60}")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    """`value` as a float, if it is a finite number above zero."""
+    number = finite(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    """`value` as a float, if it is a finite number from zero up."""
+    number = finite(name, value)
+    if number < 0:
+        raise InputError(f"{name} must not be negative, but is {number:g}")
+    return number
+
+
+def whole(name: str, value: object, least: int = 0) -> int:
+    """`value` as an int, if it is a whole number from `least` up."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r:.60}")
+    return int(value)

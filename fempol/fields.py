@@ -1,0 +1,93 @@
+"""Initial data and signals as functions of position."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError, positive, whole
+
+Array = NDArray[Any]
+Field = ArrayLike | Callable[..., ArrayLike]
+"""A number, a function of the coordinate arrays, or one value for each point."""
+
+
+def evaluate(name: str, field: Field, points: Array) -> Array:
+    """The field's values at `points`, of shape (n, dimension), checked to be finite and ≥ 0."""
+    raw = _call(name, field, points) if callable(field) else field
+    try:
+        values = np.asarray(raw)
+    except ValueError as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from error
+    if values.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} must be a real number, a function of position or an array, not {raw!r:.60}"
+        )
+    if values.shape not in ((), (len(points),)):
+        raise InputError(
+            f"{name} has shape {values.shape}, but must have length {len(points)}: "
+            "one value for each node"
+        )
+    values = np.broadcast_to(values, len(points)).astype(float)
+    for bad, fault in ((~np.isfinite(values), "be finite"), (values < 0, "not be negative")):
+        if bad.any():
+            i = bad.argmax()
+            raise InputError(f"{name} must {fault}, but is {values[i]:g} at {place(points[i])}")
+    return values
+
+
+def _call(name: str, function: Callable[..., ArrayLike], points: Array) -> ArrayLike:
+    try:
+        with np.errstate(all="ignore"):  # a NaN is reported by the caller, with its place
+            return function(*points.T.copy())
+    except InputError:
+        raise
+    except Exception as error:
+        arguments = ", ".join("xyz"[: points.shape[1]])
+        raise InputError(
+            f"{name}({arguments}) failed on arrays of coordinates ({type(error).__name__}: "
+            f"{error}); write it with NumPy's functions, as in lambda {arguments}: np.exp(-x)"
+        ) from error
+
+
+def place(point: ArrayLike) -> str:
+    """A point as text."""
+    return "(" + ", ".join(f"{x:.4g}" for x in np.ravel(point)) + ")"
+
+
+def random_field(seed: int, extent: float, period: float | None = None) -> Callable[..., Array]:
+    """A smooth positive field around 1, the exponential of a sum of random plane waves.
+
+    The waves are 2 to 12 long on a domain whose `extent` is about 5. For other domains they are
+    scaled by the nearest power of ten, so every mesh of a cell sees the same field. With `period`,
+    they are periodic in y.
+    """
+    count, spread = 24, 0.3
+    rng = np.random.default_rng(whole("seed", seed))
+    unit = 10.0 ** np.round(np.log10(extent / 5))
+    wavenumbers = 2 * np.pi / (unit * rng.uniform(2, 12, count))
+    angles, phases = rng.uniform(0, 2 * np.pi, (2, count))
+    waves = wavenumbers * np.array([np.cos(angles), np.sin(angles)])
+    if period is not None:
+        fundamental = 2 * np.pi / period
+        waves[1] = np.ceil(np.abs(waves[1]) / fundamental) * fundamental * np.sign(waves[1])
+
+    def field(*coordinates: Array) -> Array:
+        angle = np.stack(coordinates, axis=-1) @ waves[: len(coordinates)] + phases
+        return np.exp(spread * np.sqrt(2 / count) * np.cos(angle).sum(axis=-1))
+
+    return field
+
+
+def initial_data(
+    rho: Array, mu: Array, volumes: Array, lengths: Array, *, mass: float | None, exchange: bool
+) -> tuple[Array, Array]:
+    """ρ₀ and μ₀ scaled together to the total `mass`, given each value's volume or length."""
+    if not exchange and mu.any():
+        raise InputError("mu0 must be 0 without exchange: that model has no membrane pool")
+    total = volumes @ rho + lengths @ mu
+    if not 0 < total < np.inf:
+        raise InputError(f"rho0 and mu0 must hold a positive, finite mass, but hold {total:g}")
+    factor = 1.0 if mass is None else positive("mass", mass) / total
+    return factor * rho, factor * mu

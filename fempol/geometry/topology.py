@@ -1,0 +1,72 @@
+"""Edges, neighbours and chains of a triangulation, as arrays."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, depth_first_order
+
+from ..fields import Array
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The cross product of plane vectors."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def doubled_areas(points: Array, triangles: Array) -> Array:
+    """Twice each triangle's area, positive if its corners run anticlockwise."""
+    a, b, c = points[triangles.T]
+    return cross(b - a, c - a)
+
+
+def sides(cells: Array) -> Array:
+    """Directed sides: row 3i + k runs from corner k of triangle i to the next corner.
+
+    A segment is its own only side.
+    """
+    return cells if cells.shape[1] == 2 else cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+
+def edge_keys(edges: Array) -> Array:
+    """One integer for each edge, whichever way it runs."""
+    a, b = edges.astype(np.int64).T
+    return np.minimum(a, b) << 32 | np.maximum(a, b)
+
+
+def find_edges(wanted: Array, among: Array) -> Array:
+    """The row of `among` that joins the same nodes as each row of `wanted`, or −1."""
+    keys, sought = edge_keys(among), edge_keys(wanted)
+    if not len(keys):
+        return np.full(len(sought), -1)
+    order = np.argsort(keys)
+    found = order[np.searchsorted(keys, sought, sorter=order) % len(keys)]
+    return np.where(keys[found] == sought, found, -1)
+
+
+def twins(triangles: Array) -> Array:
+    """For each of `sides`, the same edge as its other triangle has it, or −1 on the boundary."""
+    keys = edge_keys(sides(triangles))
+    order = np.argsort(keys)
+    pairs = np.flatnonzero(np.diff(keys[order]) == 0)
+    twin = np.full(len(keys), -1)
+    twin[order[pairs]], twin[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    return twin
+
+
+def components(edges: Array, count: int) -> Array:
+    """Labels the `count` nodes by the connected piece that each belongs to."""
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def chains(edges: Array) -> list[Array]:
+    """Directed edges put end to end: the rows of `edges` along each open or closed chain."""
+    leaving = np.full(edges.max() + 1, -1)
+    leaving[edges[:, 0]] = np.arange(len(edges))
+    following = leaving[edges[:, 1]]
+    links = np.column_stack([np.arange(len(edges)), following])[following >= 0]
+    graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(edges),) * 2).tocsr()
+    labels = components(links, len(edges))
+    # A chain starts at its loose end if it has one, and otherwise at its lowest node.
+    rank = np.lexsort((edges[:, 0], np.isin(np.arange(len(edges)), following)))
+    firsts = rank[np.unique(labels[rank], return_index=True)[1]]
+    return [depth_first_order(graph, first, return_predecessors=False) for first in firsts]
