@@ -1,0 +1,1 @@
+"""The model's equations on a mesh."""

@@ -1,0 +1,92 @@
+"""Linear elements with exponential fitting, which keep densities non-negative."""
+
+import numpy as np
+from scipy import sparse
+
+from ..fields import Array
+from ..geometry import Mesh
+from .algebra import Matrix, diagonal, rows
+from .space import Space
+
+GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+
+
+def bernoulli(x: Array) -> Array:
+    """x / (eˣ − 1) for x ≥ 0, without overflow."""
+    x = np.clip(x, 1e-300, 700)
+    return x / np.expm1(x)
+
+
+class Linear(Space):
+    """Scharfetter–Gummel fluxes on the edges of the stiffness matrix, with lumped masses.
+
+    A sample of v is its integral p along an edge. From node i to node j flows
+
+        w (B(−p) ρ_i − B(p) ρ_j),
+
+    where w is the edge's weight and B is Bernoulli's function. The flux vanishes for ρ ∝ exp(φ) if
+    v = ∇φ, however coarse the mesh is.
+    """
+
+    order = 1
+    keeps_sign = True
+
+    def __init__(self, mesh: Mesh) -> None:
+        super().__init__(mesh)
+        self._edges, self._weights = _edge_weights(mesh)
+        self._start, self._end = self._edges.T.copy()
+        self.gradient = rows(np.array([-1, 1]), self._edges, self.size)
+        self._divergence = (self.gradient.T @ diagonal(self._weights)).tocsr()
+        self.stiffness = self._divergence @ self.gradient
+
+        # The Voronoi cell of a node is made of one cone over each of its edges' duals.
+        cones = self._weights * (mesh._vectors(self._edges) ** 2).sum(axis=1) / (2 * mesh._dimension)
+        self.mass = diagonal(abs(self.gradient).T @ cones)
+
+        membrane = mesh._membrane
+        self.membrane_slope = rows(np.array([-1, 1]), membrane.edges, len(membrane.nodes))
+        self.membrane_weights = 1 / membrane.lengths
+        halves = abs(self.membrane_slope).T @ membrane.lengths / 2
+        self.membrane_mass = diagonal(halves if len(membrane.edges) else np.ones(1))
+
+    def sampler(self) -> tuple[Array, Matrix]:
+        vectors = self.mesh._vectors(self._edges)
+        points = np.concatenate([self.mesh.points[self._start] + s * vectors for s in GAUSS])
+        blocks = [diagonal(component / len(GAUSS)) for component in vectors.T for _ in GAUSS]
+        return points, sparse.hstack(blocks, format="csr")
+
+    def along_membrane(self, edge: Array, s: Array) -> Matrix:
+        ends = self.mesh._membrane.edges[edge]
+        return rows(np.column_stack([1 - s, s]), ends, len(self.membrane_nodes))
+
+    def transport(self, rho: Array, v: Array) -> Array:
+        start, end = rho.take(self._start), rho.take(self._end)
+        flux = bernoulli(np.abs(v)) * (start - end) + v * np.where(v > 0, start, end)
+        return self._divergence @ flux
+
+    def transport_matrix(self, v: Array) -> Matrix:
+        both = bernoulli(np.abs(v))
+        rates = np.column_stack([both + np.maximum(v, 0), -both + np.minimum(v, 0)])
+        return self._divergence @ rows(rates, self._edges, self.size)
+
+    def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
+        x = np.maximum(np.abs(v), 1e-4)
+        b = bernoulli(x)
+        downwind = np.where(np.abs(v) < 1e-4, 0.5 - np.abs(v) / 6, b * (b + x - 1) / x)  # −B′(|v|)
+        share = np.where(v > 0, downwind, 1 - downwind)
+        return self._divergence @ diagonal((1 - share) * rho[self._start] + share * rho[self._end])
+
+
+def _edge_weights(mesh: Mesh) -> tuple[Array, Array]:
+    """The edges that carry a flux, and minus their entries in scikit-fem's stiffness matrix."""
+    import skfem
+    from skfem.models import laplace
+
+    points, cells, node = mesh._unwrapped
+    kind = skfem.MeshLine1 if mesh._dimension == 1 else skfem.MeshTri1
+    plain = kind((points - points[0]).T.copy(), cells.T.copy())
+    entries = laplace.assemble(skfem.Basis(plain, plain.elem(), intorder=1)).tocoo()
+    joined = sparse.coo_array((-entries.data, (node[entries.row], node[entries.col])))
+    upper = sparse.triu(joined.tocsr(), k=1).tocoo()
+    carries = upper.data > 0  # a Mesh has no negative weight beyond the round-off of a zero
+    return np.column_stack([upper.row, upper.col])[carries].astype(np.intp), upper.data[carries]

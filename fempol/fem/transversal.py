@@ -1,0 +1,35 @@
+"""The drift along microtubules: towards the nearest point p of the membrane, at speed Sμ(p)."""
+
+import numpy as np
+from scipy import sparse
+
+from ..fields import Array
+from ..model import Model
+from .algebra import Matrix, diagonal, rows
+from .drift import Drift
+from .space import Space
+
+
+class Transversal(Drift):
+    """The nearest points are found once, which leaves a sparse matrix."""
+
+    def __init__(self, space: Space, model: Model) -> None:
+        points, to_samples = space.sampler()
+        membrane = space.mesh._membrane
+        if len(membrane.edges):
+            edge, s, towards = membrane.nearest(points)
+            speed = space.along_membrane(edge, s)
+        else:
+            towards, speed = membrane.points - points, rows(np.ones((len(points), 1)), np.zeros(1), 1)
+        # A point on the membrane itself belongs to an edge along it, which the drift crosses.
+        on_membrane = 1e-7 * np.ptp(points, axis=0).max()
+        distance = np.linalg.norm(towards, axis=1)
+        direction = towards.T / np.where(distance > on_membrane, distance, np.inf)
+        self._matrix = to_samples @ sparse.vstack([diagonal(d) @ speed for d in direction])
+
+    def __call__(self, source: Array) -> Array:
+        return self._matrix @ source
+
+    def factors(self) -> tuple[Matrix, Matrix, Matrix]:
+        identity = diagonal(np.ones(self._matrix.shape[1]))
+        return self._matrix, identity, identity
