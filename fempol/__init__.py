@@ -1,11 +1,20 @@
-"""Will a cell of this shape polarise, when, and where?"""
+"""Will a cell of this shape polarise, when, and where?
+
+cell = fempol.Cell(fempol.Ellipse(3, 2), nucleus=fempol.Circle(0.7, center=(0.6, 0.3)))
+result = fempol.simulate(cell.mesh(size=0.1), fempol.Model(), mass=30, t_end=50)
+print(result)
+result.plot()
+"""
 
 from .errors import FempolWarning, InputError, SolverError
 from .geometry import Cell, Circle, Ellipse, Mesh, Outline, half_line, strip
 from .model import Model
+from .results import Branch, Result, SteadyState, load
+from .solve import branch, critical_mass, resume, simulate, steady_state
 from .version import __version__
 
 __all__ = [
+    "Branch",
     "Cell",
     "Circle",
     "Ellipse",
@@ -14,8 +23,16 @@ __all__ = [
     "Mesh",
     "Model",
     "Outline",
+    "Result",
     "SolverError",
+    "SteadyState",
     "__version__",
+    "branch",
+    "critical_mass",
     "half_line",
+    "load",
+    "resume",
+    "simulate",
+    "steady_state",
     "strip",
 ]

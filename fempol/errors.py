@@ -1,7 +1,11 @@
-"""What fempol raises and warns, and the checks on numbers that every floor shares."""
+"""What fempol raises and warns, and the checks on input that every floor shares."""
 
+import difflib
 import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 
@@ -51,3 +55,22 @@ def whole(name: str, value: object, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r:.60}")
     return int(value)
+
+
+@contextmanager
+def writing(path: str | Path) -> Iterator[None]:
+    """Turns a failure to write to `path` into an InputError that names it."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror or error}") from error
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, or else all of them."""
+    choices = list(choices)
+    lowered = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(word.lower(), lowered, n=1):
+        return f"did you mean {lowered[near[0]]!r}?"
+    more = f" and {len(choices) - 20} more" if len(choices) > 20 else ""
+    return f"the choices are {', '.join(choices[:20]) or 'none'}{more}"

@@ -181,7 +181,8 @@ class Stepper:
                 gram.flat[:: k + 1] *= 1 + 1e-8
                 mix = np.linalg.solve(gram + 1e-30 * np.eye(k), changes @ updates[k])
                 increment = increment - mix @ (increment - iterates[:k])
-            if size * self._contraction <= NEWTON_TOLERANCE * (1 - self._contraction):
+            rate = self._contraction if k else max(self._contraction, abs(1 - damping))
+            if size * rate <= NEWTON_TOLERANCE * (1 - rate):
                 return increment
             last = size
         return None

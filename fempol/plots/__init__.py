@@ -1,0 +1,20 @@
+"""From arrays to figures. Matplotlib is loaded when the first one is drawn."""
+
+from .canvas import finish, new_figure
+from .cell import Domain, Snapshot, draw_snapshot, mesh_over_outline
+from .run import History, animation, summary
+from .stability import bifurcation_diagram, state_and_mode
+
+__all__ = [
+    "Domain",
+    "History",
+    "Snapshot",
+    "animation",
+    "bifurcation_diagram",
+    "draw_snapshot",
+    "finish",
+    "mesh_over_outline",
+    "new_figure",
+    "state_and_mode",
+    "summary",
+]

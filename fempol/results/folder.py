@@ -1,0 +1,185 @@
+"""A run's folder, which can be read and resumed whenever its writer died.
+
+Frames are appended to one file and flushed. Only then does a new checkpoint, which counts them,
+replace the old one in a single rename. Readers believe the checkpoint.
+"""
+
+import json
+import shutil
+import uuid
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any, BinaryIO
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..errors import InputError, writing
+from ..fields import Array
+from ..formula import Formula
+from ..geometry import Mesh
+from ..model import Model
+from ..version import __version__
+from .files import flush, lock, replacing
+from .result import Findings, Result, Setup
+
+FORMAT = 1
+FILES = ("setup.npz", "frames.bin", "checkpoint.npz", "run.json")  # the last makes it a run
+_MESH_ARRAYS = ("points", "cells", "boundary", "on_membrane", "bulge")
+
+
+@dataclass
+class Checkpoint:
+    """Where a run stands, and where it is going."""
+
+    state: Array
+    findings: Findings
+    frames: int  # how many are saved
+    times: Array  # those still to be saved
+    t_end: float
+    rtol: float
+    stop: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSignal:
+    """A signal that was a Python function, known by its values at the membrane's nodes."""
+
+    points: Array
+    values: Array
+
+    def __call__(self, *coordinates: Array) -> Array:
+        return self.values[KDTree(self.points).query(np.stack(coordinates, axis=-1))[1]]
+
+    def __repr__(self) -> str:
+        return f"<stored signal from {self.values.min():.4g} to {self.values.max():.4g}>"
+
+
+def load(folder: str | Path) -> Result:
+    """The run stored in `folder`, as far as it has got. Its frames are read as they are used."""
+    setup, checkpoint = read(Path(folder))
+    return Result(setup, stored_frames(Path(folder), setup, checkpoint.frames), checkpoint.findings)
+
+
+def stored_frames(folder: Path, setup: Setup, count: int) -> Array:
+    if not count:
+        return np.empty(0, setup.frame_type)
+    with _reading(folder):
+        return np.asarray(np.memmap(folder / "frames.bin", setup.frame_type, "c", shape=count))
+
+
+def read(folder: Path) -> tuple[Setup, Checkpoint]:
+    if not (folder / "run.json").is_file():
+        raise InputError(f"{folder} holds no run: it has no run.json")
+    with _reading(folder):
+        run = json.loads((folder / "run.json").read_text("utf-8-sig"))
+        if run["format"] > FORMAT:
+            raise InputError(
+                f"{folder} is in format {run['format']}, which is newer than format {FORMAT} of "
+                f"fempol {__version__}; upgrade fempol to read it"
+            )
+        with np.load(folder / "setup.npz", allow_pickle=False) as stored:
+            points, cells, boundary, on_membrane, bulge = (stored[name] for name in _MESH_ARRAYS)
+            values = stored["signal"]
+        mesh = Mesh(points, cells, boundary, on_membrane, bulge, **run["mesh"])
+        signal = run["model"].pop("signal")
+        if signal is None:
+            signal = StoredSignal(mesh._nodes_of(run["order"]).membrane_points, values)
+        model = Model(**run["model"], signal=Formula(signal) if isinstance(signal, str) else signal)
+        with np.load(folder / "checkpoint.npz", allow_pickle=False) as stored:
+            rest = json.loads(stored["json"].tobytes())
+            rest["findings"] = Findings(**rest["findings"])
+            checkpoint = Checkpoint(state=stored["state"], times=stored["times"], **rest)
+    return Setup(mesh, model, run["order"], values, run["mass"]), checkpoint
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"the run in {folder} is damaged: {error!r:.200}") from error
+
+
+def check_free(folder: Path) -> None:
+    """Refuses a folder in which a new run would replace something."""
+    if taken := [name for name in reversed(FILES) if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} already holds a run ({taken[0]} exists). Choose another folder, resume it, "
+            "or ask to overwrite it"
+        )
+
+
+def create(folder: Path, setup: Setup, checkpoint: Checkpoint, seed: int) -> None:
+    """Writes a run without frames over any in `folder`. It appears whole or not at all."""
+    mesh, model = setup.mesh, setup.model
+    signal = model.signal.text if isinstance(model.signal, Formula) else model.signal
+    parameters = {field.name: getattr(model, field.name) for field in fields(model)}
+    run = {
+        "format": FORMAT,
+        "versions": _versions(),
+        "model": parameters | {"signal": None if callable(signal) else signal},
+        "mesh": {"period": mesh.period, "y_down": mesh.y_down},
+        "order": setup.order,
+        "mass": setup.mass,
+        "seed": seed,
+    }
+    arrays = mesh.points, mesh._cells, mesh._boundary, mesh._on_membrane, mesh._bulge
+    named: dict[str, Any] = dict(zip(_MESH_ARRAYS, arrays, strict=True))
+    with writing(folder):
+        exists = folder.is_dir()
+        draft = (folder if exists else folder.parent) / f".fempol-{uuid.uuid4().hex}"
+        draft.mkdir(parents=True)
+        try:
+            with replacing(draft / "setup.npz") as file:
+                np.savez(file, **named, signal=setup.signal, initial_state=checkpoint.state)
+            (draft / "frames.bin").touch()
+            _write_checkpoint(draft, checkpoint)
+            with replacing(draft / "run.json") as file:
+                file.write(json.dumps(run, indent=2).encode() + b"\n")
+            if not exists:
+                draft.rename(folder)
+                return
+            with appending(folder):
+                (folder / "run.json").unlink(missing_ok=True)
+            for name in FILES:
+                (draft / name).replace(folder / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def appending(folder: Path) -> Iterator[BinaryIO]:
+    """The file of frames, which no other process writes to meanwhile."""
+    with writing(folder):
+        file = (folder / "frames.bin").open("ab", buffering=0)
+    with file:
+        lock(file, folder)
+        yield file
+
+
+def commit(folder: Path, frames: BinaryIO, checkpoint: Checkpoint) -> None:
+    """Makes the frames written so far, and this checkpoint, what readers see."""
+    flush(frames)
+    _write_checkpoint(folder, checkpoint)
+
+
+def _write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
+    rest = {name: getattr(checkpoint, name) for name in ("frames", "t_end", "rtol", "stop")}
+    text = json.dumps(rest | {"findings": asdict(checkpoint.findings)}).encode()
+    with replacing(folder / "checkpoint.npz") as file:
+        np.savez(file, state=checkpoint.state, times=checkpoint.times, json=np.frombuffer(text, "u1"))
+
+
+def _versions() -> dict[str, str]:
+    versions = {"fempol": __version__, "python": python_version()}
+    for name in ("numpy", "scipy", "scikit-fem", "gmsh"):
+        versions |= {name: found.version for found in metadata.distributions(name=name)}
+    return versions

@@ -1,0 +1,1 @@
+branch=critical_mass=None
