@@ -33,15 +33,15 @@ class Linear(Space):
 
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh)
-        self._edges, self._weights = _edge_weights(mesh)
+        stiffness, self.gram = _assemble(mesh)
+        upper = sparse.triu(-stiffness, k=1).tocoo()
+        carries = upper.data > 0  # a Mesh has no negative weight beyond the round-off of a zero
+        self._edges = np.column_stack([upper.row, upper.col])[carries].astype(np.intp)
         self._start, self._end = self._edges.T.copy()
         self.gradient = rows(np.array([-1, 1]), self._edges, self.size)
-        self._divergence = (self.gradient.T @ diagonal(self._weights)).tocsr()
+        self._divergence = (self.gradient.T @ diagonal(upper.data[carries])).tocsr()
         self.stiffness = self._divergence @ self.gradient
-
-        # The Voronoi cell of a node is made of one cone over each of its edges' duals.
-        cones = self._weights * (mesh._vectors(self._edges) ** 2).sum(axis=1) / (2 * mesh._dimension)
-        self.mass = diagonal(abs(self.gradient).T @ cones)
+        self.mass = diagonal(self.gram.sum(axis=1))
 
         membrane = mesh._membrane
         self.membrane_slope = rows(np.array([-1, 1]), membrane.edges, len(membrane.nodes))
@@ -77,16 +77,15 @@ class Linear(Space):
         return self._divergence @ diagonal((1 - share) * rho[self._start] + share * rho[self._end])
 
 
-def _edge_weights(mesh: Mesh) -> tuple[Array, Array]:
-    """The edges that carry a flux, and minus their entries in scikit-fem's stiffness matrix."""
+def _assemble(mesh: Mesh) -> tuple[Matrix, Matrix]:
+    """scikit-fem's stiffness and mass matrices, joined across a strip's seam."""
     import skfem
-    from skfem.models import laplace
+    from skfem.models import laplace, mass
 
     points, cells, node = mesh._unwrapped
     kind = skfem.MeshLine1 if mesh._dimension == 1 else skfem.MeshTri1
     plain = kind((points - points[0]).T.copy(), cells.T.copy())
-    entries = laplace.assemble(skfem.Basis(plain, plain.elem(), intorder=1)).tocoo()
-    joined = sparse.coo_array((-entries.data, (node[entries.row], node[entries.col])))
-    upper = sparse.triu(joined.tocsr(), k=1).tocoo()
-    carries = upper.data > 0  # a Mesh has no negative weight beyond the round-off of a zero
-    return np.column_stack([upper.row, upper.col])[carries].astype(np.intp), upper.data[carries]
+    basis = skfem.Basis(plain, plain.elem(), intorder=2)
+    join = rows(np.ones(1), node[:, None], len(mesh.points))
+    stiffness, gram = (join.T @ form.assemble(basis) @ join for form in (laplace, mass))
+    return stiffness, gram

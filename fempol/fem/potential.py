@@ -25,7 +25,7 @@ class Potential(Drift):
         trace = rows(np.ones(1), space.membrane_nodes[:, None], space.size)
         self._load = (trace.T @ space.membrane_mass).tocsr()
         if self._screened:
-            self._matrix = space.stiffness + model.alpha * space.mass
+            self._matrix = space.stiffness + model.alpha * space.gram
         else:  # c is free up to a constant: tie it down at one node
             tie = space.stiffness.diagonal() * (np.arange(space.size) == 0)
             self._matrix = space.stiffness + diagonal(tie)

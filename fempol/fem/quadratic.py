@@ -34,7 +34,7 @@ class Quadratic(Space):
         dx = basis.dx.ravel()
         self._divergence = (self.gradient.T @ diagonal(np.tile(dx, mesh._dimension))).tocsr()
         self._spread = sparse.vstack([self._values] * mesh._dimension, format="csr")
-        self.mass = (self._values.T @ diagonal(dx) @ self._values).tocsr()
+        self.mass = self.gram = (self._values.T @ diagonal(dx) @ self._values).tocsr()
         self.stiffness = self._divergence @ self.gradient
 
         membrane = mesh._membrane

@@ -21,7 +21,8 @@ class Space(ABC):
     order: ClassVar[int]
     keeps_sign: ClassVar[bool]  # whether `transport_matrix` has no negative entry off the diagonal
 
-    mass: Matrix
+    gram: Matrix  # the integrals of products of basis functions
+    mass: Matrix  # the same, or lumped
     stiffness: Matrix
     gradient: Matrix  # from nodal values to samples
     membrane_mass: Matrix

@@ -1,1 +1,132 @@
-branch=critical_mass=None
+"""The branch of steady states from small mass, and the mass at which it stops being stable."""
+
+from itertools import islice
+
+import numpy as np
+
+from ..errors import SolverError, positive
+from ..fem.equations import Equations
+from ..fem.gauges import Gauges
+from ..geometry import Mesh
+from ..model import Model
+from ..results import Branch, SteadyState
+from .ambient import one_blas_thread
+from .continuation import LONGEST, Point, first_point, follow, natural_mass
+from .family import Dense, Family, Sparse, family_of
+from .spectrum import slowest_rate
+from .steady import described, exactly_at
+
+MAX_POINTS = 400
+BOUND = 200  # times the natural mass: how far to look for a critical mass by default
+NARROW = 0.02  # a step this short, relative to the state, places the loss of stability
+
+
+@one_blas_thread()
+def critical_mass(
+    mesh: Mesh, model: Model, *, order: int = 1, max_mass: float | None = None
+) -> float:
+    """The mass at which the branch of steady states from small mass loses stability or turns back.
+
+    Above it a cell leaves that branch by itself. Below it, a large enough disturbance may still
+    polarise the cell.
+
+    Args:
+        mesh: The cytoplasm.
+        model: The parameters.
+        order: That of the elements, as in `simulate`.
+        max_mass: How far to look. The default is 200 times the mass at which drift across the cell
+            matches diffusion: about 2,800 for the paper's annulus.
+
+    Raises:
+        SolverError: If there is none up to `max_mass`, or the mesh cannot resolve the states.
+    """
+    equations = Equations(mesh, model, order)
+    natural = natural_mass(equations)
+    bound = BOUND * natural if max_mass is None else positive("max_mass", max_mass)
+    if natural == np.inf:
+        raise SolverError("there is no critical mass: with chi or the signal at 0 there is no drift")
+    family = family_of(equations)
+    mass, stable = _first_loss(family, min(natural, bound) / 2, bound)
+    # The dense equations see a rate pass through zero, but would miss a growing oscillation.
+    if isinstance(family, Dense) and slowest_rate(equations, family.state(stable.x)) > 0:
+        mass, stable = _first_loss(Sparse(equations), min(natural, bound) / 2, bound)
+    if mass > bound:
+        raise SolverError(
+            f"there is no critical mass up to {bound:.4g}: the steady state stays stable. "
+            "A larger max_mass looks further"
+        )
+    return mass
+
+
+def _first_loss(family: Family, small: float, bound: float) -> tuple[float, Point]:
+    """The critical mass, or infinity past the bound, and a stable point just before it.
+
+    Each time a step overshoots, the walk goes back and on in shorter steps. On a symmetric cell
+    those end up either side of a branch point, or on the sharp fold that the mesh makes of it. If
+    the mesh instead rounds it off, so that short steps stay stable, the last overshoot places it.
+    """
+    gauges = Gauges(family.equations)
+    stable = first_point(family, small)
+    estimate, limit, longest = np.inf, bound, LONGEST
+    points = follow(family, stable)
+    for _ in range(MAX_POINTS):
+        point = next(points)
+        if point.mass_slope > 0 and point.instability < 0:
+            if point.mass > limit:
+                return estimate, stable
+            if gauges.coarseness(family.state(point.x)) > 1 and estimate == np.inf:
+                raise SolverError(
+                    f"there is no critical mass up to {stable.mass:.4g}, beyond which the mesh does "
+                    "not resolve the steady state. A smaller membrane_size looks further"
+                )
+            stable = point
+            continue
+        estimate = _between(stable, point)
+        if point.step <= NARROW:
+            return estimate, stable
+        limit = bound if point.mass_slope < 0 else point.mass
+        longest = point.step / 4
+        points = follow(family, stable, longest)
+    raise SolverError(f"{MAX_POINTS} steps along the steady states reached only mass {stable.mass:.4g}")
+
+
+def _between(stable: Point, past: Point) -> float:
+    """The critical mass between two neighbouring points."""
+    if past.mass_slope > 0:
+        share = stable.instability / (stable.instability - past.instability)
+        return stable.mass + share * (past.mass - stable.mass)
+    top = past.step * stable.mass_slope / (stable.mass_slope - past.mass_slope)  # of a parabola
+    return stable.mass + stable.mass_slope * top / 2
+
+
+@one_blas_thread()
+def branch(mesh: Mesh, model: Model, *, max_mass: float, order: int = 1) -> Branch:
+    """Follows the steady states from small mass, through folds, with the stability of each.
+
+    It ends at `max_mass`, or where a cap becomes too narrow for the mesh.
+
+    Raises:
+        SolverError: If Newton's method fails on the way. Its `result` holds the branch so far.
+    """
+    max_mass = positive("max_mass", max_mass)
+    equations = Equations(mesh, model, order)
+    family, gauges = family_of(equations), Gauges(equations)
+    before = first_point(family, min(natural_mass(equations), max_mass) / 4)
+    smallest, status = before.mass, "too_long"
+    states: list[SteadyState] = [described(equations, family.state(before.x))]
+    try:
+        for point in islice(follow(family, before, LONGEST / 2), MAX_POINTS):
+            y = family.state(point.x)
+            if point.mass > max_mass:
+                y = exactly_at(family, before, point, max_mass)
+            if gauges.coarseness(y) > 1 or point.mass < smallest:
+                status = "small_mass" if point.mass < smallest else "unresolved"
+                break
+            states.append(described(equations, y))
+            if point.mass >= max_mass:
+                status = "max_mass"
+                break
+            before = point
+    except SolverError as error:
+        raise SolverError(str(error), Branch(tuple(states), "failed")) from error
+    return Branch(tuple(states), status)

@@ -1,1 +1,147 @@
-steady_state=None
+"""Steady states at a given mass."""
+
+from itertools import islice
+
+import numpy as np
+
+from ..errors import SolverError, positive
+from ..fem.equations import Equations
+from ..fem.gauges import Gauges
+from ..fields import Array
+from ..geometry import Mesh
+from ..model import Model
+from ..results import Result, SteadyState
+from .ambient import one_blas_thread
+from .continuation import TOLERANCE, Point, first_point, follow, natural_mass
+from .family import Family, family_of
+from .initial import guessed_state
+from .jacobian import Jacobian, pivoting
+from .spectrum import leading_modes
+from .watch import UNDERSHOOT
+
+REACH = 0.15  # the longest Newton step, relative to the state
+
+
+@one_blas_thread()
+def steady_state(
+    mesh: Mesh,
+    model: Model,
+    *,
+    mass: float,
+    guess: Result | SteadyState | None = None,
+    order: int = 1,
+) -> SteadyState:
+    """A steady state of this mass, stable or not, with its leading growth rates.
+
+    Args:
+        mesh: The cytoplasm.
+        model: The parameters.
+        mass: The total mass.
+        guess: A result or a state, on any mesh of the cell, near which to look. Without one, the
+            state is that on the branch that starts at small mass.
+        order: That of the elements, as in `simulate`.
+
+    Raises:
+        SolverError: If Newton's method finds no such state.
+    """
+    mass = positive("mass", mass)
+    equations = Equations(mesh, model, order)
+    small = natural_mass(equations) / 2
+    if guess is None:
+        return described(equations, _from_small_mass(equations, mass, small))
+    y = _newton(equations, guessed_state(equations, guess, mass), mass, iterations=150)
+    if y is None:
+        raise SolverError(
+            f"Newton's method found no steady state of mass {mass:g} near the guess. Try a guess "
+            "from a longer run (stop='steady'), or change the mass in smaller steps"
+        )
+    return described(equations, y)
+
+
+def _from_small_mass(equations: Equations, mass: float, small: float) -> Array:
+    reached = small
+    if mass > small:
+        family = family_of(equations)
+        before = first_point(family, small)
+        for point in islice(follow(family, before), 500):
+            if point.mass >= mass:
+                return exactly_at(family, before, point, mass)
+            reached = max(reached, point.mass)
+            if point.mass_slope < 0:
+                break
+            before = point
+        y = _newton(equations, family.state(before.x), mass, iterations=15)
+        if y is not None:  # the mass lies just under the fold
+            return y
+    # On a symmetric cell a fold can be what the mesh makes of a branch point, which this clears.
+    y = _newton(equations, equations.rest, mass, iterations=20, reach=1)
+    if y is None:
+        raise SolverError(
+            f"Newton's method found no steady state of mass {mass:g}: the branch from small mass "
+            f"turns back near {reached:.3g}. Try a mass under critical_mass(), or pass a guess from "
+            "simulate(..., stop='steady')"
+        )
+    return y
+
+
+def exactly_at(family: Family, below: Point, above: Point, mass: float) -> Array:
+    """The state of this mass between two neighbouring points."""
+    share = (mass - below.mass) / (above.mass - below.mass)
+    y = _newton(family.equations, family.state(below.x + share * (above.x - below.x)), mass, 20)
+    if y is None:
+        raise SolverError(
+            f"Newton's method failed at mass {mass:g}, where two branches may meet; change it a little"
+        )
+    return y
+
+
+def _newton(
+    equations: Equations, y: Array, mass: float, iterations: int, reach: float = REACH
+) -> Array | None:
+    """Newton's method at fixed mass, with steps no longer than `reach`."""
+    factoriser, weights = pivoting(), equations.weights
+    y = y * mass / (weights @ y)
+    with np.errstate(all="ignore"):
+        for _ in range(iterations):
+            try:
+                solve, tangent = Jacobian(equations, y, factoriser).grounded()
+            except np.linalg.LinAlgError:
+                return None
+            step = -solve(equations.rhs(y))
+            step += tangent * (mass - weights @ (y + step)) / (weights @ tangent)
+            size = np.sqrt(equations.error_weights(y) @ step**2)
+            if not np.isfinite(size):
+                return None
+            y = y + step * min(1, reach / max(size, TOLERANCE))
+            if size < 10 * TOLERANCE:
+                return y
+    return None
+
+
+def described(equations: Equations, y: Array) -> SteadyState:
+    """The steady state y with its spectrum."""
+    space, gauges = equations.space, Gauges(equations)
+    if y.min() < -UNDERSHOOT * y.max():
+        raise SolverError(
+            "the steady state is too sharp for this mesh, and has negative densities; refine the "
+            "mesh or use order=1"
+        )
+    rates, modes = leading_modes(equations, y)
+    mu, mu_modes = equations.mu(y), modes[:, equations.pool]
+    return SteadyState(
+        mesh=space.mesh,
+        model=equations.model,
+        mass=float(equations.weights @ y),
+        rho=equations.rho(y),
+        mu=mu,
+        c=equations.potential(y),
+        membrane_mass=float(space.lengths @ mu) if equations.model.exchange else 0.0,
+        cap_share=gauges.cap(mu)[0],
+        growth_rates=rates,
+        rho_modes=modes[:, : space.size],
+        mu_modes=mu_modes,
+        cap_position=space.nodes.membrane_points[mu_modes[0].real.argmax()],
+        resolved=gauges.coarseness(y) <= 1,
+        _nodes=space.nodes,
+        _signal=equations.signal,
+    )

@@ -160,31 +160,27 @@ class Stepper:
 
     def _newton(self, solve: Solver, increment: Array, past: Array, gamma: float) -> Array | None:
         """Iterates with Anderson's mixing, which makes up for what the factorisation lacks."""
-        system = self._system
-        damping = 2 / (1 + gamma / self._gamma)  # between what slow and what stiff modes need
-        scale = np.sqrt(self._weights)
-        updates, iterates = np.empty((2, NEWTON_ITERATIONS, len(scale)))
+        system, ratio = self._system, gamma / self._gamma
+        updates, weighted, iterates = np.empty((3, NEWTON_ITERATIONS, len(increment)))
         last = math.inf
         for k in range(NEWTON_ITERATIONS):
             self.evaluations += 1
             residual = gamma * system.rhs(self.y + increment) - system.mass @ (increment - past)
-            update = damping * solve(residual)
-            updates[k], iterates[k] = scale * update, increment + update
-            size = math.sqrt(updates[k] @ updates[k])
+            updates[k] = update = solve(residual)
+            iterates[k] = increment = increment + update
+            weighted[k] = self._weights * update
+            size = math.sqrt(weighted[k] @ update)
             if not size < 2 * last:
                 return None
-            increment = iterates[k]
+            rate = max(self._contraction, abs(1 - ratio))
             if k:
-                self._contraction = max(0.3 * self._contraction, min(size / last, 0.9))
-                changes = updates[k] - updates[:k]
-                gram = changes @ changes.T
-                gram.flat[:: k + 1] *= 1 + 1e-8
-                mix = np.linalg.solve(gram + 1e-30 * np.eye(k), changes @ updates[k])
-                increment = increment - mix @ (increment - iterates[:k])
-            rate = self._contraction if k else max(self._contraction, abs(1 - damping))
-            if size * rate <= NEWTON_TOLERANCE * (1 - rate):
-                return increment
-            last = size
+                rate = self._contraction = max(0.3 * self._contraction, min(size / last, 0.9))
+                mix = _least_combination(weighted[: k + 1] @ updates[: k + 1].T)
+                update, increment = mix @ updates[: k + 1], mix @ iterates[: k + 1]
+            if size * rate <= NEWTON_TOLERANCE * max(1 - rate, 0.1):
+                return increment  # only a whole update restores what is conserved
+            # Slow modes need the whole update, and stiff ones 1 / ratio of it.
+            increment, last = increment + (1 - ratio) / (1 + ratio) * update, size
         return None
 
     def _solved_exactly(self, near: Array, psi: Array, gamma: float) -> Array:
@@ -222,3 +218,10 @@ class Stepper:
         if self._order != order:
             self._steps_at_order = 0
         self._h = h * min(options[self._order], (4, 2, 1.6, 1.4, 1.25)[self._order - 1])
+
+
+def _least_combination(gram: Array) -> Array:
+    """Coefficients that sum to 1 and make the shortest combination of vectors with this Gram."""
+    ridge = np.diag(1e-6 * gram.diagonal() + 1e-200)  # keeps the coefficients moderate
+    mix = np.linalg.solve(gram + ridge, np.ones(len(gram)))
+    return mix / mix.sum()

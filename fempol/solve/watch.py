@@ -8,10 +8,12 @@ from ..fem.equations import Equations
 from ..fem.gauges import POLARISED, Gauges
 from ..fields import Array
 from ..results.result import Findings
+from .spectrum import leading_modes
 from .stepper import Stepper
 
 UNDERSHOOT = 1e-3  # of the largest density: how far below zero quadratic elements may go
-MESH_NOISE = 0.3  # times (edge / radius)²: how uneven a mesh leaves an even membrane
+MESH_NOISE = 0.4  # times (edge / radius)²: how uneven a mesh leaves an even membrane
+CREEP = 200  # times that unevenness: how far a mesh moves a cap in a mixing time
 
 
 class Watch:
@@ -25,7 +27,7 @@ class Watch:
         self._mixing_time = mesh.area ** (2 / mesh._dimension) / model.D
         if model.exchange and model.k_off:
             self._mixing_time = max(self._mixing_time, 1 / model.k_off)
-        self._last_speed = 0.0
+        self._unstable_until = 0.0
 
     def start(self, y: Array) -> None:
         """Judges the initial data."""
@@ -80,10 +82,25 @@ class Watch:
         return sharpened or bool(y.min() < -UNDERSHOOT * y.max())
 
     def _is_steady(self, stepper: Stepper) -> bool:
-        """Whether the state slows down, and would move by under rtol in a mixing time."""
-        speed = np.sqrt(self._equations.error_weights(stepper.y) @ stepper.slope**2)
-        slowing, self._last_speed = speed <= self._last_speed, speed
-        return bool(slowing and speed * self._mixing_time < self._rtol)
+        """Whether the state would move by under rtol in a mixing time, and is not unstable.
+
+        On a round cell a finished cap creeps along the membrane, as the mesh is not quite round.
+        That counts as steady if the cap keeps its shape.
+        """
+        equations, y, slope = self._equations, stepper.y, stepper.slope
+        change = np.sqrt(equations.error_weights(y) @ slope**2) * self._mixing_time
+        if change < CREEP * self._noise and self._is_polarised(y):
+            masses = equations.space.lengths * equations.mu(y)
+            sharpening = abs(masses @ equations.mu(slope)) / (masses @ equations.mu(y))
+            if sharpening * self._mixing_time < max(self._rtol, change / 100):
+                return True
+        if change > self._rtol or stepper.t < self._unstable_until:
+            return False
+        growth = leading_modes(equations, y)[0][0].real
+        if growth * self._mixing_time < self._rtol:
+            return True
+        self._unstable_until = stepper.t + 3 / growth
+        return False
 
 
 def _first(holds: Callable[[Array], bool], stepper: Stepper, end: float) -> tuple[float, float]:
