@@ -9,6 +9,7 @@ result.plot()
 from .errors import FempolWarning, InputError, SolverError
 from .geometry import Cell, Circle, Ellipse, Mesh, Outline, half_line, strip
 from .model import Model
+from .readers import read_cell, read_cells, read_mesh
 from .results import Branch, Result, SteadyState, load
 from .solve import branch, critical_mass, resume, simulate, steady_state
 from .version import __version__
@@ -31,6 +32,9 @@ __all__ = [
     "critical_mass",
     "half_line",
     "load",
+    "read_cell",
+    "read_cells",
+    "read_mesh",
     "resume",
     "simulate",
     "steady_state",

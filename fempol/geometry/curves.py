@@ -43,6 +43,10 @@ class Curve(ABC):
     def _polygon(self) -> Array:
         return self._at(self._knots())
 
+    def _as_given(self) -> Array:
+        """The polygon that the curve was made from."""
+        return self._polygon()
+
 
 def _point(name: str, value: object) -> tuple[float, float]:
     if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (2,):

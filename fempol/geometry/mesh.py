@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, writing
 from ..fields import Array
-from .foreign import meshio_arrays, skfem_arrays
+from .foreign import Groups, meshio_arrays, skfem_arrays
 from .membrane import Membrane
 from .topology import doubled_areas, edge_keys, find_edges, sides
 from .triangulation import tidy
@@ -52,10 +53,10 @@ class Mesh:
 
     @classmethod
     def from_meshio(
-        cls, m: Any, membrane: str | int | None = None, cytoplasm: str | int | None = None
+        cls, m: Any, membrane: Groups = None, cytoplasm: Groups = None, *, nucleus: Groups = None
     ) -> Self:
-        """From a `meshio.Mesh`, such as pygmsh makes. The options name physical groups."""
-        return cls._from_triangles(*meshio_arrays(m, membrane, cytoplasm))
+        """From a `meshio.Mesh`, such as pygmsh makes. The options are those of `read_mesh`."""
+        return cls._from_triangles(*meshio_arrays(m, membrane, cytoplasm, nucleus))
 
     @classmethod
     def from_skfem(cls, m: Any, membrane: str | None = None) -> Self:
@@ -102,6 +103,26 @@ class Mesh:
     def membrane_length(self) -> float:
         """The length of the membrane's edges. The half-line's membrane, a point, counts as 1."""
         return 1.0 if self._dimension == 1 else float(self._membrane.lengths.sum())
+
+    def write(self, path: str | Path) -> None:
+        """Writes a Gmsh file with the groups "membrane", "wall" and "cytoplasm"."""
+        import meshio
+
+        if self._dimension == 1 or self.period:
+            raise InputError("a half-line or a strip cannot be written as a Gmsh file")
+        if Path(path).suffix.lower() != ".msh":
+            raise InputError(f"a mesh is written in Gmsh's format, so {path} must end in .msh")
+        tags = [np.where(self._on_membrane, 1, 2), np.full(len(self._cells), 3)]
+        groups = {"membrane": [1, 1], "wall": [2, 1], "cytoplasm": [3, 2]}
+        mesh = meshio.Mesh(
+            np.pad(self.points, ((0, 0), (0, 1))),
+            [("line", self._boundary), ("triangle", self._cells)],
+            cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+            field_data={name: np.array(group) for name, group in groups.items() if group[0] in np.r_[*tags]},
+        )
+        with writing(path):
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            meshio.gmsh.write(path, mesh, fmt_version="2.2", binary=False)
 
     def __repr__(self) -> str:
         return (

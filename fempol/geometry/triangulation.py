@@ -16,8 +16,6 @@ def tidy(
     """Points, triangles, boundary, on_membrane and bulge, as `Mesh` holds them."""
     if not len(triangles):
         raise InputError("the mesh has no triangles")
-    if triangles.min() < 0 or triangles.max() >= len(points):
-        raise InputError("the mesh has triangles whose nodes are missing")
     used = np.bincount(triangles.ravel(), minlength=len(points)) > 0
     number = np.where(used, np.cumsum(used) - 1, -1)
     points = np.array(points[used], dtype=float)
