@@ -6,6 +6,7 @@ print(result)
 result.plot()
 """
 
+from . import crosscheck, reference
 from .errors import FempolWarning, InputError, SolverError
 from .geometry import Cell, Circle, Ellipse, Mesh, Outline, half_line, strip
 from .model import Model
@@ -30,11 +31,13 @@ __all__ = [
     "__version__",
     "branch",
     "critical_mass",
+    "crosscheck",
     "half_line",
     "load",
     "read_cell",
     "read_cells",
     "read_mesh",
+    "reference",
     "resume",
     "simulate",
     "steady_state",

@@ -57,6 +57,13 @@ def whole(name: str, value: object, least: int = 0) -> int:
     return int(value)
 
 
+def radii(r_min: float, r_max: float) -> tuple[float, float]:
+    """The radii of an annulus, if they are in order."""
+    if positive("r_min", r_min) >= positive("r_max", r_max):
+        raise InputError(f"r_min = {r_min:g} must be less than r_max = {r_max:g}")
+    return float(r_min), float(r_max)
+
+
 @contextmanager
 def writing(path: str | Path) -> Iterator[None]:
     """Turns a failure to write to `path` into an InputError that names it."""

@@ -1,4 +1,4 @@
-"""Initial data and signals as functions of position."""
+"""Initial data and signals as functions of position, and the times at which a run is saved."""
 
 from collections.abc import Callable
 from typing import Any
@@ -91,3 +91,22 @@ def initial_data(
         raise InputError(f"rho0 and mu0 must hold a positive, finite mass, but hold {total:g}")
     factor = 1.0 if mass is None else positive("mass", mass) / total
     return factor * rho, factor * mu
+
+
+def saved_times(t_eval: ArrayLike, t_end: float) -> Array:
+    """The times as an array, checked to rise from 0 to at most `t_end`."""
+    try:
+        times = np.array(t_eval, dtype=float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"t_eval must be a list of times: {error}") from error
+    if times.ndim != 1 or not len(times) or not np.isfinite(times).all():
+        raise InputError("t_eval must be a list of one or more finite times")
+    if times.min() < 0 or times.max() > t_end * (1 + 1e-12):
+        raise InputError(
+            f"t_eval runs from {times.min():g} to {times.max():g}, but must lie between 0 and "
+            f"t_end = {t_end:g}"
+        )
+    times = np.minimum(times, t_end)
+    if (np.diff(times) <= 0).any():
+        raise InputError("t_eval must be increasing")
+    return times

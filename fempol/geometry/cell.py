@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import shapely
 
-from ..errors import InputError, positive
+from ..errors import InputError, positive, radii
 from .boundary import sample_boundary
 from .curves import Circle, Curve
 from .mesh import Mesh, check_node_count
@@ -41,8 +41,7 @@ class Cell:
     @classmethod
     def annulus(cls, r_min: float = 0.2, r_max: float = 2.5) -> Self:
         """A round cell with a central nucleus. The defaults are the paper's."""
-        if positive("r_min", r_min) >= positive("r_max", r_max):
-            raise InputError(f"r_min = {r_min:g} must be less than r_max = {r_max:g}")
+        r_min, r_max = radii(r_min, r_max)
         return cls(Circle(r_max), Circle(r_min))
 
     @property

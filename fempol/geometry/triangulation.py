@@ -38,7 +38,7 @@ def tidy(
         rows = find_edges(boundary, number[curved[0]])
         bulge = np.where(rows[:, None] >= 0, curved[1][rows] - points[boundary].mean(axis=1), 0)
     points, triangles, boundary, bulge, parent = make_delaunay(points, triangles, boundary, bulge)
-    return points, triangles, boundary, on_membrane[parent], bulge
+    return points, triangles, boundary, on_membrane[parent], _unfolded(points, triangles, boundary, bulge)
 
 
 def _anticlockwise(points: Array, triangles: Array) -> Array:
@@ -88,3 +88,13 @@ def _guess_bulge(points: Array, boundary: Array, loops: list[Array]) -> Array:
         sine = np.clip(curvature * np.abs(chord) / 2, -0.5, 0.5)
         bulge[loop] = -0.5j * chord * np.tan(np.arcsin(sine) / 2)
     return np.column_stack([bulge.real, bulge.imag])
+
+
+def _unfolded(points: Array, triangles: Array, boundary: Array, bulge: Array) -> Array:
+    """The bulge, flattened where it would fold a curved triangle over one of its corners."""
+    side = find_edges(boundary, sides(triangles))
+    start, end = points[boundary.T]
+    apex = points[triangles[side // 3, (side + 2) % 3]]
+    loss = 4 * np.maximum(cross(apex - start, bulge), cross(bulge, apex - end))
+    allowed = 0.45 * cross(end - start, apex - start)  # a corner may have two curved sides
+    return bulge * (allowed / np.maximum(loss, allowed))[:, None]

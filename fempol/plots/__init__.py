@@ -2,6 +2,7 @@
 
 from .canvas import finish, new_figure
 from .cell import Domain, Snapshot, draw_snapshot, mesh_over_outline
+from .comparison import convergence, side_by_side
 from .run import History, animation, summary
 from .stability import bifurcation_diagram, state_and_mode
 
@@ -11,10 +12,12 @@ __all__ = [
     "Snapshot",
     "animation",
     "bifurcation_diagram",
+    "convergence",
     "draw_snapshot",
     "finish",
     "mesh_over_outline",
     "new_figure",
+    "side_by_side",
     "state_and_mode",
     "summary",
 ]

@@ -1,7 +1,7 @@
 """Pseudo-arclength continuation along a family of steady states."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from .family import Family, Linearisation
 TOLERANCE = 1e-9  # of a Newton step, relative to the state
 LONGEST = 0.5  # step, relative to the state
 SHORTEST = 1e-7
+MAX_POINTS = 400  # on one walk
 BEND = 0.35  # radians that the tangent may turn in one step
 
 
@@ -50,26 +51,35 @@ def natural_mass(equations: Equations) -> float:
 
 
 def first_point(family: Family, mass: float) -> Point:
-    """The nearly uniform state at about this small mass, heading for larger ones."""
-    y = mass * family.equations.rest
-    x = family.unknowns(y)
-    point = _corrected(family, x, family.unknowns(1.01 * y) - x, None, 0)
-    if point is None:
-        raise SolverError(f"Newton's method failed at the small mass {mass:.3g}; try another mesh")
-    return point
+    """A stable, nearly uniform state of at most about this mass, heading for larger ones."""
+    for smaller in mass / 3.0 ** np.arange(12):
+        y = smaller * family.equations.rest
+        x = family.unknowns(y)
+        point = _corrected(family, x, family.unknowns(1.01 * y) - x, None, 0)
+        if point and family.metric(x) @ (point.x - x) ** 2 < 0.1 and point.instability < 0:
+            return point
+    raise SolverError(f"Newton's method failed even at the mass {smaller:.3g}; try another mesh")
 
 
-def follow(family: Family, point: Point, longest: float = LONGEST) -> Iterator[Point]:
-    """The points after this one, for as long as the caller wants. Steps shorten in bends."""
-    length = longest
+def follow(
+    family: Family, point: Point, longest: float = LONGEST, leap: bool = True
+) -> Iterator[Point]:
+    """The points after this one, for as long as the caller wants. Steps shorten in bends.
+
+    A mesh of a symmetric cell turns each branch point into a sharp bend. With `leap`, a bend at
+    the end of a long straight stretch is first tried with a longer step, which clears such a one.
+    """
+    length, straight = longest, None
     while True:
-        following = advance(family, point, length)
-        turn = np.inf
-        if following is not None:
-            metric = family.metric(following.x)
-            chord = following.x - point.x
-            turn = max(_angle(metric, chord, point.tangent), _angle(metric, chord, following.tangent))
-        if following is not None and 2 * turn <= BEND:
+        following, turn = _step(family, point, length)
+        if turn > BEND and straight is not None:
+            following, turn = _step(family, straight, 1.5 * longest)
+            straight = None
+        if following is not None and turn <= BEND:
+            if leap and following.step > 0.7 * longest:
+                chord = following.x - point.x
+                chord /= np.sqrt(family.metric(following.x) @ chord**2)
+                straight = replace(following, tangent=chord)
             point = following
             yield point
         elif length < SHORTEST:
@@ -77,12 +87,25 @@ def follow(family: Family, point: Point, longest: float = LONGEST) -> Iterator[P
                 f"Newton's method cannot follow the steady states past mass {point.mass:.6g}; "
                 "try a finer mesh, or a little membrane_diffusion"
             )
-        length = min(longest, length * np.clip(0.35 * BEND / max(turn, 1e-3), 0.4, 2))
+        length = min(longest, length * np.clip(0.7 * BEND / max(turn, 1e-3), 0.4, 2))
 
 
-def advance(family: Family, point: Point, length: float) -> Point | None:
-    """The steady state this far along the tangent, if Newton's method finds it."""
-    return _corrected(family, point.x + length * point.tangent, point.tangent, point.linear, length)
+def _step(family: Family, point: Point, length: float) -> tuple[Point | None, float]:
+    """The steady state this far along the tangent, if one is found, and how much the way turns."""
+    found = _corrected(family, point.x + length * point.tangent, point.tangent, point.linear, length)
+    if found is None:
+        return None, np.inf
+    metric, chord = family.metric(found.x), found.x - point.x
+    return found, 2 * max(_angle(metric, chord, end.tangent) for end in (point, found))
+
+
+def critical_between(stable: Point, past: Point) -> float:
+    """The critical mass between two neighbouring points."""
+    if past.mass_slope > 0:
+        share = stable.instability / (stable.instability - past.instability)
+        return stable.mass + share * (past.mass - stable.mass)
+    top = past.step * stable.mass_slope / (stable.mass_slope - past.mass_slope)  # of a parabola
+    return stable.mass + stable.mass_slope * top / 2
 
 
 def _angle(metric: Array, a: Array, b: Array) -> float:

@@ -11,12 +11,11 @@ from ..geometry import Mesh
 from ..model import Model
 from ..results import Branch, SteadyState
 from .ambient import one_blas_thread
-from .continuation import LONGEST, Point, first_point, follow, natural_mass
+from .continuation import LONGEST, MAX_POINTS, Point, critical_between, first_point, follow, natural_mass
 from .family import Dense, Family, Sparse, family_of
 from .spectrum import slowest_rate
 from .steady import described, exactly_at
 
-MAX_POINTS = 400
 BOUND = 200  # times the natural mass: how far to look for a critical mass by default
 NARROW = 0.02  # a step this short, relative to the state, places the loss of stability
 
@@ -67,8 +66,8 @@ def _first_loss(family: Family, small: float, bound: float) -> tuple[float, Poin
     """
     gauges = Gauges(family.equations)
     stable = first_point(family, small)
-    estimate, limit, longest = np.inf, bound, LONGEST
-    points = follow(family, stable)
+    estimate, limit = np.inf, bound
+    points = follow(family, stable, leap=False)
     for _ in range(MAX_POINTS):
         point = next(points)
         if point.mass_slope > 0 and point.instability < 0:
@@ -81,22 +80,12 @@ def _first_loss(family: Family, small: float, bound: float) -> tuple[float, Poin
                 )
             stable = point
             continue
-        estimate = _between(stable, point)
+        estimate = critical_between(stable, point)
         if point.step <= NARROW:
             return estimate, stable
         limit = bound if point.mass_slope < 0 else point.mass
-        longest = point.step / 4
-        points = follow(family, stable, longest)
+        points = follow(family, stable, point.step / 4, leap=False)
     raise SolverError(f"{MAX_POINTS} steps along the steady states reached only mass {stable.mass:.4g}")
-
-
-def _between(stable: Point, past: Point) -> float:
-    """The critical mass between two neighbouring points."""
-    if past.mass_slope > 0:
-        share = stable.instability / (stable.instability - past.instability)
-        return stable.mass + share * (past.mass - stable.mass)
-    top = past.step * stable.mass_slope / (stable.mass_slope - past.mass_slope)  # of a parabola
-    return stable.mass + stable.mass_slope * top / 2
 
 
 @one_blas_thread()

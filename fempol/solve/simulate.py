@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, positive, whole
 from ..fem.equations import Equations
-from ..fields import Array, Field
+from ..fields import Array, Field, saved_times
 from ..geometry import Mesh
 from ..model import Model
 from ..results import Result, SteadyState
@@ -68,7 +68,7 @@ def simulate(
         SolverError: If the run cannot go on. Its `result` holds the run so far.
     """
     t_end, rtol, seed = positive("t_end", t_end), positive("rtol", rtol), whole("seed", seed)
-    times = np.linspace(0, t_end, INTERVALS + 1) if t_eval is None else _times(t_eval, t_end)
+    times = np.linspace(0, t_end, INTERVALS + 1) if t_eval is None else saved_times(t_eval, t_end)
     if not 1e-12 <= rtol <= 0.1:
         raise InputError(f"rtol must lie between 1e-12 and 0.1, not {rtol:g}")
     if stop is not None and stop not in STOPS:
@@ -124,21 +124,3 @@ def _retimed(saved: Array, pending: Array, old_end: float, t_end: float) -> Arra
     times = np.r_[pending, old_end + spacing * np.arange(1, (t_end - old_end) / spacing)]
     times = np.r_[times[times < t_end * (1 - 1e-9)], t_end]
     return times[times > saved.max(initial=-1)]
-
-
-def _times(t_eval: ArrayLike, t_end: float) -> Array:
-    try:
-        times = np.array(t_eval, dtype=float, ndmin=1)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"t_eval must be a list of times: {error}") from error
-    if times.ndim != 1 or not len(times) or not np.isfinite(times).all():
-        raise InputError("t_eval must be a list of one or more finite times")
-    if times.min() < 0 or times.max() > t_end * (1 + 1e-12):
-        raise InputError(
-            f"t_eval runs from {times.min():g} to {times.max():g}, but must lie between 0 and "
-            f"t_end = {t_end:g}"
-        )
-    times = np.minimum(times, t_end)
-    if (np.diff(times) <= 0).any():
-        raise InputError("t_eval must be increasing")
-    return times

@@ -12,7 +12,7 @@ from ..geometry import Mesh
 from ..model import Model
 from ..results import Result, SteadyState
 from .ambient import one_blas_thread
-from .continuation import TOLERANCE, Point, first_point, follow, natural_mass
+from .continuation import MAX_POINTS, TOLERANCE, Point, critical_between, first_point, follow, natural_mass
 from .family import Family, family_of
 from .initial import guessed_state
 from .jacobian import Jacobian, pivoting
@@ -59,29 +59,25 @@ def steady_state(
 
 
 def _from_small_mass(equations: Equations, mass: float, small: float) -> Array:
-    reached = small
-    if mass > small:
-        family = family_of(equations)
-        before = first_point(family, small)
-        for point in islice(follow(family, before), 500):
-            if point.mass >= mass:
-                return exactly_at(family, before, point, mass)
-            reached = max(reached, point.mass)
-            if point.mass_slope < 0:
-                break
-            before = point
-        y = _newton(equations, family.state(before.x), mass, iterations=15)
-        if y is not None:  # the mass lies just under the fold
-            return y
-    # On a symmetric cell a fold can be what the mesh makes of a branch point, which this clears.
-    y = _newton(equations, equations.rest, mass, iterations=20, reach=1)
-    if y is None:
-        raise SolverError(
-            f"Newton's method found no steady state of mass {mass:g}: the branch from small mass "
-            f"turns back near {reached:.3g}. Try a mass under critical_mass(), or pass a guess from "
-            "simulate(..., stop='steady')"
-        )
-    return y
+    family, gauges = family_of(equations), Gauges(equations)
+    before = first_point(family, min(small, mass / 2))
+    reached = before.mass
+    for point in islice(follow(family, before), MAX_POINTS):
+        if point.mass >= mass:
+            return exactly_at(family, before, point, mass)
+        if point.mass_slope < 0 < before.mass_slope:
+            reached = max(reached, critical_between(before, point))
+            if mass < reached:  # just under the fold
+                if (y := _newton(equations, family.state(before.x), mass, 20)) is not None:
+                    return y
+        if point.mass_slope < 0 and gauges.coarseness(family.state(point.x)) > 1:
+            break
+        before, reached = point, max(reached, point.mass)
+    raise SolverError(
+        f"there is no steady state of mass {mass:g} on the branch from small mass, which turns back "
+        f"near {reached:.4g}. Try a mass under critical_mass(), or pass a guess from "
+        "simulate(..., stop='steady')"
+    )
 
 
 def exactly_at(family: Family, below: Point, above: Point, mass: float) -> Array:
@@ -95,10 +91,8 @@ def exactly_at(family: Family, below: Point, above: Point, mass: float) -> Array
     return y
 
 
-def _newton(
-    equations: Equations, y: Array, mass: float, iterations: int, reach: float = REACH
-) -> Array | None:
-    """Newton's method at fixed mass, with steps no longer than `reach`."""
+def _newton(equations: Equations, y: Array, mass: float, iterations: int) -> Array | None:
+    """Newton's method at fixed mass, with steps no longer than REACH."""
     factoriser, weights = pivoting(), equations.weights
     y = y * mass / (weights @ y)
     with np.errstate(all="ignore"):
@@ -112,7 +106,7 @@ def _newton(
             size = np.sqrt(equations.error_weights(y) @ step**2)
             if not np.isfinite(size):
                 return None
-            y = y + step * min(1, reach / max(size, TOLERANCE))
+            y = y + step * min(1, REACH / max(size, TOLERANCE))
             if size < 10 * TOLERANCE:
                 return y
     return None

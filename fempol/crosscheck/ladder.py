@@ -1,0 +1,185 @@
+"""Elements and volumes from the same data, over a ladder of refinements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline, LinearNDInterpolator
+
+from .. import plots
+from ..errors import InputError, positive, whole
+from ..fields import Array, Field, random_field
+from ..geometry import Cell
+from ..model import Model
+from ..reference import PolarResult, polar_fv
+from ..results import Result
+from ..solve import simulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TOLERANCE = 0.005
+Fields = dict[str, Array]  # "rho", "mu" and perhaps "c", on the common grid
+
+
+def extrapolated(values: Sequence[Any], order: int = 1) -> Any:
+    """Richardson's limit of values whose spacing halves each time, from the last three."""
+    coarse, middle, fine = values[-3:]
+    first, second = (b + (b - a) / (2**order - 1) for a, b in ((coarse, middle), (middle, fine)))
+    return second + (second - first) / 3 if order == 1 else second
+
+
+def describe(model: Model) -> str:
+    return f"{model.drift}, {'with' if model.exchange else 'no'} exchange"
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Both methods at the end time, on one polar grid of `r` and `theta`, coarsest first.
+
+    Distances are relative, in L², and come as mappings from "rho", "mu" and, if there is one, "c".
+    """
+
+    model: Model
+    r: Array
+    theta: Array
+    sizes: Array  # of the meshes
+    spacings: Array  # Δr of the volumes
+    elements: list[Fields] = field(repr=False)
+    volumes: list[Fields] = field(repr=False)
+    mass_drift: float  # the largest of the volumes
+
+    @property
+    def differences(self) -> dict[str, float]:
+        """From the finest elements to the extrapolated volumes."""
+        return self._distances(self.elements[-1], self._limit(self.volumes, 1))
+
+    @property
+    def element_orders(self) -> dict[str, float]:
+        """The order of convergence that the three finest meshes show."""
+        return self._orders(self.elements)
+
+    @property
+    def volume_orders(self) -> dict[str, float]:
+        """The same for the three finest grids."""
+        return self._orders(self.volumes)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every one of `differences` is within 0.5%."""
+        return all(difference <= TOLERANCE for difference in self.differences.values())
+
+    def _limit(self, ladder: list[Fields], order: int) -> Fields:
+        return {name: extrapolated([level[name] for level in ladder], order) for name in ladder[0]}
+
+    def _distances(self, a: Fields, b: Fields) -> dict[str, float]:
+        def norm(values: Array) -> float:
+            return float(np.sqrt(np.sum(values**2 * (self.r[:, None] if values.ndim == 2 else 1))))
+
+        return {name: norm(a[name] - b[name]) / (norm(self.elements[-1][name]) or 1) for name in a}
+
+    def _orders(self, ladder: list[Fields]) -> dict[str, float]:
+        coarse, fine = self._distances(ladder[-3], ladder[-2]), self._distances(ladder[-2], ladder[-1])
+        return {name: float(np.log2(max(coarse[name], 1e-16) / max(fine[name], 1e-16))) for name in fine}
+
+    def _curves(self) -> dict[str, tuple[Array, Array]]:
+        curves = {}
+        for method, spacings, ladder, limit in (
+            ("elements", self.sizes, self.elements, self._limit(self.volumes, 1)),
+            ("volumes", self.spacings, self.volumes, self._limit(self.elements, 2)),
+        ):
+            for name, symbol in (("rho", "ρ"), ("mu", "μ")):
+                errors = [self._distances(level, limit)[name] for level in ladder]
+                curves[f"{method}, {symbol}"] = spacings, np.array(errors)
+        return curves
+
+    def __repr__(self) -> str:
+        def row(title: str, values: dict[str, float], style: str) -> str:
+            return f"{title:<38}" + "".join(f"{value:>10{style}}" for value in values.values())
+
+        lines = [f"{describe(self.model):<38}" + "".join(f"{name:>10}" for name in self.differences)]
+        for size, dr, *pair in zip(self.sizes, self.spacings, self.elements, self.volumes, strict=True):
+            lines.append(row(f"size {size:.3g} against Δr {dr:.3g}", self._distances(*pair), ".2e"))
+        lines.append(row("finest against extrapolated volumes", self.differences, ".2e"))
+        lines.append(row("order of the elements", self.element_orders, ".2f"))
+        lines.append(row("order of the volumes", self.volume_orders, ".2f"))
+        lines.append(f"The methods {'agree' if self.passed else 'do NOT agree'} within {TOLERANCE:.1%}.")
+        return "\n".join(lines)
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """Draws the finest elements beside the extrapolated volumes; saves to `path` if given."""
+        pair = {"elements": self.elements[-1], "extrapolated volumes": self._limit(self.volumes, 1)}
+        methods = {name: (fields["rho"], fields["mu"]) for name, fields in pair.items()}
+        return plots.side_by_side(self.r, self.theta, methods, describe(self.model), path)
+
+
+def compare(
+    model: Model,
+    *,
+    t_end: float = 1,
+    mass: float = 10,
+    rho0: Field | None = None,
+    mu0: Field = 0,
+    seed: int = 0,
+    r_min: float = 0.2,
+    r_max: float = 2.5,
+    levels: int = 3,
+    dt: float | None = None,
+) -> Comparison:
+    """Runs linear elements and the paper's volumes on an annulus, and compares them at `t_end`.
+
+    The coarsest of the `levels` has the mesh size r_max/12.5, 64 × 24 volumes and the step `dt`;
+    each further one halves them all. `dt` is by default t_end/25, or what the explicit μ needs.
+    The other arguments are those of `simulate`, but initial data cannot be arrays. Choose a time
+    before any collapse: after it, neither method converges.
+    """
+    if any(np.ndim(data) for data in (rho0, mu0) if data is not None and not callable(data)):
+        raise InputError("rho0 and mu0 must be numbers or functions, which suit every grid")
+    cell, halvings = Cell.annulus(r_min, r_max), 2 ** np.arange(whole("levels", levels, 3))
+    sizes, spacings = r_max / 12.5 / halvings, (r_max - r_min) / 64 / halvings
+    if dt is None:
+        along = 2 * model.membrane_diffusion * (24 / (2 * np.pi * r_max)) ** 2 * halvings[-1]
+        fastest = max(model.k_off + along, model.k_on**2 / model.D) * model.exchange
+        dt = t_end / np.ceil(max(25, 2 * fastest * positive("t_end", t_end)))
+    data: dict[str, Any] = {"t_end": t_end, "t_eval": [0, t_end], "mass": mass, "mu0": mu0}
+    data["rho0"] = random_field(seed, 2 * r_max) if rho0 is None else rho0
+    # Many radii, so that the error of interpolation averages out; all inside the coarsest mesh.
+    r = np.linspace(r_min + r_max / 200, r_max - r_max / 200, 100)
+    theta = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+
+    runs = [
+        polar_fv(model, r_min=r_min, r_max=r_max, n_r=64 * k, n_theta=24 * k, dt=dt / k, **data)
+        for k in halvings
+    ]
+    elements = [simulate(cell.mesh(size), model, rtol=size**2 / r_max**2 / 50, **data) for size in sizes]
+    return Comparison(
+        model,
+        r,
+        theta,
+        sizes,
+        spacings,
+        [_from_elements(result, r, theta) for result in elements],
+        [_from_volumes(run, r, theta) for run in runs],
+        max(float(np.abs(run.mass / mass - 1).max()) for run in runs),
+    )
+
+
+def _from_elements(result: Result, r: Array, theta: Array) -> Fields:
+    x, y = result.membrane_points.T
+    bulk = {"rho": result.rho} if result.c is None else {"rho": result.rho, "c": result.c}
+    values = LinearNDInterpolator(result.points, np.column_stack([v[-1] for v in bulk.values()]))(
+        np.outer(r, np.cos(theta)), np.outer(r, np.sin(theta))
+    )
+    fields = {"rho": values[..., 0], "mu": np.interp(theta, np.arctan2(y, x), result.mu[-1], period=2 * np.pi)}
+    return fields if result.c is None else fields | {"c": values[..., 1]}
+
+
+def _from_volumes(run: PolarResult, r: Array, theta: Array) -> Fields:
+    def around(values: Array) -> Array:
+        closed = np.concatenate([values, values[..., :1]], axis=-1)
+        return CubicSpline(np.r_[run.theta, 2 * np.pi], closed, axis=-1, bc_type="periodic")(theta)
+
+    fields = {"rho": around(CubicSpline(run.r, run.rho[-1])(r)), "mu": around(run.mu[-1])}
+    return fields if run.c is None else fields | {"c": around(CubicSpline(run.r, run.c[-1])(r))}

@@ -1,0 +1,80 @@
+"""Checks, and the table of them."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from .. import plots
+from ..errors import writing
+from ..version import __version__
+from .ladder import Comparison, describe
+
+
+@dataclass(frozen=True)
+class Check:
+    """A measured value against an expected one.
+
+    `kind` says how they must stand: within `tolerance` of each other, "relative" or "absolute";
+    or measured "below" or "above" expected.
+    """
+
+    name: str
+    expected: float
+    measured: float
+    tolerance: float = 0
+    kind: Literal["relative", "absolute", "below", "above"] = "relative"
+
+    @property
+    def passed(self) -> bool:
+        """Whether they do."""
+        error = self.measured - self.expected
+        allowed = self.tolerance * (abs(self.expected) if self.kind == "relative" else 1)
+        return bool({"below": error < 0, "above": error > 0}.get(self.kind, abs(error) <= allowed))
+
+    def _cells(self) -> tuple[str, ...]:
+        expected = {"below": "< ", "above": "> "}.get(self.kind, "") + f"{self.expected:.6g}"
+        tolerances = {"relative": f"{100 * self.tolerance:g}%", "absolute": f"{self.tolerance:g}"}
+        measured = f"{self.measured:.6g}" if self.kind == "relative" else f"{self.measured:.3g}"
+        verdict = "pass" if self.passed else "FAIL"
+        return self.name, expected, measured, tolerances.get(self.kind, "-"), verdict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """The verification's checks, and the comparisons behind some of them."""
+
+    checks: list[Check] = field(default_factory=list)
+    comparisons: list[Comparison] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return all(check.passed for check in self.checks)
+
+    def __repr__(self) -> str:
+        rows = [("check", "expected", "measured", "tolerance", "verdict")]
+        rows += [check._cells() for check in self.checks]  # type: ignore[misc]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+        ]
+        count = sum(check.passed for check in self.checks)
+        return "\n".join([*lines, f"{count} of {len(self.checks)} checks passed."])
+
+    def write(self, folder: str | Path) -> None:
+        """Writes verification.json, convergence.png, and each comparison's picture."""
+        folder = Path(folder)
+        checks = [asdict(check) | {"passed": check.passed} for check in self.checks]
+        for check in checks:  # JSON has no NaN
+            check["measured"] = check["measured"] if math.isfinite(check["measured"]) else None
+        table = {"fempol": __version__, "passed": self.passed, "checks": checks}
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "verification.json").write_text(json.dumps(table, indent=2) + "\n")
+        if self.comparisons:
+            panels = {describe(each.model): each._curves() for each in self.comparisons}
+            plots.convergence(panels, folder / "convergence.png")
+        for each in self.comparisons:
+            each.plot(folder / f"{describe(each.model).replace(',', '').replace(' ', '-')}.png")

@@ -1,0 +1,42 @@
+"""The whole verification."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ..errors import SolverError
+from ..model import Model
+from ..solve.ambient import one_blas_thread, progress_bar
+from . import cells, flat
+from .report import Check, Report
+
+
+@one_blas_thread()
+def verify(*, full: bool = False, progress: bool | None = None) -> Report:
+    """Runs every check. `full` refines each ladder once more, and takes several minutes."""
+    report = Report()
+
+    def agreement(model: Model, full: bool) -> Iterator[Check]:
+        report.comparisons.append(cells.uneven_comparison(model, levels=4 if full else 3))
+        return cells.agreement(report.comparisons[-1])
+
+    groups: list[Callable[[bool], Iterator[Check]]] = [
+        *(partial(agreement, model) for model in cells.PAPER),
+        *(partial(cells.relaxation, model) for model in cells.PAPER),
+        cells.thresholds,
+        cells.benchmark,
+        cells.collapse,
+        flat.half_line_profiles,
+        flat.half_line_dichotomy,
+        flat.strip_threshold,
+        flat.membrane_limit_law,
+    ]
+    with progress_bar(progress, len(groups), "{n} of {total} groups of checks") as bar:
+        for group in groups:
+            try:
+                report.checks.extend(group(full))
+            except SolverError as error:
+                report.checks.append(Check(f"a solver failed: {error}", 0, np.nan))
+            bar.update()
+    return report

@@ -1,0 +1,23 @@
+"""The paper's schemes and the closed forms. They share no discretisation with the elements."""
+
+from .annulus import RadialState, annulus_critical_mass, annulus_growth_rate, annulus_steady_state
+from .flat import exponential_profile, self_similar, self_similar_mass, strip_critical_mass
+from .hilbert import membrane_limit, membrane_limit_rate
+from .polar import PolarResult, polar_fv
+from .upwind import periodic_upwind
+
+__all__ = [
+    "PolarResult",
+    "RadialState",
+    "annulus_critical_mass",
+    "annulus_growth_rate",
+    "annulus_steady_state",
+    "exponential_profile",
+    "membrane_limit",
+    "membrane_limit_rate",
+    "periodic_upwind",
+    "polar_fv",
+    "self_similar",
+    "self_similar_mass",
+    "strip_critical_mass",
+]

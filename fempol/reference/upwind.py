@@ -1,0 +1,104 @@
+"""The paper's implicit upwind step between control volumes, and its periodic scheme on a line."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..errors import InputError, non_negative, positive
+from ..fields import Array, Field, evaluate
+from .inputs import step_count
+
+
+class Faces:
+    """Faces that each join a `left` volume to a `right` one, in a direction of this `spacing`.
+
+    The diffusive flux is `from_left`·P[left] − `from_right`·P[right].
+    """
+
+    def __init__(
+        self, left: Array, right: Array, from_left: Array, from_right: Array, spacing: Array
+    ) -> None:
+        self.left, self.right, self.from_left, self.from_right = left, right, from_left, from_right
+        self._spacing = spacing
+        self.size = int(max(left.max(), right.max())) + 1
+        self._factors: Any = None
+
+    def rates(self, diffusivity: float, speed: Array) -> tuple[Array, Array]:
+        """How fast the content of each side crosses each face, with upwind advection."""
+        return (
+            (diffusivity * self.from_left + np.maximum(speed, 0)) / self._spacing,
+            (diffusivity * self.from_right - np.minimum(speed, 0)) / self._spacing,
+        )
+
+    def matrix(self, rates: tuple[Array, Array], diagonal: ArrayLike) -> Any:
+        """The diagonal, plus the matrix that gives each volume's net outflow."""
+        (forwards, backwards), own = rates, np.arange(self.size)
+        entries = np.r_[forwards, -forwards, backwards, -backwards, np.broadcast_to(diagonal, self.size)]
+        rows = np.r_[self.left, self.right, self.right, self.left, own]
+        columns = np.r_[self.left, self.left, self.right, self.right, own]
+        return sparse.csc_matrix((entries, (rows, columns)))
+
+    def step(self, content: Array, rates: tuple[Array, Array], dt: float) -> Array:
+        """Backward Euler, solved to round-off by correcting with the last factors if they will do."""
+
+        def correction(new: Array) -> Array:
+            flux = rates[0] * new[self.left] - rates[1] * new[self.right]
+            gained = np.bincount(self.right, flux, self.size) - np.bincount(self.left, flux, self.size)
+            return self._factors.solve((content - new) / dt + gained)
+
+        if self._factors is not None and abs(dt / self._dt - 1) < 1e-9:
+            new = content + self._last_change
+            for _ in range(7):
+                new = new + (change := correction(new))
+                if np.abs(change).max() <= 1e-11 * new.max() and new.min() >= 0:
+                    self._last_change: Array = new - content
+                    return new
+        self._dt: float = dt
+        self._factors = factorise(self.matrix(rates, 1 / dt))
+        new = self._factors.solve(content / dt)
+        new = new + correction(new)
+        self._last_change = new - content
+        return new
+
+
+def factorise(matrix: Any) -> Any:
+    options = {"SymmetricMode": True}
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options=options)
+
+
+def ring(count: int) -> tuple[Array, Array]:
+    """The volumes either side of the faces k + ½ of a periodic row."""
+    return np.arange(count), np.roll(np.arange(count), -1)
+
+
+def periodic_upwind(
+    rho0: ArrayLike, velocity: Field, *, dt: float, t_end: float, D: float = 1, period: float = 2 * np.pi
+) -> Array:
+    """ρ at `t_end` for ∂t ρ = ∂θ(D ∂θ ρ − ρu) on a circle, by the paper's scheme.
+
+    Args:
+        rho0: The values at θ_k = k·period/n, for k from 0.
+        velocity: u at the faces θ_k + Δθ/2: a number, an array, or a function of (t, θ).
+        dt: The longest step.
+        t_end: When to end.
+        D: The diffusivity.
+        period: The circle's length.
+    """
+    count, diffusivity = np.size(rho0), non_negative("D", D)
+    if count < 3:
+        raise InputError("rho0 must be an array of at least 3 values")
+    spacing = positive("period", period) / count
+    theta = spacing * np.arange(count)
+    rho = evaluate("rho0", rho0, theta[:, None])
+    conductance = np.full(count, 1 / spacing)
+    faces = Faces(*ring(count), conductance, conductance, np.full(count, spacing))
+    steps = step_count(positive("t_end", t_end), dt)
+    for t in np.linspace(0, t_end, steps + 1)[1:]:
+        u = np.asarray(velocity(t, theta + spacing / 2) if callable(velocity) else velocity, float)
+        if u.shape not in ((), (count,)) or not np.isfinite(u).all():
+            raise InputError(f"velocity must be finite, and a number or {count} values, one a face")
+        rho = faces.step(rho, faces.rates(diffusivity, u), t_end / steps)
+    return rho
