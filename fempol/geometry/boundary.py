@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from ..errors import InputError
 from ..fields import Array, place
 from .curves import Curve
-from .mesher import GRADING
+from .gmsh_session import GRADING
 from .topology import cross
 
 LARGEST_TURN = 0.5  # radians that a curve may turn along one edge
@@ -16,24 +16,24 @@ FINEST_BEND = 1 / 4  # the shortest edge that a bend asks for, as a share of the
 FINEST_GAP = 1 / 16  # the same for a thin stretch of cytoplasm
 
 
-def sample_boundary(
-    curves: list[Curve], sizes: list[float], radius: float
-) -> list[tuple[Array, Array]]:
-    """For each curve, its nodes and the curve's point halfway from each to the next.
+def sample_boundary(curves: list[Curve], sizes: list[float], radius: float) -> list[Array]:
+    """For each curve, the parameters of its nodes, from 0 to 1. Their polygons do not cross.
 
-    The first curve is the membrane, and `radius` is the cell's. The polygons do not cross.
+    The first curve is the membrane, and `radius` is the cell's.
     """
-    sizes = [min(size, curve.perimeter / 12) for curve, size in zip(curves, sizes, strict=False)]
-    spaced = [_space(curve, size, radius) for curve, size in zip(curves, sizes, strict=True)]
+    spaced = [_space(curve, size, radius) for curve, size in zip(curves, sizes, strict=False)]
     for _ in range(24):
         nodes = [curve._at(s[:-1]) for curve, s in zip(curves, spaced, strict=True)]
-        halves = [(s[:-1] + s[1:]) / 2 for s in spaced]
-        crowded = _crowded(nodes, FINEST_GAP * min(sizes))
+        crowded = _crowded(nodes, FINEST_GAP * min(*sizes, radius / 2))
         if not any(marks.any() for marks in crowded):
-            return [(x, c._at(s)) for x, c, s in zip(nodes, curves, halves, strict=True)]
-        spaced = [np.union1d(s, h[m]) for s, h, m in zip(spaced, halves, crowded, strict=True)]
+            return spaced
+        spaced = [np.union1d(s, halfway(s)[marks]) for s, marks in zip(spaced, crowded, strict=True)]
     where = np.concatenate(nodes)[np.concatenate(crowded)][0]
     raise InputError(f"the cell's boundary touches itself near {place(where)}; widen that gap")
+
+
+def halfway(s: Array) -> Array:
+    return (s[:-1] + s[1:]) / 2
 
 
 def _space(curve: Curve, size: float, radius: float) -> Array:
@@ -44,6 +44,7 @@ def _space(curve: Curve, size: float, radius: float) -> Array:
     turn = np.where(np.isin(knots, corners), 0, np.abs(np.angle(chords / np.roll(chords, 1))))
     curvature = 2 * turn / (np.abs(chords) + np.abs(np.roll(chords, 1)))
     allowed = min(LARGEST_TURN, size / (SHARP * radius))
+    size = min(size, LARGEST_TURN * curve.perimeter / (2 * np.pi))
     wanted = np.clip(allowed / np.maximum(curvature, allowed / size), FINEST_BEND * size, size)
 
     knots, wanted = np.r_[knots, 1], np.r_[wanted, wanted[0]]

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 
 from ..errors import InputError, positive, radii
-from .boundary import sample_boundary
 from .curves import Circle, Curve
 from .mesh import Mesh, check_node_count
-from .mesher import GRADING, triangulate
+from .gmsh_session import GRADING
+from .meshing import mesh_curves
 
 
 @dataclass(frozen=True)
@@ -83,13 +83,7 @@ class Cell:
             fine = min(size, positive("membrane_size", membrane_size))
             cause += f" with membrane_size = {membrane_size:g}"
         graded = self.perimeter / GRADING * (1 / fine - 1 / size)
-        check_node_count(1.16 * (self.area / size / size + graded) + self.perimeter / fine, cause)
-
-        loops = sample_boundary(self._curves, [fine, size], self._radius)
-        points, triangles = triangulate([nodes for nodes, _ in loops], size)
-        ends = np.cumsum([len(nodes) for nodes, _ in loops])
-        rings = np.split(np.arange(ends[-1]), ends[:-1])
-        edges = np.concatenate([np.column_stack([ring, np.roll(ring, -1)]) for ring in rings])
-        middles = np.concatenate([middle for _, middle in loops])
-        mesh = Mesh._from_triangles(points, triangles, curved=(edges, middles))
+        count = 1.16 * (self.area / size / size + graded) + self.perimeter / fine
+        check_node_count(count, cause)
+        mesh = mesh_curves(self._curves, size, fine, self._radius, count)
         return replace(mesh, y_down=self.y_down)

@@ -11,7 +11,7 @@ from ..errors import InputError, writing
 from ..fields import Array
 from .foreign import Groups, meshio_arrays, skfem_arrays
 from .membrane import Membrane
-from .topology import doubled_areas, edge_keys, find_edges, sides
+from .topology import QUARTERS, doubled_areas, find_edges, unique_edges
 from .triangulation import tidy
 
 MAX_NODES = 2_000_000
@@ -164,10 +164,7 @@ class Mesh:
 
     @cached_property
     def _edges(self) -> tuple[Array, Array]:
-        """Every edge once, and for each cell the edge of each of its `sides`."""
-        every = sides(self._cells)
-        _, first, edge = np.unique(edge_keys(every), return_index=True, return_inverse=True)
-        return every[first], edge.reshape(len(self._cells), -1)
+        return unique_edges(self._cells)
 
     def _nodes_of(self, order: int) -> "Mesh":
         """The mesh whose points are the nodes of elements of this order."""
@@ -190,7 +187,7 @@ class Mesh:
         return replace(
             self,
             points=np.vstack([self.points, middles]),
-            _cells=nodes[:, [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]].reshape(-1, 3),
+            _cells=nodes[:, QUARTERS].reshape(-1, 3),
             _boundary=halves.reshape(-1, 2),
             _on_membrane=np.repeat(self._on_membrane, 2),
             _bulge=np.repeat(self._bulge / 4, 2, axis=0),

@@ -6,6 +6,9 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from ..fields import Array
 
+# Four triangles from the corners of one and the middles of its three sides.
+QUARTERS = [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]
+
 
 def cross(a: Array, b: Array) -> Array:
     """The cross product of plane vectors."""
@@ -30,6 +33,13 @@ def edge_keys(edges: Array) -> Array:
     """One integer for each edge, whichever way it runs."""
     a, b = edges.astype(np.int64).T
     return np.minimum(a, b) << 32 | np.maximum(a, b)
+
+
+def unique_edges(cells: Array) -> tuple[Array, Array]:
+    """Every edge once, and for each cell the edge of each of its `sides`."""
+    every = sides(cells)
+    _, first, edge = np.unique(edge_keys(every), return_index=True, return_inverse=True)
+    return every[first], edge.reshape(len(cells), -1)
 
 
 def find_edges(wanted: Array, among: Array) -> Array:
