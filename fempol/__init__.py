@@ -13,6 +13,7 @@ from .model import Model
 from .readers import read_cell, read_cells, read_mesh
 from .results import Branch, Result, SteadyState, load
 from .solve import branch, critical_mass, resume, simulate, steady_state
+from .studies import sweep
 from .version import __version__
 
 __all__ = [
@@ -42,4 +43,5 @@ __all__ = [
     "simulate",
     "steady_state",
     "strip",
+    "sweep",
 ]

@@ -130,7 +130,7 @@ def compare(
 ) -> Comparison:
     """Runs linear elements and the paper's volumes on an annulus, and compares them at `t_end`.
 
-    The coarsest of the `levels` has the mesh size 0.06·r_max, 64 × 24 volumes and the step `dt`;
+    The coarsest of the `levels` has the mesh size r_max/20, 64 × 24 volumes and the step `dt`;
     each further one halves them all. `dt` is by default t_end/25, or what the explicit μ needs.
     The other arguments are those of `simulate`, but initial data cannot be arrays. Choose a time
     before any collapse: after it, neither method converges.
@@ -138,7 +138,7 @@ def compare(
     if any(np.ndim(data) for data in (rho0, mu0) if data is not None and not callable(data)):
         raise InputError("rho0 and mu0 must be numbers or functions, which suit every grid")
     cell, halvings = Cell.annulus(r_min, r_max), 2 ** np.arange(whole("levels", levels, 3))
-    sizes, spacings = 0.06 * r_max / halvings, (r_max - r_min) / 64 / halvings
+    sizes, spacings = 0.05 * r_max / halvings, (r_max - r_min) / 64 / halvings
     if dt is None:
         along = 2 * model.membrane_diffusion * (24 / (2 * np.pi * r_max)) ** 2 * halvings[-1]
         fastest = max(model.k_off + along, model.k_on**2 / model.D) * model.exchange

@@ -18,6 +18,7 @@ from .quadratic import Quadratic
 from .space import Space
 from .transversal import Transversal
 
+COARSEST = 0.6  # spacing of the nodes that still resolves the potential, as a share of 1/√α
 SPACES: dict[int, type[Space]] = {1: Linear, 2: Quadratic}
 DRIFTS: dict[str, type[Drift]] = {"potential": Potential, "transversal": Transversal}
 
@@ -146,7 +147,7 @@ def _check(mesh: Mesh, model: Model, order: int) -> None:
         raise InputError(f"order must be {' or '.join(map(str, SPACES))}, not {order}")
     lengths = mesh._membrane.lengths if mesh._dimension > 1 else np.diff(mesh.points[:2, 0])
     spacing = np.median(lengths) / order
-    if model.drift == "potential" and spacing**2 * model.alpha > 1:
+    if model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST:
         warnings.warn(
             f"the mesh's nodes are {spacing:.3g} apart and cannot resolve the length 1/√α = "
             f"{model.alpha**-0.5:.3g}. If the cell is in pixels, use cell.normalised() (--radius on "

@@ -11,7 +11,7 @@ from ..errors import InputError, writing
 from ..fields import Array
 from .foreign import Groups, meshio_arrays, skfem_arrays
 from .membrane import Membrane
-from .topology import QUARTERS, doubled_areas, find_edges, unique_edges
+from .topology import QUARTERS, doubled_areas, find_edges, sides, unique_edges
 from .triangulation import tidy
 
 MAX_NODES = 2_000_000
@@ -103,6 +103,12 @@ class Mesh:
     def membrane_length(self) -> float:
         """The length of the membrane's edges. The half-line's membrane, a point, counts as 1."""
         return 1.0 if self._dimension == 1 else float(self._membrane.lengths.sum())
+
+    @property
+    def worst_angle(self) -> float:
+        """The smallest angle of any triangle, in degrees."""
+        along = (self._vectors(sides(self.triangles)) @ [1, 1j][: self._dimension]).reshape(-1, 3)
+        return float(np.abs(np.angle(-np.roll(along, 1, axis=1) / along, deg=True)).min(initial=180))
 
     def write(self, path: str | Path) -> None:
         """Writes a Gmsh file with the groups "membrane", "wall" and "cytoplasm"."""

@@ -5,6 +5,7 @@ from .cell import Domain, Snapshot, draw_snapshot, mesh_over_outline
 from .comparison import convergence, side_by_side
 from .run import History, animation, summary
 from .stability import bifurcation_diagram, state_and_mode
+from .sweeps import distribution, phase_diagram, trend
 
 __all__ = [
     "Domain",
@@ -20,4 +21,7 @@ __all__ = [
     "side_by_side",
     "state_and_mode",
     "summary",
+    "distribution",
+    "phase_diagram",
+    "trend",
 ]

@@ -37,17 +37,20 @@ def finish(figure: "Figure", path: str | Path | None) -> "Figure":
     return figure
 
 
-def density_scale(values: Array) -> Any:
-    """Linear from zero, or logarithmic once the peak would leave everything else one colour."""
+def density_scale(values: Array, saturate: bool = False) -> Any:
+    """Linear from zero, or logarithmic once the peak would leave everything else one colour.
+
+    With `saturate`, a peak of very few values is left above the scale, to show the rest.
+    """
     from matplotlib.colors import LogNorm, Normalize
 
-    top, typical = values.max(), np.median(values)
+    top, (low, typical, high) = values.max(), np.quantile(values, [0.02, 0.5, 0.98])
     if top <= 0:
         return Normalize(0, 1)
     if top < 15 * typical:
         return Normalize(0, top)
-    floor = max(np.quantile(values, 0.02), top * 10.0**-DECADES)
-    return LogNorm(floor, top)
+    top = min(top, 10 * high) if saturate and high > 1e-200 else top
+    return LogNorm(max(min(low, top / 15), top * 10.0**-DECADES), top)
 
 
 def colours(name: str) -> Any:
@@ -58,5 +61,9 @@ def colours(name: str) -> Any:
 
 
 def add_colour_bar(axes: Any, artist: Any, label: str, **options: Any) -> None:
-    extend = "min" if np.min(artist.get_array().data) < artist.norm.vmin else "neither"
-    axes.figure.colorbar(artist, ax=axes, label=label, extend=extend, **options)
+    """Its ends are pointed where values lie beyond the scale."""
+    values, scale = np.asarray(artist.get_array()), artist.norm
+    ends = (values.min() < scale.vmin) + 2 * (values.max() > scale.vmax)
+    axes.figure.colorbar(
+        artist, ax=axes, label=label, extend=("neither", "min", "max", "both")[ends], **options
+    )

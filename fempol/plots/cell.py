@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,12 @@ class Domain:
     def is_line(self) -> bool:
         return bool(self.points.shape[1] == 1)
 
+    @cached_property
+    def triangulation(self) -> Any:
+        from matplotlib.tri import Triangulation
+
+        return Triangulation(self.points[:, 0], self.points[:, 1], self.cells)
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -43,83 +50,88 @@ class Snapshot:
     drift: Callable[[Array, Array], Array] | None  # u at points, given the triangle of each
     mu_label: str
     title: str
+    signed: bool = False  # for a disturbance, which has both signs
 
 
-def draw_snapshot(
-    axes: Any, snapshot: Snapshot, scales: tuple[Any, Any] | None = None, signed: bool = False
-) -> None:
-    """ρ over the cell, μ along the membrane, and the drift as arrows."""
+def scales_for(snapshots: list[Snapshot]) -> tuple[Any, Any]:
+    """The colour scales of ρ and μ that suit all these."""
+    rho, mu = (np.concatenate([getattr(each, name) for each in snapshots]) for name in ("rho", "mu"))
+    return density_scale(rho, saturate=not snapshots[0].domain.is_line), density_scale(mu)
+
+
+def draw_snapshot(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any] | None = None) -> list[Any]:
+    """The fields with their axes and colour bars. Returns what `draw_fields` does."""
+    scales = scales or scales_for([snapshot])
+    artists = draw_fields(axes, snapshot, scales)
+    axes.set_title(snapshot.title, fontsize="medium")
+    if snapshot.domain.is_line:
+        axes.set(xlabel="x (the membrane is at 0)", ylabel="ρ")
+        if not snapshot.signed:
+            axes.set_yscale("log" if scales[0].vmin else "linear")
+            axes.set_ylim(scales[0].vmin, 1.1 * scales[0].vmax)
+        return artists
+    _frame(axes, snapshot.domain)
+    add_colour_bar(axes, artists[3], snapshot.mu_label, shrink=0.75, pad=0.01)
+    add_colour_bar(axes, artists[0], "ρ in the cytoplasm", shrink=0.75, pad=0.02)
+    return artists
+
+
+def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[Any]:
+    """ρ over the cell, μ along the membrane, and the drift as arrows; the artists, bottom first."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import CenteredNorm
 
-    domain, rho, mu = snapshot.domain, snapshot.rho, snapshot.mu
-    axes.set_title(snapshot.title, fontsize="medium")
+    domain, maps = snapshot.domain, (colours(BULK_COLOURS), colours(MEMBRANE_COLOURS))
     if domain.is_line:
         order = domain.points[:, 0].argsort()
-        axes.plot(domain.points[order, 0], rho[order])
-        axes.set(xlabel="x (the membrane is at 0)", ylabel="ρ")
-        if not signed:
-            scale = scales[0] if scales else density_scale(rho)
-            axes.set_yscale("log" if scale.vmin else "linear")
-            axes.set_ylim(scale.vmin, 1.1 * scale.vmax)
-        return
-    if signed:
-        scales, maps = (CenteredNorm(), CenteredNorm()), ("RdBu_r", "PuOr_r")
-    else:
-        scales, maps = scales or (density_scale(rho), density_scale(mu)), (BULK_COLOURS, MEMBRANE_COLOURS)
-    triangulation = _triangulation(domain)
-    # Colours are blended from the nodes', so a value under the scale must still have a colour.
-    shown = rho[domain.node] if signed else np.maximum(rho[domain.node], scales[0].vmin)
+        return list(axes.plot(domain.points[order, 0], snapshot.rho[order], color="C0"))
+    along = snapshot.mu[domain.membrane_nodes].max(axis=1)
+    if snapshot.signed:
+        scales, maps = (CenteredNorm(), CenteredNorm()), (colours("RdBu_r"), colours("PuOr_r"))
+        along = snapshot.mu[domain.membrane_nodes].mean(axis=1)
     bulk = axes.tripcolor(
-        triangulation, shown, shading="gouraud", cmap=colours(maps[0]), norm=scales[0], rasterized=True
+        domain.triangulation,
+        snapshot.rho[domain.node],
+        shading="gouraud",
+        cmap=maps[0],
+        norm=scales[0],
+        rasterized=True,
     )
-    axes.add_collection(LineCollection(list(domain.walls), colors="0.4", linewidths=0.8))
-    along = mu[domain.membrane_nodes]
-    along = along.mean(axis=1) if signed else along.max(axis=1)
-    order = np.abs(along).argsort()  # a narrow peak is drawn last, and so stays in view
-    membrane = LineCollection(
-        list(domain.membrane[order]),
-        array=along[order],
-        cmap=colours(maps[1]),
-        norm=scales[1],
-        linewidths=np.clip(60 * np.ptp(domain.points) / _length(domain.membrane) / 4, 1.2, 4.5),
-        capstyle="round",
-    )
-    axes.add_collection(membrane)
-    if snapshot.drift:
-        _draw_arrows(axes, triangulation, snapshot.drift)
-    _frame(axes, domain)
-    add_colour_bar(axes, membrane, snapshot.mu_label, shrink=0.75, pad=0.01)
-    add_colour_bar(axes, bulk, "ρ in the cytoplasm", shrink=0.75, pad=0.02)
+    # The membrane is as thick as the cell's detail allows. A narrow peak is thicker, and on top.
+    width = np.clip(15 * np.ptp(domain.points, axis=0).max() / _length(domain.membrane), 1.2, 4.5)
+    order = np.abs(along).argsort()
+    peaks = along[order] > max(along.max() / 4, 15 * np.abs(np.median(along)))
+    widths, segments = np.where(peaks & (not snapshot.signed), 8, width), list(domain.membrane[order])
+    lines = [
+        LineCollection(list(domain.walls), colors="0.4", linewidths=0.8),
+        LineCollection(segments, colors="0.15", linewidths=widths + 1, capstyle="round"),
+        LineCollection(
+            segments, array=along[order], cmap=maps[1], norm=scales[1], linewidths=widths, capstyle="round"
+        ),
+    ]
+    arrows = _draw_arrows(axes, domain, snapshot.drift) if snapshot.drift else []
+    return [bulk, *map(axes.add_collection, lines), *arrows]
 
 
 def _length(segments: Array) -> float:
     return float(np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1).sum())
 
 
-def _triangulation(domain: Domain) -> Any:
-    from matplotlib.tri import Triangulation
-
-    return Triangulation(domain.points[:, 0], domain.points[:, 1], domain.cells)
-
-
-def _draw_arrows(axes: Any, triangulation: Any, drift: Callable[[Array, Array], Array]) -> None:
+def _draw_arrows(axes: Any, domain: Domain, drift: Callable[[Array, Array], Array]) -> list[Any]:
     """Arrows on a grid. Their length is the root of the speed, so that slow ones still show."""
-    corners = np.column_stack([triangulation.x, triangulation.y])
-    low, high = corners.min(axis=0), corners.max(axis=0)
+    low, high = domain.points.min(axis=0), domain.points.max(axis=0)
     spacing = (high - low).max() / 18
     x, y = (np.arange(a + spacing / 2, b, spacing) for a, b in zip(low, high, strict=True))
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    triangles = triangulation.get_trifinder()(*points.T)
+    triangles = domain.triangulation.get_trifinder()(*points.T)
     points, triangles = points[triangles >= 0], triangles[triangles >= 0]
-    if not len(points):
-        return
-    u = drift(points, triangles)
+    u = drift(points, triangles) if len(points) else points
     speed = np.hypot(*u.T)
-    if (top := np.quantile(speed, 0.95)) > 0:
-        u *= (0.8 * spacing / np.sqrt(np.maximum(speed, 1e-12 * top) * np.maximum(speed, top)))[:, None]
-        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "units": "inches"}
-        axes.quiver(*points.T, *u.T, color="0.25", width=0.012, minlength=0, **style)
+    if not len(points) or not (top := np.quantile(speed, 0.95)) > 0:
+        return []
+    u *= (0.8 * spacing / np.sqrt(np.maximum(speed, 1e-12 * top) * np.maximum(speed, top)))[:, None]
+    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "units": "inches"}
+    return [axes.quiver(*points.T, *u.T, color="0.25", width=0.012, minlength=0, **style)]
 
 
 def _frame(axes: Any, domain: Domain) -> None:
@@ -138,7 +150,7 @@ def mesh_over_outline(
 
     figure = new_figure((8, 7.5), path)
     axes = figure.add_subplot()
-    axes.triplot(_triangulation(domain), color="0.55", linewidth=0.3)
+    axes.triplot(domain.triangulation, color="0.55", linewidth=0.3)
     axes.add_collection(LineCollection(list(domain.membrane), colors="C0", label="membrane"))
     if len(domain.walls):
         axes.add_collection(LineCollection(list(domain.walls), colors="k", label="wall"))

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, writing
 from ..fields import Array
 from .canvas import add_colour_bar, colours, density_scale, finish, new_figure
-from .cell import MEMBRANE_COLOURS, Snapshot, draw_snapshot
+from .cell import MEMBRANE_COLOURS, Snapshot, draw_fields, draw_snapshot, scales_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,23 +92,23 @@ def animation(snapshots: list[Snapshot], path: str | Path) -> None:
     path = Path(path)
     if path.suffix.lower() != ".gif":
         raise InputError(f"an animation is written as a GIF, so {path} must end in .gif")
-    scales = (
-        density_scale(np.concatenate([snapshot.rho for snapshot in snapshots])),
-        density_scale(np.concatenate([snapshot.mu for snapshot in snapshots])),
-    )
-    figure = new_figure((7, 4.8), path)
-    canvas = FigureCanvasAgg(figure)
-    images, places = [], None
+    scales, figure = scales_for(snapshots), new_figure((7.5, 4.8), path)
+    canvas, axes = FigureCanvasAgg(figure), figure.add_subplot()
+    artists = draw_snapshot(axes, snapshots[-1], scales)
+    canvas.draw()
+    figure.set_layout_engine("none")
+    for artist in artists:
+        artist.set_visible(False)
+    axes.title.set_text("")
+    canvas.draw()
+    background, images = canvas.copy_from_bbox(figure.bbox), []  # axes and colour bars, drawn once
     for snapshot in snapshots:
-        figure.clear()
-        draw_snapshot(figure.add_subplot(), snapshot, scales)
-        if places:  # the first frame's layout holds for all, which is steadier and quicker
-            for axes, place in zip(figure.axes, places, strict=True):
-                axes.set_position(place)
-        canvas.draw()
-        if not places:
-            places = [axes.get_position(original=True) for axes in figure.axes]
-            figure.set_layout_engine("none")
+        canvas.restore_region(background)
+        axes.title.set_text(snapshot.title)
+        axes.draw_artist(axes.title)
+        for artist in draw_fields(axes, snapshot, scales):
+            axes.draw_artist(artist)
+            artist.remove()
         pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         images.append(pixels.quantize(dither=Image.Dither.NONE))
     with writing(path):

@@ -18,7 +18,7 @@ def state_and_mode(state: Snapshot, mode: Snapshot, cap: Array, path: str | Path
     figure = new_figure((13, 4.8), path)
     left, right = (part.add_subplot() for part in figure.subfigures(1, 2))
     draw_snapshot(left, state)
-    draw_snapshot(right, mode, signed=True)
+    draw_snapshot(right, mode)
     if not mode.domain.is_line:
         style = {"markersize": 14, "markerfacecolor": "yellow", "markeredgecolor": "k"}
         right.plot(*cap, "*", clip_on=False, label="where a cap would form", **style)

@@ -1,6 +1,7 @@
 """Meshes and fields as the plain arrays that figures are made from."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..geometry.topology import cross
 from ..model import Model
 
 
+@lru_cache(maxsize=1)
 def domain(mesh: Mesh) -> plots.Domain:
     points, cells, node = mesh._unwrapped
     membrane = mesh._membrane

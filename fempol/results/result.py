@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ENDINGS = {
-    "finished": "ran to",
+    "finished": "finished at",
     "polarised": "stopped on polarising at",
     "steady": "stopped in a steady state at",
     "unresolved": "stopped for want of resolution at",
@@ -189,6 +189,8 @@ class Result:
             if self.mesh._dimension > 1:
                 line += f", and a tenth of the membrane holds {self.cap_share[-1]:.0%} of its markers"
             lines.append(line + ".")
+            if not self.polarised and (caps := self._cap_count()) > 1:
+                lines.append(f"They have gathered in {caps} separate caps.")
         lines.append(f"Mass {self._setup.mass:.6g}, with a relative drift of {self.mass_drift:.1e}.")
         lines.append(
             f"Resolved throughout, until t = {self.resolved_until:.4g}."
@@ -198,6 +200,13 @@ class Result:
         )
         lines.append(f"The run {_ENDINGS[self.status]} t = {self._findings.time:.4g}.")
         return "\n".join(lines)
+
+    def _cap_count(self) -> int:
+        """How many separate stretches of membrane end up far denser than the mean."""
+        membrane, mu = self._setup.nodes._membrane, self.mu[-1]
+        mean = mu[membrane.edges].mean(axis=1) @ membrane.lengths / self.mesh.membrane_length
+        start, end = mu[membrane.edges.T] > 5 * mean
+        return int((end & ~start).sum())
 
     def _verdict(self) -> str:
         when = self.polarisation_time

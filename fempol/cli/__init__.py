@@ -1,0 +1,42 @@
+"""The command `fempol`: arguments in, text out."""
+
+import argparse
+import io
+import logging
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import InputError, SolverError
+from ..version import __version__
+from . import critical, mesh, run, stored, sweep, verify
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 2 for bad input, and 1 for a failed run or check."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # not every terminal has Greek letters
+            stream.reconfigure(errors="replace")
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    parser = argparse.ArgumentParser(
+        prog="fempol",
+        description="Will a cell of this shape polarise, when, and where?",
+        epilog="Try `fempol run`. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"fempol {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (run, mesh, verify, critical, sweep, stored):
+        module.register(commands)
+    options = parser.parse_args(arguments)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
+        try:
+            return int(options.command(options) or 0)
+        except (InputError, SolverError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            print("interrupted", file=sys.stderr)
+            return 130

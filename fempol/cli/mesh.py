@@ -1,0 +1,51 @@
+"""`fempol mesh`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .. import plots
+from ..errors import InputError
+from ..geometry import Cell
+from ..results.drawing import domain
+from ..studies import build
+from .flags import add_case, add_command, case_of, keys_of
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "mesh", mesh)
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="MSH",
+        help="the Gmsh file to write (default: FILE's name with .msh); its picture is MSH.png",
+    )
+    add_case(parser, keys_of("cell", "mesh"))
+
+
+def mesh(options: argparse.Namespace) -> None:
+    """Mesh a cell, and draw the mesh over its original outline.
+
+    For a file of several cells it lists their labels; choose one with --label.
+    """
+    settings = case_of(options).settings
+    output = options.output or Path(f"{(options.source or Path('cell')).stem}.msh")
+    if output.exists() and (options.output is None or (options.source and output.samefile(options.source))):
+        raise InputError(f"{output} exists already; name another file with -o")
+    if "label" not in settings and (file := build.cell_file(settings)) and len(file.labels) > 1:
+        raise InputError(
+            f"{settings['file']} holds {len(file.labels)} cells; choose one with --label: "
+            + ", ".join(file.labels)
+        )
+    geometry = build.sized(build.geometry_of(settings), settings)
+    made = build.mesh_of(geometry, {key: settings[key] for key in settings if key != "radius"})
+    made.write(output)
+    print(f"area         {made.area:.6g}")
+    print(f"perimeter    {made.membrane_length:.6g}")
+    print(f"nodes        {len(made.points)}, of which {len(made.membrane_points)} on the membrane")
+    print(f"worst angle  {made.worst_angle:.1f}°")
+    picture = output.with_name(f"{output.name}.png")
+    outlines = [curve._as_given() for curve in geometry._curves] if isinstance(geometry, Cell) else []
+    plots.mesh_over_outline(domain(made), outlines, f"{output.name}: {len(made.points):,} nodes", picture)
+    print(f"Wrote {output} and {picture}")

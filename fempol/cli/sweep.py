@@ -1,0 +1,49 @@
+"""`fempol sweep`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..studies.settings import SECTIONS, SETTINGS
+from ..studies.sweep import run_sweep
+from .flags import add_case, add_command, case_of, keys_of, typed
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "sweep", sweep)
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", required=True, help="for the table and the runs"
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,…",
+        help="a setting's values, as in --vary mass=20,30,40 or --vary label=1-100",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes (default: 1)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_case(parser, keys_of(*SECTIONS))
+
+
+def sweep(options: argparse.Namespace) -> int:
+    """Run every combination of settings, seeds and cells.
+
+    A second call does only what is missing. The exit status is 1 if a case failed.
+    """
+    case = case_of(options)
+    for text in options.vary:
+        key, _, values = text.partition("=")
+        key, parts = key.strip().replace("-", "_"), values.split(",") if values else []
+        if key in SETTINGS and SETTINGS[key].kind in ("name", "path"):
+            case.vary(key, values if key == "label" and len(parts) == 1 else parts)
+        else:
+            case.vary(key, [typed(part) for part in parts])
+    rows = run_sweep(case, options.output, workers=options.workers, scheduler=options.scheduler)
+    failed = [row for row in rows if row["status"] == "failed"]
+    print(f"{len(rows)} cases, of which {len(failed)} failed" + ":" * bool(failed))
+    for row in failed[:5]:
+        print(f"  {row['case']}: {row['reason']}")
+    print(f"Wrote {options.output / 'summary.csv'} and {options.output / 'summary.png'}")
+    return 1 if failed else 0

@@ -1,0 +1,104 @@
+"""Every setting of a case, which is both a key of a case file and a flag of the command."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal
+
+from ..errors import InputError, finite, suggestion
+from ..formula import Formula
+
+Kind = Literal["number", "whole", "switch", "text", "path", "name", "formula", "times"]
+
+
+@dataclass(frozen=True)
+class Setting:
+    section: str
+    kind: Kind
+    help: str
+    choices: tuple[str, ...] = ()
+
+
+SETTINGS = {
+    "file": Setting("cell", "path", "an outline, ROI, mask or mesh"),
+    "shape": Setting("cell", "text", "in place of a file (default: annulus)", ("annulus", "ellipse")),
+    "r_min": Setting("cell", "number", "the annulus's inner radius (default: 0.2)"),
+    "r_max": Setting("cell", "number", "its outer radius (default: 2.5)"),
+    "a": Setting("cell", "number", "the ellipse's semi-axis along x (default: 3)"),
+    "b": Setting("cell", "number", "and along y (default: 2)"),
+    "label": Setting("cell", "name", "which cell of the file"),
+    "nucleus": Setting("cell", "name", "a file of nuclei; for a mesh, the group to leave out"),
+    "scale": Setting("cell", "number", "multiplies the file's lengths"),
+    "smoothing": Setting("cell", "number", "length over which to smooth, in the file's units; 0 for none"),
+    "radius": Setting("cell", "number", "centre the cell, and scale it to the area of this disc"),
+    "membrane": Setting("cell", "name", "a mesh's group of membrane lines (default: outer loop)"),
+    "cytoplasm": Setting("cell", "name", "a mesh's group of elements to keep (default: all)"),
+    "size": Setting("mesh", "number", "edge length (default: 1/25 of the cell's radius)"),
+    "membrane_size": Setting("mesh", "number", "a smaller edge length along the membrane"),
+    "drift": Setting("model", "text", "default: potential", ("potential", "transversal")),
+    "exchange": Setting("model", "switch", "whether markers bind to the membrane (default: yes)"),
+    "D": Setting("model", "number", "diffusivity in the cytoplasm (default: 1)"),
+    "chi": Setting("model", "number", "strength of the drift (default: 1)"),
+    "k_on": Setting("model", "number", "rate of binding (default: 1)"),
+    "k_off": Setting("model", "number", "rate of release (default: 1)"),
+    "alpha": Setting("model", "number", "screening of the potential (default: 1)"),
+    "signal": Setting("model", "formula", "a number, or a formula such as '1 + 0.1*x' (default: 1)"),
+    "membrane_diffusion": Setting("model", "number", "diffusivity along the membrane (default: 0)"),
+    "mass": Setting("run", "number", "total mass (default: 40, or that of the initial data given)"),
+    "t_end": Setting("run", "number", "when to end (default: 50)"),
+    "rho0": Setting("run", "formula", "initial density in the cytoplasm (default: random)"),
+    "mu0": Setting("run", "formula", "initial density on the membrane (default: 0)"),
+    "seed": Setting("run", "whole", "picks the random initial density (default: 0)"),
+    "start": Setting("run", "path", "a run's folder, whose mesh and last state to start from"),
+    "t_eval": Setting("run", "times", "the times to save (default: 101, evenly spaced)"),
+    "order": Setting("run", "whole", "1 for linear elements (default), 2 for curved quadratic ones"),
+    "rtol": Setting("run", "number", "tolerance of the time stepping (default: 1e-4)"),
+    "stop": Setting("run", "text", "end as soon as the cell is so", ("polarised", "steady")),
+    "max_mass": Setting("run", "number", "how far to look for a critical mass"),
+    "task": Setting("sweep", "text", "default: simulate", ("simulate", "critical-mass")),
+    "keep_runs": Setting("sweep", "switch", "whether each run's folder is stored (default: yes)"),
+}
+SECTIONS = ("cell", "mesh", "model", "run", "sweep")
+
+
+def check_key(key: str, section: str) -> None:
+    """Refuses a key that does not belong in this section. Any may be varied in [sweep]."""
+    if key not in SETTINGS:
+        own = [name for name, setting in SETTINGS.items() if setting.section == section]
+        hint = suggestion(key, SETTINGS)
+        hint = hint if hint.endswith("?") or section == "sweep" else suggestion(key, own)
+        raise InputError(f"unknown key {key!r} in [{section}]; {hint}")
+    if section not in (SETTINGS[key].section, "sweep"):
+        raise InputError(f"{key} belongs in [{SETTINGS[key].section}], not in [{section}]")
+
+
+def converted(key: str, value: Any) -> Any:
+    """The value in the one form that its setting has. A formula stays text."""
+    setting = SETTINGS[key]
+    value = value.tolist() if hasattr(value, "tolist") else value
+    match setting.kind, value:
+        case "switch", bool():
+            return value
+        case _, bool():
+            pass
+        case "whole", Integral():
+            return value
+        case "number" | "formula", Real():
+            return finite(key, value)
+        case "formula", str():
+            return Formula(value).text
+        case "text", str():
+            if (choice := value.strip().lower().replace("_", "-")) in setting.choices:
+                return choice
+            raise InputError(f"{key} cannot be {value!r}; {suggestion(value, setting.choices)}")
+        case "path" | "name", _ if isinstance(value, str | Integral) or hasattr(value, "__fspath__"):
+            return str(value)
+        case "times", list() | tuple():
+            return [finite(key, time) for time in value]
+    wanted = {
+        "whole": "a whole number",
+        "number": "a number",
+        "switch": "true or false",
+        "formula": "a number, or a formula as text",
+        "times": "a list of times",
+    }
+    raise InputError(f"{key} must be {wanted.get(setting.kind, 'text')}, not {value!r:.60}")

@@ -1,0 +1,135 @@
+"""Every combination of a case's varied settings, for every cell."""
+
+import json
+from collections import deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, whole, writing
+from ..geometry import Cell, Mesh
+from ..results.files import lock, replacing
+from ..solve.ambient import progress_bar
+from ..version import __version__
+from . import executors, summary
+from .case import Case, case_from, read_case
+from .jobs import COLUMNS, Job, Row, jobs_of, work
+
+FORMAT = 1
+
+
+def sweep(
+    case: str | Path | Mapping[str, Any],
+    output: str | Path,
+    *,
+    cells: Mapping[str, Cell | Mesh] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> list[dict[str, Any]]:
+    """Runs every case of a sweep that `output` does not hold yet.
+
+    Args:
+        case: A case file, or a mapping with the same sections. Its section "sweep" lists the
+            values of each setting to vary. A file of several cells is swept over all of them.
+        output: The folder for summary.csv, summary.png and each case's run.
+        cells: Cells or meshes by label, in place of the case's file or shape.
+        workers: How many local processes to use.
+        scheduler: The address of a Dask scheduler, in place of `workers`.
+        executor: Any `concurrent.futures.Executor`, in place of either.
+        progress: Whether to show a bar. By default long sweeps do, in a terminal or notebook.
+
+    Returns:
+        The rows of summary.csv. A case that failed has the status "failed" and its reason.
+    """
+    parsed = case_from(case, Path.cwd()) if isinstance(case, Mapping) else read_case(Path(case))
+    return run_sweep(parsed, Path(output), cells, workers, scheduler, executor, progress)
+
+
+def run_sweep(
+    case: Case,
+    folder: Path,
+    cells: Mapping[str, Cell | Mesh] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> list[Row]:
+    if (whole("workers", workers, 1) > 1) + (scheduler is not None) + (executor is not None) > 1:
+        raise InputError("give only one of workers, scheduler and executor")
+    jobs, folder = jobs_of(case, cells), folder.absolute()
+    task = case.settings.get("task", "simulate")
+    do = partial(work, runs=folder / "runs" if case.settings.get("keep_runs", True) else None)
+
+    def outcomes(missing: list[Job]) -> Iterator[executors.Outcome]:
+        if scheduler is not None and missing:
+            yield from executors.on_cluster(do, missing, scheduler)
+        elif executor is not None:
+            yield from executors.on_executor(do, deque(missing), executor, len(missing))
+        elif workers > 1:
+            yield from executors.on_processes(do, missing, workers)
+        else:
+            yield from executors.in_this_process(do, missing)
+
+    with writing(folder), ExitStack() as stack:
+        _claim(folder, case, stack)
+        found = {job.name: row for job in jobs if (row := _stored_row(folder, job))}
+        missing = list({job.name: job for job in jobs if job.name not in found}.values())
+        bar = stack.enter_context(progress_bar(progress, len(missing), "{n} of {total} cases"))
+        try:
+            for job, outcome in stack.enter_context(closing(outcomes(missing))):  # type: ignore[type-var]
+                found[job.name] = _recorded(folder, job, outcome)
+                bar.update()
+        finally:  # an interrupted sweep leaves the table of what it has
+            rows = [_row(job, found[job.name], task) for job in jobs if job.name in found]
+            if rows:
+                summary.write_table(rows, folder / "summary.csv")
+    summary.draw(rows, list(case.varied), task, folder / "summary.png")
+    return rows
+
+
+def _claim(folder: Path, case: Case, stack: ExitStack) -> None:
+    """Makes the folder this sweep's for as long as `stack` is open."""
+    index = folder / "sweep.json"
+    if index.exists():
+        try:
+            newer = json.loads(index.read_text("utf-8-sig"))["format"] > FORMAT
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{index} is damaged, or not a sweep's: {error!r}") from error
+        if newer:
+            raise InputError(f"{folder} holds a sweep in a newer format; upgrade fempol to go on")
+    elif (folder / "summary.csv").exists() or (folder / "run.json").exists():
+        raise InputError(f"{folder} holds results that are not a sweep's; choose another folder")
+    (folder / "rows").mkdir(parents=True, exist_ok=True)
+    lock(stack.enter_context((folder / "rows" / ".lock").open("ab")), folder)
+    with replacing(index) as file:
+        description = {"format": FORMAT, "fempol": __version__, "settings": case.settings}
+        file.write(json.dumps(description | {"varied": case.varied}, indent=2).encode() + b"\n")
+
+
+def _stored_row(folder: Path, job: Job) -> Row | None:
+    try:
+        return json.loads((folder / "rows" / f"{job.name}.json").read_text())["row"]
+    except (OSError, ValueError, KeyError):
+        return None
+
+
+def _recorded(folder: Path, job: Job, outcome: Row | BaseException) -> Row:
+    """Stores a row. A failure of the machine is not stored, so that the next call tries again."""
+    if isinstance(outcome, BrokenExecutor):
+        return {"status": "failed", "reason": "its worker died, perhaps for want of memory"}
+    if isinstance(outcome, BaseException):
+        return {"status": "failed", "reason": f"{type(outcome).__name__}: {outcome}"}
+    with replacing(folder / "rows" / f"{job.name}.json") as file:
+        file.write(json.dumps({"settings": job.settings | job.varied, "row": outcome}).encode())
+    return outcome
+
+
+def _row(job: Job, found: Row, task: str) -> Row:
+    names = ("status", *COLUMNS[task], "area", "perimeter", "nodes", "reason")
+    known = {name: found.get(name) for name in names}
+    return {"case": job.name, **job.varied, **known, "notes": "; ".join(job.notes) or None}
