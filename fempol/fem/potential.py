@@ -46,7 +46,7 @@ class Potential(Drift):
         return self.response @ source if self._dense else self._solved(self._load @ source)
 
     def __call__(self, source: Array) -> Array:
-        return self._space.gradient @ self._up_to_a_constant(source)
+        return self._space.gradient_of(self._up_to_a_constant(source))
 
     def potential(self, source: Array) -> Array:
         c = self._up_to_a_constant(source)

@@ -1,6 +1,6 @@
 """Quadratic elements on triangles that are curved to the true boundary."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +13,11 @@ from .space import Space
 
 
 class Quadratic(Space):
-    """Isoparametric Galerkin elements. Samples are a field's components at quadrature points.
+    """Isoparametric Galerkin elements.
 
-    Everything is a product of two sparse maps, from the nodes to the values and to the gradients
-    at those points, so a step assembles nothing.
+    Samples are a field's components along the reference element's axes, at the quadrature points,
+    in the shape (axis, point, element). All elements then share one small table of basis functions,
+    and the whole of their geometry is in one tensor at each point.
     """
 
     order = 2
@@ -24,18 +25,28 @@ class Quadratic(Space):
 
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh)
-        basis, element_nodes = _basis(mesh)
-        functions = [phi for (phi,) in basis.basis]
-        columns = element_nodes[:, None, :]
-        self._points = np.array(basis.global_coordinates()).reshape(mesh._dimension, -1).T
-        self._points += mesh.points[0]
-        self._values = rows(np.stack(functions, axis=-1), columns, self.size)
-        self.gradient = rows(np.stack([phi.grad for phi in functions], axis=-1), columns, self.size)
-        dx = basis.dx.ravel()
-        self._divergence = (self.gradient.T @ diagonal(np.tile(dx, mesh._dimension))).tocsr()
-        self._spread = sparse.vstack([self._values] * mesh._dimension, format="csr")
-        self.mass = self.gram = (self._values.T @ diagonal(dx) @ self._values).tocsr()
-        self.stiffness = self._divergence @ self.gradient
+        self._phi, self._dphi, weights = _reference_element(mesh._dimension)
+        self._flat_dphi = self._dphi.reshape(-1, self._phi.shape[1])
+        self._elements = np.hstack([mesh._cells, len(mesh.points) + mesh._edges[1]]).T.copy()
+        pairs = self._elements[:, None] * self.size + self._elements
+        keys, self._slots = np.unique(pairs.ravel(), return_inverse=True)
+        self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, self.size)))
+
+        spokes = np.column_stack([np.tile(self._elements[0], len(self._elements)), self._elements.ravel()])
+        offsets = self.nodes._vectors(spokes).T.reshape(-1, *self._elements.shape)
+        self._points = self.nodes.points[self._elements[0]].T[:, None] + self._phi @ offsets
+        self._jacobian = self._dphi[:, None] @ offsets  # ∂x_j/∂ξ_i, by (i, j, point, element)
+        volume, self._metric = _volume_and_metric(self._jacobian)
+        if (volume <= 0).any():
+            raise InputError(
+                f"the boundary bends too sharply near {place(self._points[:, volume <= 0][:, 0])} "
+                "for curved triangles of this size; refine the mesh or use order=1"
+            )
+        self._metric *= weights[:, None]
+        products = np.einsum("qa,qb->abq", self._phi, self._phi)
+        self.mass = self.gram = self._assembled(products, weights[:, None] * volume)
+        self.stiffness = self._assembled(np.einsum("iqa,jqb->abijq", self._dphi, self._dphi), self._metric)
+        self._advection = np.einsum("iqa,qb->abiq", self._dphi, self._phi)
 
         membrane = mesh._membrane
         abscissae, weights = np.polynomial.legendre.leggauss(4)
@@ -48,8 +59,26 @@ class Quadratic(Space):
         gram = (values.T @ diagonal(ds * speed) @ values).tocsr()
         self.membrane_mass = gram if len(membrane.edges) else diagonal(np.ones(1))
 
+    def _assembled(self, products: Array, coefficients: Array) -> Matrix:
+        """The matrix whose elements sum `products` of two basis functions times `coefficients`."""
+        count = self._elements.shape[1]
+        local = products.reshape(len(self._elements) ** 2, -1) @ coefficients.reshape(-1, count)
+        entries = np.bincount(self._slots, local.ravel())
+        return sparse.csr_array((entries, self._pattern.indices, self._pattern.indptr))
+
+    def _raised(self, samples: Array) -> Array:
+        """Weighted so that its product with another field's samples is their integral."""
+        return np.einsum("ijqe,jqe->iqe", self._metric, samples.reshape(self._metric.shape[1:]))
+
+    @cached_property
+    def gradient(self) -> Matrix:  # type: ignore[override]
+        return rows(self._flat_dphi[:, None], self._elements.T, self.size)
+
+    def gradient_of(self, values: Array) -> Array:
+        return (self._flat_dphi @ values.take(self._elements)).ravel()
+
     def sampler(self) -> tuple[Array, Matrix]:
-        return self._points, diagonal(np.ones(self._points.size))
+        return self._points.reshape(len(self._points), -1).T, _pointwise(self._jacobian)
 
     def along_membrane(self, edge: Array, s: Array) -> Matrix:
         return self._on_edges(edge, [(1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1)])
@@ -59,38 +88,39 @@ class Quadratic(Space):
         return rows(np.column_stack(shapes), start_middle_end[edge], len(self.membrane_nodes))
 
     def transport(self, rho: Array, v: Array) -> Array:
-        carried = (self._values @ rho) * v.reshape(self.mesh._dimension, -1)
-        return self._divergence @ (carried.ravel() - self.gradient @ rho)
+        local = rho.take(self._elements)
+        flux = (self._phi @ local) * v.reshape(self._metric.shape[1:]) - self._dphi @ local
+        gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
+        return np.bincount(self._elements.ravel(), gained.ravel())
 
     def transport_matrix(self, v: Array) -> Matrix:
-        return self._divergence @ (diagonal(v) @ self._spread) - self.stiffness
+        matrix = self._assembled(self._advection, self._raised(v))
+        matrix.data -= self.stiffness.data
+        return matrix
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
-        return self._divergence @ diagonal(self._spread @ rho)
+        return self.gradient.T @ _pointwise(self._metric * (self._phi @ rho[self._elements]))
 
 
-def _basis(mesh: Mesh) -> tuple[Any, Array]:
-    """scikit-fem's basis about the mesh's first node, and each element's nodes in its order."""
+def _reference_element(dimension: int) -> tuple[Array, Array, Array]:
+    """scikit-fem's basis by (point, function), its gradient by (axis, …), and the points' weights."""
     import skfem
 
-    points, cells, _ = mesh._unwrapped
-    edges, edge_of = mesh._edges
-    nodes = np.hstack([mesh._cells, len(mesh.points) + edge_of])
-    origin = mesh.points[0]
-    if mesh._dimension == 1:
-        line = skfem.MeshLine1((points - origin).T.copy(), cells.T.copy())
-        return skfem.Basis(line, skfem.ElementLineP2(), intorder=4), nodes
+    element = skfem.ElementLineP2() if dimension == 1 else skfem.ElementTriP2()
+    points, weights = skfem.quadrature.get_quadrature(element.refdom, 4)
+    values, gradients = zip(*(element.lbasis(points, i) for i in range(len(element.doflocs))), strict=True)
+    return np.stack(values, axis=-1), np.stack(gradients, axis=-1), weights
 
-    straight = skfem.MeshTri1((points - origin).T.copy(), cells.T.copy(), sort_t=False)
-    curved = skfem.MeshTri2.from_mesh(straight)
-    bulge = mesh._subdivided.points[len(mesh.points) :] - mesh.points[edges].mean(axis=1)
-    if mesh.period is None:  # a strip is straight
-        curved.doflocs[:, curved.dofs.element_dofs[3:]] += bulge[edge_of].T
-    basis = skfem.Basis(curved, skfem.ElementTriP2(), intorder=4)
-    folded = (basis.mapping.detDF(basis.X) <= 0).any(axis=1)
-    if folded.any():
-        raise InputError(
-            f"the boundary bends too sharply near {place(points[cells[folded.argmax(), 0]])} for "
-            "curved triangles of this size; refine the mesh or use order=1"
-        )
-    return basis, nodes
+
+def _volume_and_metric(jacobian: Array) -> tuple[Array, Array]:
+    """det J, and det J · (J Jᵀ)⁻¹."""
+    if len(jacobian) == 1:
+        return jacobian[0, 0], 1 / jacobian
+    (a, b), (c, d) = jacobian
+    volume, skew = a * d - b * c, -(a * c + b * d)
+    return volume, np.array([[c * c + d * d, skew], [skew, a * a + b * b]]) / volume
+
+
+def _pointwise(tensor: Array) -> Matrix:
+    """The matrix that applies a tensor, by (i, j, point, element), at each point."""
+    return sparse.block_array([[diagonal(entry.ravel()) for entry in row] for row in tensor], format="csr")

@@ -45,6 +45,10 @@ class Space(ABC):
         """The weights that integrate nodal values along the membrane."""
         return self.membrane_mass @ np.ones(len(self.membrane_nodes))
 
+    def gradient_of(self, values: Array) -> Array:
+        """`gradient @ values`, which an element may do more quickly."""
+        return self.gradient @ values
+
     @abstractmethod
     def sampler(self) -> tuple[Array, Matrix]:
         """Points, and the map from a field's vectors there (all x, then all y) to its samples."""

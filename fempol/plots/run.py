@@ -51,8 +51,8 @@ def summary(snapshot: Snapshot, history: History, path: str | Path | None) -> "F
 
 
 def _draw_kymograph(axes: Any, history: History, label: str) -> None:
-    # At most 200 rows, each the peak of its stretch: a cap narrower than a pixel stays in view.
-    rows = np.unique(np.searchsorted(history.arclength, np.linspace(0, history.arclength[-1], 200)))
+    # At most 160 rows, each the peak of its stretch: a cap narrower than a pixel stays in view.
+    rows = np.unique(np.searchsorted(history.arclength, np.linspace(0, history.arclength[-1], 160)))
     mu = np.maximum.reduceat(history.mu, rows, axis=1)
     image = axes.pcolormesh(
         _between(history.t),

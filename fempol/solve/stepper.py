@@ -4,13 +4,15 @@ import math
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse.linalg import cg
 
 from ..errors import SolverError
-from ..fem.algebra import Factoriser, Matrix, Solver
+from ..fem.algebra import Factoriser, Matrix, Solver, diagonal
 from ..fields import Array
 
 MAX_ORDER = 5
 LOCAL_SHARE = 0.3  # of rtol for one step, since the errors of many steps add up
+FIRST_STEP = 30  # how much shorter it is than a smooth solution would allow
 NEWTON_TOLERANCE = 0.1  # of a step's tolerance
 NEWTON_ITERATIONS = 7
 REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
@@ -57,14 +59,18 @@ class Stepper:
         self._previous = y
         self._weights = system.error_weights(y) / self._tolerance**2
 
-        slope = system.rhs(y) / system.mass.diagonal()
-        self._h = 1 / max(math.sqrt(self._tolerance) * 30 * self._norm(slope), 1 / max_step)
+        # The past begins as two points at t, whose divided difference is y′. Only the first
+        # step's guess and error estimate use it, so a rough solve will do.
+        jacobi = diagonal(1 / system.mass.diagonal())
+        with np.errstate(all="ignore"):
+            slope = cg(system.mass, system.rhs(y), rtol=1e-3, maxiter=50, M=jacobi)[0]
+            pace = self._tolerance**0.5 * self._norm(slope)
+        self._h = 1 / max(FIRST_STEP * pace, 1 / max_step)
         self._differences = np.zeros((MAX_ORDER + 2, len(y)))
+        self._differences[0] = slope
         self._ages = [0.0, 0.0]  # how long before t each point of the past lies
         self._order = self._last_order = 1
         self._steps_at_order = 0
-        if system.keeps_sign:
-            self._differences[0] = slope
 
     @property
     def slope(self) -> Array:

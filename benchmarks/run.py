@@ -1,0 +1,229 @@
+"""Measures fempol's speed and memory, each as a ratio within this one run, on one core.
+
+It prints a table of targets and draws docs/images/performance.png. The part "peers" needs
+`pip install ".[peers]"`.
+"""
+
+import os
+
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+
+import argparse
+import platform
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.integrate import solve_ivp
+
+import fempol
+from fempol.crosscheck.cells import BENCHMARK_CELL, benchmark_error, benchmark_run, benchmark_values
+from fempol.fem.algebra import diagonal
+from fempol.fem.equations import Equations
+from fempol.solve.initial import initial_state
+from fempol.solve.stepper import Stepper
+
+MODEL = fempol.Model()
+
+
+def best_of(repeats, *calls):
+    """Each call's answer and least time. They take turns, so a busy spell slows them alike."""
+    answers, seconds = [None] * len(calls), [np.inf] * len(calls)
+    for turn in range(repeats):
+        for i, call in enumerate(calls):
+            if not turn or seconds[i] < 5:
+                start = time.perf_counter()
+                answers[i] = call()
+                seconds[i] = min(seconds[i], time.perf_counter() - start)
+    return list(zip(answers, seconds, strict=True))
+
+
+def target(name, measured, at_least=-np.inf, at_most=np.inf):
+    bound = f"≥ {at_least:g}" if at_most == np.inf else f"≤ {at_most:g}"
+    verdict = "met" if at_least <= measured <= at_most else "MISSED"
+    print(f"=> {name}: {measured:.3g} (target {bound}, {verdict})", flush=True)
+
+
+def peers(axes):
+    """Time against error on the ellipse, from meshing to the answer."""
+    import with_fipy
+    import with_ngsolve
+
+    def elements(order, size, rtol):
+        return benchmark_values(benchmark_run(size, order=order, rtol=rtol))
+
+    ladders = {
+        "fempol, order 1": (partial(elements, 1), [(0.3, 1e-2), (0.15, 3e-3), (0.07, 3e-4), (0.035, 1e-4)]),
+        "fempol, order 2": (
+            partial(elements, 2),
+            [(0.8, 3e-3), (0.35, 5e-4), (0.25, 2e-4), (0.18, 3e-5), (0.12, 3e-6), (0.05, 1e-7)],
+        ),
+        "NGSolve": (
+            with_ngsolve.solve,
+            [(0.8, 2, 220), (0.8, 3, 660), (0.8, 3, 1300), (0.8, 4, 2250), (0.6, 4, 5000)],
+        ),
+        "FiPy": (with_fipy.solve, [(0.4, 40), (0.2, 80), (0.1, 160)]),
+    }
+    runs = [(name, setting) for name, (_, settings) in ladders.items() for setting in settings]
+    timed = best_of(7, *(partial(ladders[name][0], *setting) for name, setting in runs))
+    curves = {name: [] for name in ladders}
+    for (name, setting), (values, seconds) in zip(runs, timed, strict=True):
+        curves[name].append((seconds, benchmark_error(values)))
+        print(f"{name:16} {setting!s:16} error {benchmark_error(values):.1e} in {seconds:.3f} s")
+
+    def quickest(name, error):
+        return min(seconds for seconds, reached in curves[name] if reached <= error)
+
+    for error in (1e-4, 1e-5):
+        ratio = quickest("NGSolve", error) / quickest("fempol, order 2", error)
+        target(f"times faster than NGSolve at error {error:.0e}", ratio, at_least=3)
+    target("least error of order 2", min(e for _, e in curves["fempol, order 2"]), at_most=1e-6)
+    for name, points in curves.items():
+        axes.loglog(*np.transpose(points), "o-", label=name)
+    axes.set(xlabel="seconds", ylabel="error", title="The ellipse benchmark")
+    axes.legend()
+
+
+def stepper():
+    """Our stepper against SciPy's BDF, with the same right-hand side and Jacobian."""
+    equations = Equations(BENCHMARK_CELL.mesh(0.026), MODEL)
+    start = initial_state(equations, lambda x, y: 1 + x / 6 + y / 8, 0, 30, 0)
+    inverse = diagonal(1 / equations.weights)
+
+    def ours(rtol):
+        marching = Stepper(equations, 0, start, rtol, max_step=0.5)
+        while marching.t < 10:
+            marching.step(10)
+        return marching.y
+
+    def scipys(rtol):
+        return solve_ivp(
+            lambda _, y: inverse @ equations.rhs(y),
+            (0, 10),
+            start,
+            "BDF",
+            t_eval=[10],
+            jac=lambda _, y: inverse @ equations.jacobian(y),
+            rtol=rtol,
+            atol=rtol * 30 * equations.rest,
+        ).y[:, -1]
+
+    exact = ours(1e-7)
+
+    def error(y):
+        return np.sqrt(equations.error_weights(exact) @ (y - exact) ** 2)
+
+    tolerances = [1e-3, 3e-4, 1e-4, 3e-5, 1e-5]
+    curves = {}
+    for method in (ours, scipys):
+        timed = best_of(2, *(partial(method, rtol) for rtol in tolerances))
+        curves[method] = np.log([(error(y), seconds) for y, seconds in timed])
+        for rtol, (y, seconds) in zip(tolerances, timed, strict=True):
+            print(f"{method.__name__:7} rtol {rtol:.0e}: error {error(y):.1e} in {seconds:.2f} s")
+    # A line through each method's points evens out the luck of any one tolerance.
+    ours_at, scipys_at = (np.polyval(np.polyfit(*c.T, 1), np.log(5e-5)) for c in curves.values())
+    name = f"times faster than SciPy's BDF at error 5e-5, {equations.space.size:,} nodes"
+    target(name, np.exp(scipys_at - ours_at), at_least=3)
+
+
+def measured_alone(size):
+    """Nodes, seconds and peak gigabytes of the benchmark in a process of its own."""
+    benchmark_run(0.4)
+    [(result, seconds)] = best_of(3, partial(benchmark_run, size))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return len(result.points), seconds, peak / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def scaling(axes):
+    """Time and memory against the count of nodes."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        table = np.array(list(pool.map(measured_alone, [0.1, 0.04, 0.022, 0.0125])))
+    for nodes, seconds, gigabytes in table:
+        print(f"{nodes:8.0f} nodes: {seconds:.2f} s, {gigabytes:.2f} GB")
+    span = f"from {table[1, 0]:,.0f} to {table[-1, 0]:,.0f} nodes"
+    target(f"growth of the time {span}", table[-1, 1] / table[1, 1], at_most=20)
+    target("peak memory, GB", table[-1, 2], at_most=1.5)
+    axes.loglog(table[:, 0], table[:, 1], "o-", label="seconds")
+    axes.loglog(table[:, 0], table[:, 2], "s-", label="peak memory, GB")
+    axes.set(xlabel="nodes", ylabel="seconds, or GB", title="The same with order 1")
+    axes.legend()
+
+
+def grading():
+    """The nodes that the polarisation time 12.80 needs to be within 0.2%."""
+
+    def fewest(sizes):
+        for size in sizes:
+            mesh = fempol.Cell.annulus().mesh(*size)
+            result = fempol.simulate(
+                mesh, MODEL, mass=40, rho0=lambda x, y: 1 + 0.2 * x, t_end=20, stop="polarised"
+            )
+            print(f"sizes {size}: {len(mesh.points)} nodes, t = {result.polarisation_time:.4f}")
+            if abs(result.polarisation_time / 12.80 - 1) <= 0.002:
+                return len(mesh.points)
+        return np.nan
+
+    uniform = fewest((size / 1000,) for size in range(80, 50, -2))
+    target("graded nodes over uniform nodes", fewest([(0.3, 0.07)]) / uniform, at_most=1 / 3)
+
+
+def critical():
+    """The ellipse's critical mass to 0.1%, directly and by bisection on the same mesh."""
+
+    def direct():
+        return fempol.critical_mass(BENCHMARK_CELL.mesh(0.15), MODEL)
+
+    def bisected():
+        mesh, low, high = BENCHMARK_CELL.mesh(0.15), 10, 30
+        while high - low > 0.001 * low:
+            mass = (low + high) / 2
+            options = {"rho0": 1, "t_end": 5000, "t_eval": [0], "stop": "polarised"}
+            polarises = fempol.simulate(mesh, MODEL, mass=mass, **options).status == "polarised"
+            low, high = (low, mass) if polarises else (mass, high)
+        return (low + high) / 2
+
+    (mass, seconds), (other, longer) = best_of(5, direct, bisected)
+    print(f"critical_mass {mass:.4f} in {seconds:.3f} s; bisection {other:.4f} in {longer:.2f} s")
+    target("its error from 18.972", abs(mass / 18.972 - 1), at_most=1e-3)
+    target("its seconds", seconds, at_most=1)
+    target("times faster than bisection", longer / seconds, at_least=10)
+
+
+def workers():
+    """A sweep of 96 runs on one process and on two."""
+    case = {"mesh": {"size": 0.1}, "sweep": {"mass": [30, 35, 40, 45], "seed": list(range(24))}}
+
+    def swept(count):
+        with tempfile.TemporaryDirectory() as folder:
+            fempol.sweep(case, folder, workers=count, progress=False)
+
+    (_, one), (_, two) = best_of(1, partial(swept, 1), partial(swept, 2))
+    print(f"one worker {one:.1f} s, two {two:.1f} s")
+    target("speed of two workers over one", one / two, at_least=1.7)
+
+
+def main():
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    parts = {"peers": partial(peers, left), "scaling": partial(scaling, right)}
+    parts |= {part.__name__: part for part in (stepper, grading, critical, workers)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    chosen = parser.parse_args().only
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in chosen:
+        print(f"\n{name}")
+        parts[name]()
+    if {"peers", "scaling"} <= set(chosen):
+        figure.savefig(Path(__file__).parent.parent / "docs/images/performance.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()

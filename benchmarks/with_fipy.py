@@ -1,0 +1,60 @@
+"""The ellipse benchmark in FiPy.
+
+Cell-centred volumes on the triangles that fempol meshes, with exponential fitting. FiPy steps by
+backward Euler, so two runs are extrapolated to second order in time.
+"""
+
+import fipy
+import numpy as np
+from fipy.meshes.mesh2D import Mesh2D
+from scipy.sparse.linalg import splu
+
+from fempol.crosscheck.cells import BENCHMARK_CELL
+from fempol.geometry.topology import unique_edges
+
+MASS, END = 30, 10
+
+
+def solve(size, steps):
+    """The membrane mass and the centroid of μ at the end."""
+    made = BENCHMARK_CELL.mesh(size)
+    edges, edges_of_cell = unique_edges(made.triangles)
+    mesh = Mesh2D(made.points.T.copy(), edges.T.copy(), edges_of_cell.T.copy())
+    return 2 * run(mesh, steps) - run(mesh, steps // 2)
+
+
+def run(mesh, steps):
+    centres, dt = mesh.faceCenters.value, END / steps
+    rim = np.flatnonzero(mesh.exteriorFaces.value & (np.hypot(centres[0] - 0.6, centres[1] - 0.3) > 1))
+    owner = np.asarray(mesh.faceCellIDs[0])[rim]
+    length = np.asarray(mesh._faceAreas)[rim]
+    depth = np.abs(((centres[:, rim] - mesh.cellCenters.value[:, owner]) * mesh.faceNormals[:, rim]).sum(0))
+
+    def per_cell(along_rim):
+        return np.bincount(owner, along_rim * length, mesh.numberOfCells)
+
+    tilt = 1 + mesh.x.value / 6 + mesh.y.value / 8
+    rho = fipy.CellVariable(mesh, value=MASS * tilt / (tilt @ mesh.cellVolumes))
+    c, uptake, release = (fipy.CellVariable(mesh, value=0.0) for _ in range(3))
+    screening = fipy.ImplicitSourceTerm(1.0) - fipy.DiffusionTerm(1.0)
+    screening.cacheMatrix()
+    screening.justResidualVector(c)
+    potential = splu(screening.matrix.matrix.tocsc())  # factorised once
+    transport = fipy.TransientTerm() == (
+        fipy.DiffusionTerm(1.0)
+        - fipy.ExponentialConvectionTerm(c.faceGrad * mesh.interiorFaces)
+        - fipy.ImplicitSourceTerm(uptake)
+        + release
+    )
+    solver, mu = fipy.LinearLUSolver(iterations=1, tolerance=1e-14), np.zeros(len(rim))
+    for _ in range(steps):
+        c.value = potential.solve(per_cell(mu))
+        # Between a cell's centre and the membrane, the flux is that of binding, with μ implicit.
+        rate = 1 / (1 + dt + depth)
+        gain = np.exp(mu * depth)
+        uptake.value = per_cell(rate * gain) / mesh.cellVolumes
+        release.value = per_cell(rate * mu) / mesh.cellVolumes
+        transport.solve(rho, dt=dt, solver=solver)
+        mu += dt * rate * (gain * rho.value[owner] - mu)
+    bound = mu * length
+    return np.r_[bound.sum(), centres[:, rim] @ bound / bound.sum()]
