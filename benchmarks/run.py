@@ -10,8 +10,7 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 
 import argparse
 import platform
-import resource
-import sys
+import re
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -60,10 +59,22 @@ def peers(axes):
         return benchmark_values(benchmark_run(size, order=order, rtol=rtol))
 
     ladders = {
-        "fempol, order 1": (partial(elements, 1), [(0.3, 1e-2), (0.15, 3e-3), (0.07, 3e-4), (0.035, 1e-4)]),
+        "fempol, order 1": (
+            partial(elements, 1),
+            [(0.3, 1e-2), (0.15, 3e-3), (0.07, 3e-4), (0.035, 1e-4)],
+        ),
         "fempol, order 2": (
             partial(elements, 2),
-            [(0.8, 3e-3), (0.35, 5e-4), (0.25, 2e-4), (0.18, 3e-5), (0.12, 3e-6), (0.05, 1e-7)],
+            [
+                (0.8, 3e-3),
+                (0.35, 5e-4),
+                (0.33, 3e-4),
+                (0.25, 2e-4),
+                (0.19, 5e-5),
+                (0.17, 2e-5),
+                (0.12, 3e-6),
+                (0.05, 1e-7),
+            ],
         ),
         "NGSolve": (
             with_ngsolve.solve,
@@ -137,8 +148,8 @@ def measured_alone(size):
     """Nodes, seconds and peak gigabytes of the benchmark in a process of its own."""
     benchmark_run(0.4)
     [(result, seconds)] = best_of(3, partial(benchmark_run, size))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return len(result.points), seconds, peak / (1e9 if sys.platform == "darwin" else 1e6)
+    peak = re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())  # Linux only
+    return len(result.points), seconds, int(peak[1]) * 1024 / 1e9
 
 
 def scaling(axes):

@@ -15,20 +15,36 @@ from fempol.geometry.topology import unique_edges
 MASS, END = 30, 10
 
 
+class Circumcentred(Mesh2D):
+    """FiPy's two-point fluxes converge only if the line between two centres is normal to the face."""
+
+    def _calcCellCenters(self):
+        x, y = np.asarray(self.vertexCoords)
+        ends = np.asarray(self.faceVertexIDs)[:, np.asarray(self.cellFaceIDs)[:2]].T
+        start, end = (np.stack([x[ends[..., k]], y[ends[..., k]]], axis=-1) for k in (0, 1))
+        return np.linalg.solve(end - start, (end**2 - start**2).sum(-1, keepdims=True) / 2)[
+            ..., 0
+        ].T
+
+
 def solve(size, steps):
     """The membrane mass and the centroid of μ at the end."""
     made = BENCHMARK_CELL.mesh(size)
     edges, edges_of_cell = unique_edges(made.triangles)
-    mesh = Mesh2D(made.points.T.copy(), edges.T.copy(), edges_of_cell.T.copy())
+    mesh = Circumcentred(made.points.T.copy(), edges.T.copy(), edges_of_cell.T.copy())
     return 2 * run(mesh, steps) - run(mesh, steps // 2)
 
 
 def run(mesh, steps):
     centres, dt = mesh.faceCenters.value, END / steps
-    rim = np.flatnonzero(mesh.exteriorFaces.value & (np.hypot(centres[0] - 0.6, centres[1] - 0.3) > 1))
+    rim = np.flatnonzero(
+        mesh.exteriorFaces.value & (np.hypot(centres[0] - 0.6, centres[1] - 0.3) > 1)
+    )
     owner = np.asarray(mesh.faceCellIDs[0])[rim]
     length = np.asarray(mesh._faceAreas)[rim]
-    depth = np.abs(((centres[:, rim] - mesh.cellCenters.value[:, owner]) * mesh.faceNormals[:, rim]).sum(0))
+    depth = np.abs(
+        ((centres[:, rim] - mesh.cellCenters.value[:, owner]) * mesh.faceNormals[:, rim]).sum(0)
+    )
 
     def per_cell(along_rim):
         return np.bincount(owner, along_rim * length, mesh.numberOfCells)

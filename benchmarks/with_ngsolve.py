@@ -38,7 +38,11 @@ def solve(size, order, steps):
 
     content = 1 / dt * (rho * phi * dx(bonus_intorder=2) + mu * psi * ds)
     linear = grad(rho) * grad(phi) * dx + (rho - mu) * (phi - psi) * ds
-    storage, euler, bdf2 = assembled(content), inverted(content + linear), inverted(1.5 * content + linear)
+    storage, euler, bdf2 = (
+        assembled(content),
+        inverted(content + linear),
+        inverted(1.5 * content + linear),
+    )
     to_potential = inverted((grad(c) * grad(test) + c * test) * dx) @ assembled(mu * test * ds)
 
     state, potential = GridFunction(both), GridFunction(inside)

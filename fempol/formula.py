@@ -86,7 +86,9 @@ def _check(node: ast.AST, depth: int) -> None:
             parts = []
         case ast.BinOp(op=ast.BitXor()):
             raise ValueError("write a power as **, not ^")
-        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
+            type(op) in _OPERATORS
+        ):
             parts = [left, right]
         case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
             parts = [operand]

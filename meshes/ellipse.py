@@ -9,7 +9,9 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("-o", "--output", default="ellipse.msh")
 parser.add_argument("--size", type=float, default=0.1, help="edge length")
 parser.add_argument("--axes", type=float, nargs=2, default=[3, 2], metavar=("A", "B"))
-parser.add_argument("--nucleus", type=float, nargs=3, default=[0.6, 0.3, 0.7], metavar=("X", "Y", "R"))
+parser.add_argument(
+    "--nucleus", type=float, nargs=3, default=[0.6, 0.3, 0.7], metavar=("X", "Y", "R")
+)
 options = parser.parse_args()
 
 (a, b), (x, y, radius) = options.axes, options.nucleus
@@ -21,6 +23,8 @@ with pygmsh.geo.Geometry() as geometry:
     nucleus = geometry.add_circle([x, y], radius, options.size, make_surface=False).curve_loop
     geometry.add_physical(arcs, "membrane")
     geometry.add_physical(nucleus.curves, "wall")
-    geometry.add_physical(geometry.add_plane_surface(geometry.add_curve_loop(arcs), [nucleus]), "cytoplasm")
+    geometry.add_physical(
+        geometry.add_plane_surface(geometry.add_curve_loop(arcs), [nucleus]), "cytoplasm"
+    )
     geometry.generate_mesh(dim=2)
     gmsh.write(options.output)

@@ -16,7 +16,9 @@ options = parser.parse_args()
 right = [(0.15, 0), (0.3, 0.12), (0.5, 0), (0.53, 0.35), (0.42, 0.75), (0.22, 1)]
 fan = [(0, -0.06), *right, (0, 1.04), *((-x, y) for x, y in reversed(right))]
 with pygmsh.geo.Geometry() as geometry:
-    points = [geometry.add_point([x * options.width, y * options.length], options.size) for x, y in fan]
+    points = [
+        geometry.add_point([x * options.width, y * options.length], options.size) for x, y in fan
+    ]
     membrane = geometry.add_curve_loop([geometry.add_bspline([*points, points[0]])])
     radius = min(0.2 * options.length, 0.1 * options.width)
     nucleus = geometry.add_circle([0, 1.5 * radius], radius, options.size, make_surface=False)

@@ -22,7 +22,9 @@ with pygmsh.geo.Geometry() as geometry:
     nucleus = geometry.add_circle([0, 0], options.radius / 3, options.size, make_surface=False)
     holes = [nucleus.curve_loop]
     geometry.add_physical(membrane, "membrane")
-    geometry.add_physical(geometry.add_plane_surface(geometry.add_curve_loop([membrane]), holes), "cytoplasm")
+    geometry.add_physical(
+        geometry.add_plane_surface(geometry.add_curve_loop([membrane]), holes), "cytoplasm"
+    )
     geometry.add_physical(nucleus.curve_loop.curves, "wall")
     geometry.generate_mesh(dim=2)
     gmsh.write(options.output)

@@ -13,7 +13,11 @@ from .flags import add_case, add_command, case_of, keys_of
 def register(commands: Any) -> None:
     parser = add_command(commands, "critical-mass", critical_mass)
     parser.add_argument(
-        "-o", "--picture", type=Path, metavar="PATH", help="draw the state just under it, and its leading mode"
+        "-o",
+        "--picture",
+        type=Path,
+        metavar="PATH",
+        help="draw the state just under it, and its leading mode",
     )
     add_case(parser, [*keys_of("cell", "mesh", "model"), "order", "max_mass"])
 

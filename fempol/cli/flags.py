@@ -8,10 +8,19 @@ from typing import Any
 from ..studies.case import Case, read_case
 from ..studies.settings import SETTINGS
 
-_PLACEHOLDERS = {"number": "X", "whole": "N", "path": "PATH", "name": "NAME", "formula": "FORMULA", "times": "T"}
+_PLACEHOLDERS = {
+    "number": "X",
+    "whole": "N",
+    "path": "PATH",
+    "name": "NAME",
+    "formula": "FORMULA",
+    "times": "T",
+}
 
 
-def add_command(commands: Any, name: str, function: Callable[[argparse.Namespace], int | None]) -> Any:
+def add_command(
+    commands: Any, name: str, function: Callable[[argparse.Namespace], int | None]
+) -> Any:
     """A command that the function's docstring describes."""
     text = function.__doc__ or ""
     summary = text.partition("\n")[0].rstrip(".")
@@ -46,7 +55,10 @@ def add_case(parser: argparse.ArgumentParser, keys: Iterable[str]) -> None:
         options: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if setting.kind != "switch":
             options = {"type": _reader(setting.kind), "choices": setting.choices or None}
-            options |= {"metavar": _PLACEHOLDERS.get(setting.kind), "nargs": "+" if setting.kind == "times" else None}
+            options |= {
+                "metavar": _PLACEHOLDERS.get(setting.kind),
+                "nargs": "+" if setting.kind == "times" else None,
+            }
         flag = "--" + key.replace("_", "-")
         groups[setting.section].add_argument(flag, dest=key, help=setting.help, **options)
 
@@ -68,7 +80,9 @@ def typed(text: str) -> Any:
 
 def given(options: argparse.Namespace) -> dict[str, Any]:
     """The settings that flags set."""
-    return {key: value for key, value in vars(options).items() if key in SETTINGS and value is not None}
+    return {
+        key: value for key, value in vars(options).items() if key in SETTINGS and value is not None
+    }
 
 
 def is_case_file(path: Path | None) -> bool:

@@ -31,7 +31,9 @@ def mesh(options: argparse.Namespace) -> None:
     """
     settings = case_of(options).settings
     output = options.output or Path(f"{(options.source or Path('cell')).stem}.msh")
-    if output.exists() and (options.output is None or (options.source and output.samefile(options.source))):
+    if output.exists() and (
+        options.output is None or (options.source and output.samefile(options.source))
+    ):
         raise InputError(f"{output} exists already; name another file with -o")
     if "label" not in settings and (file := build.cell_file(settings)) and len(file.labels) > 1:
         raise InputError(
@@ -46,6 +48,10 @@ def mesh(options: argparse.Namespace) -> None:
     print(f"nodes        {len(made.points)}, of which {len(made.membrane_points)} on the membrane")
     print(f"worst angle  {made.worst_angle:.1f}°")
     picture = output.with_name(f"{output.name}.png")
-    outlines = [curve._as_given() for curve in geometry._curves] if isinstance(geometry, Cell) else []
-    plots.mesh_over_outline(domain(made), outlines, f"{output.name}: {len(made.points):,} nodes", picture)
+    outlines = (
+        [curve._as_given() for curve in geometry._curves] if isinstance(geometry, Cell) else []
+    )
+    plots.mesh_over_outline(
+        domain(made), outlines, f"{output.name}: {len(made.points):,} nodes", picture
+    )
     print(f"Wrote {output} and {picture}")

@@ -13,14 +13,21 @@ from .flags import add_case, add_command, case_of, given, is_case_file, keys_of
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "run", run)
-    parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="store the run in this folder")
     parser.add_argument(
-        "--picture", type=Path, metavar="PATH", help="default: DIR/summary.png, or else fempol-run.png"
+        "-o", "--output", type=Path, metavar="DIR", help="store the run in this folder"
+    )
+    parser.add_argument(
+        "--picture",
+        type=Path,
+        metavar="PATH",
+        help="default: DIR/summary.png, or else fempol-run.png",
     )
     stored = parser.add_mutually_exclusive_group()
     stored.add_argument("--overwrite", action="store_true", help="replace a run that DIR holds")
     stored.add_argument(
-        "--resume", action="store_true", help="go on with the run in DIR, perhaps to a later --t-end"
+        "--resume",
+        action="store_true",
+        help="go on with the run in DIR, perhaps to a later --t-end",
     )
     add_case(parser, [key for key in keys_of("cell", "mesh", "model", "run") if key != "max_mass"])
 
@@ -32,7 +39,9 @@ def run(options: argparse.Namespace) -> None:
     """
     if options.resume and options.output is None and not is_case_file(options.source):
         options.output, options.source = options.source, None
-    picture = options.picture or (options.output / "summary.png" if options.output else Path("fempol-run.png"))
+    picture = options.picture or (
+        options.output / "summary.png" if options.output else Path("fempol-run.png")
+    )
     try:
         result = _resumed(options) if options.resume else _started(options)
     except SolverError as error:

@@ -12,11 +12,17 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "plot", plot)
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="PATH", help="a .png, .pdf, .svg or .gif (default: DIR/summary.png)"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="a .png, .pdf, .svg or .gif (default: DIR/summary.png)",
     )
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--gif", action="store_true", help="animate it (default: DIR/run.gif)")
-    what.add_argument("--time", type=float, metavar="T", help="show the cell then (default: at the end)")
+    what.add_argument(
+        "--time", type=float, metavar="T", help="show the cell then (default: at the end)"
+    )
 
     parser = add_command(commands, "export", export)
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")

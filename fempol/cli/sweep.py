@@ -22,7 +22,9 @@ def register(commands: Any) -> None:
         help="a setting's values, as in --vary mass=20,30,40 or --vary label=1-100",
     )
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes (default: 1)")
+    where.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="local processes (default: 1)"
+    )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add_case(parser, keys_of(*SECTIONS))
 

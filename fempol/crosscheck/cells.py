@@ -15,7 +15,9 @@ from ..solve import critical_mass, simulate
 from .ladder import TOLERANCE, Comparison, compare, describe, extrapolated
 from .report import Check
 
-PAPER = [Model(drift, exchange) for drift in ("potential", "transversal") for exchange in (True, False)]
+PAPER = [
+    Model(drift, exchange) for drift in ("potential", "transversal") for exchange in (True, False)
+]
 
 # The membrane mass and the centroid of μ at t = 10, by NGSolve at order 5, extrapolated in Δt.
 BENCHMARK = np.array([18.467684, 0.740966, 0.191915])
@@ -25,7 +27,13 @@ BENCHMARK_CELL = Cell(Ellipse(3, 2), nucleus=Circle(0.7, center=(0.6, 0.3)))
 def benchmark_run(size: float, membrane_size: float | None = None, **options: Any) -> Result:
     mesh = BENCHMARK_CELL.mesh(size, membrane_size)
     return simulate(
-        mesh, Model(), mass=30, rho0=lambda x, y: 1 + x / 6 + y / 8, t_end=10, t_eval=[10], **options
+        mesh,
+        Model(),
+        mass=30,
+        rho0=lambda x, y: 1 + x / 6 + y / 8,
+        t_end=10,
+        t_eval=[10],
+        **options,
     )
 
 
@@ -76,7 +84,12 @@ def relaxation(model: Model, full: bool) -> Iterator[Check]:
     """At the paper's M = 10 a tilt dies away, at a known rate, to a known state."""
     state, name = reference.annulus_steady_state(model, mass=10), describe(model)
     rate = reference.annulus_growth_rate(model, mass=10)
-    data: dict[str, Any] = {"mass": 10, "t_end": 16, "t_eval": [10, 16], "mu0": state.mu * model.exchange}
+    data: dict[str, Any] = {
+        "mass": 10,
+        "t_end": 16,
+        "t_eval": [10, 16],
+        "mu0": state.mu * model.exchange,
+    }
     data["rho0"] = lambda x, y: state.rho(np.hypot(x, y)) * (1 + 0.01 * x)
 
     def measured(centroid: Array) -> float:
@@ -99,7 +112,9 @@ def thresholds(full: bool) -> Iterator[Check]:
     mesh = Cell.annulus().mesh(0.05 if full else 0.1)
     for model in PAPER:
         expected, tolerance = reference.annulus_critical_mass(model), 0.001
-        yield Check(f"{describe(model)}: critical mass", expected, critical_mass(mesh, model), tolerance)
+        yield Check(
+            f"{describe(model)}: critical mass", expected, critical_mass(mesh, model), tolerance
+        )
 
 
 def benchmark(full: bool) -> Iterator[Check]:

@@ -39,7 +39,9 @@ def half_line_dichotomy(full: bool) -> Iterator[Check]:
     yield Check("half-line, M = 0.9: share of ρ(0) left at t = 200", 0.25, remaining, kind="below")
 
     times = [
-        simulate(half_line(12, size), model, mass=1.5, rho0=lambda x: np.exp(-x), t_end=1, rtol=1e-5).resolved_until
+        simulate(
+            half_line(12, size), model, mass=1.5, rho0=lambda x: np.exp(-x), t_end=1, rtol=1e-5
+        ).resolved_until
         for size in np.array([0.02, 0.01, 0.005]) / (2 if full else 1)
     ]
     yield Check("half-line, M = 1.5: blow-up time", 1, times[2], kind="below")
@@ -65,7 +67,9 @@ def strip_threshold(full: bool) -> Iterator[Check]:
                 rtol=1e-6,
             )
             early, late = result.mu @ wave
-            name = f"strip, {'with' if exchange else 'no'} exchange: growth at {share:.0%} of critical"
+            name = (
+                f"strip, {'with' if exchange else 'no'} exchange: growth at {share:.0%} of critical"
+            )
             yield Check(name, 0, np.log(late / early) / 10, kind=side)  # type: ignore[arg-type]
 
 
@@ -78,4 +82,9 @@ def membrane_limit_law(full: bool) -> Iterator[Check]:
         nu = reference.membrane_limit(_MODEL, start, period=period, t_eval=[0, 1])
         early, late = np.abs(nu @ np.exp(-1j * angle))
         expected = reference.membrane_limit_rate(_MODEL, mass=mass, period=period)
-        yield Check(f"membrane limit: growth at {share:.0%} of critical", expected, np.log(late / early), 1e-6)
+        yield Check(
+            f"membrane limit: growth at {share:.0%} of critical",
+            expected,
+            np.log(late / early),
+            1e-6,
+        )

@@ -81,8 +81,13 @@ class Comparison:
         return {name: norm(a[name] - b[name]) / (norm(self.elements[-1][name]) or 1) for name in a}
 
     def _orders(self, ladder: list[Fields]) -> dict[str, float]:
-        coarse, fine = self._distances(ladder[-3], ladder[-2]), self._distances(ladder[-2], ladder[-1])
-        return {name: float(np.log2(max(coarse[name], 1e-16) / max(fine[name], 1e-16))) for name in fine}
+        coarse, fine = (
+            self._distances(ladder[-3], ladder[-2]),
+            self._distances(ladder[-2], ladder[-1]),
+        )
+        return {
+            name: float(np.log2(max(coarse[name], 1e-16) / max(fine[name], 1e-16))) for name in fine
+        }
 
     def _curves(self) -> dict[str, tuple[Array, Array]]:
         curves = {}
@@ -99,13 +104,19 @@ class Comparison:
         def row(title: str, values: dict[str, float], style: str) -> str:
             return f"{title:<38}" + "".join(f"{value:>10{style}}" for value in values.values())
 
-        lines = [f"{describe(self.model):<38}" + "".join(f"{name:>10}" for name in self.differences)]
-        for size, dr, *pair in zip(self.sizes, self.spacings, self.elements, self.volumes, strict=True):
+        lines = [
+            f"{describe(self.model):<38}" + "".join(f"{name:>10}" for name in self.differences)
+        ]
+        for size, dr, *pair in zip(
+            self.sizes, self.spacings, self.elements, self.volumes, strict=True
+        ):
             lines.append(row(f"size {size:.3g} against Δr {dr:.3g}", self._distances(*pair), ".2e"))
         lines.append(row("finest against extrapolated volumes", self.differences, ".2e"))
         lines.append(row("order of the elements", self.element_orders, ".2f"))
         lines.append(row("order of the volumes", self.volume_orders, ".2f"))
-        lines.append(f"The methods {'agree' if self.passed else 'do NOT agree'} within {TOLERANCE:.1%}.")
+        lines.append(
+            f"The methods {'agree' if self.passed else 'do NOT agree'} within {TOLERANCE:.1%}."
+        )
         return "\n".join(lines)
 
     def plot(self, path: str | Path | None = None) -> "Figure":
@@ -153,7 +164,9 @@ def compare(
         polar_fv(model, r_min=r_min, r_max=r_max, n_r=64 * k, n_theta=24 * k, dt=dt / k, **data)
         for k in halvings
     ]
-    elements = [simulate(cell.mesh(size), model, rtol=size**2 / r_max**2 / 50, **data) for size in sizes]
+    elements = [
+        simulate(cell.mesh(size), model, rtol=size**2 / r_max**2 / 50, **data) for size in sizes
+    ]
     return Comparison(
         model,
         r,
@@ -172,7 +185,10 @@ def _from_elements(result: Result, r: Array, theta: Array) -> Fields:
     values = LinearNDInterpolator(result.points, np.column_stack([v[-1] for v in bulk.values()]))(
         np.outer(r, np.cos(theta)), np.outer(r, np.sin(theta))
     )
-    fields = {"rho": values[..., 0], "mu": np.interp(theta, np.arctan2(y, x), result.mu[-1], period=2 * np.pi)}
+    fields = {
+        "rho": values[..., 0],
+        "mu": np.interp(theta, np.arctan2(y, x), result.mu[-1], period=2 * np.pi),
+    }
     return fields if result.c is None else fields | {"c": values[..., 1]}
 
 

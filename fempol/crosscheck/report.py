@@ -58,7 +58,8 @@ class Report:
         rows += [check._cells() for check in self.checks]  # type: ignore[misc]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+            for row in rows
         ]
         count = sum(check.passed for check in self.checks)
         return "\n".join([*lines, f"{count} of {len(self.checks)} checks passed."])

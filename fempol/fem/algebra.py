@@ -41,10 +41,10 @@ class Factoriser:
         order = self._order
         if order is None:
             first = self._factors(matrix, "MMD_AT_PLUS_A", relax=1)
-            self._order = np.argsort(first.perm_c)
+            self._order, self._back = np.argsort(first.perm_c), first.perm_c.astype(np.intp)
             return lambda b: first.solve(b, "T")
-        factors, back = self._factors(matrix.tocsr()[order][:, order], "NATURAL", 4), order.argsort()
-        return lambda b: factors.solve(b[order], "T")[back]
+        factors, back = self._factors(matrix.tocsr()[order][:, order], "NATURAL", 4), self._back
+        return lambda b: factors.solve(b.take(order, axis=0), "T").take(back, axis=0)
 
     def _factors(self, matrix: Matrix, ordering: str, relax: int) -> Any:
         try:

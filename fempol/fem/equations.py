@@ -97,13 +97,18 @@ class Equations:
 
     @cached_property
     def _membrane_terms(self) -> Matrix:
-        space, size = self.space, len(self.weights)
-        pairs = np.column_stack([space.membrane_nodes, self.pool])
-        binding = rows(np.array([self.model.k_on, -self.model.k_off]), pairs, size)
-        gained = rows(np.array([-1, 1]), pairs, size).T
-        pool = rows(np.ones(1), self.pool[:, None], size)
-        spreading = pool.T @ self._membrane_divergence @ space.membrane_slope @ pool
-        return (gained @ space.membrane_mass @ binding - spreading).tocsr()
+        space, model = self.space, self.model
+        gram, pool = space.membrane_mass.tocoo(), self.pool
+        terms = [
+            (sign * rate * gram.data, to[gram.row], source[gram.col])
+            for rate, source in ((model.k_on, space.membrane_nodes), (-model.k_off, pool))
+            for sign, to in ((-1, space.membrane_nodes), (1, pool))
+        ]
+        if model.membrane_diffusion:
+            spreading = (self._membrane_divergence @ space.membrane_slope).tocoo()
+            terms.append((-spreading.data, pool[spreading.row], pool[spreading.col]))
+        entries, row, column = map(np.concatenate, zip(*terms, strict=True))
+        return sparse.csr_array((entries, (row, column)), shape=self.mass.shape)
 
     @cached_property
     def rest(self) -> Array:
@@ -111,7 +116,9 @@ class Equations:
         model, area, length = self.model, self.space.volumes.sum(), self.space.lengths.sum()
         rho, mu = 1 / area, 1 / length
         if model.exchange and model.k_on and model.k_off:
-            rho, mu = np.array([model.k_off, model.k_on]) / (model.k_off * area + model.k_on * length)
+            rho, mu = np.array([model.k_off, model.k_on]) / (
+                model.k_off * area + model.k_on * length
+            )
         return self.join(np.full(self.space.size, rho), np.full(len(self.pool), mu))
 
     @cached_property

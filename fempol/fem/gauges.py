@@ -1,5 +1,6 @@
 """What is read off a state: the cap, and whether the mesh resolves it."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -78,19 +79,18 @@ class Gauges:
         """
         equations = self._equations
         mu = equations.mu(y)
-        peak = mu.argmax()
-        if not mu[peak] > 0:
+        node = mu.argmax()
+        peak, depth = mu.item(node), self._depths.item(node)
+        if not peak > 0:
             return 0.0
-        drop = 1 - mu[self._neighbours[peak]].max() / mu[peak]
+        drop = 1 - max(mu[self._neighbours[node]].tolist()) / peak
 
-        half_peclet = max(equations.gain[peak] * mu[peak] * self._depths[peak] / 2, 1e-8)
-        misplaced = half_peclet / np.tanh(half_peclet) - 1
-        allowed = LAYER_ERROR
+        half_peclet = max(equations.gain.item(node) * peak * depth / 2, 1e-8)
+        misplaced, allowed = half_peclet / math.tanh(half_peclet) - 1, LAYER_ERROR
         if equations.model.exchange:
-            rho = abs(y[self._space.membrane_nodes[peak]])
-            layer = rho * self._depths[peak] / (2 * half_peclet)
-            misplaced, allowed = misplaced * layer / (layer + mu[peak]), POOL_ERROR
-        return float(max(drop / PEAK_DROP, misplaced / allowed))
+            layer = abs(y.item(self._space.membrane_nodes[node])) * depth / (2 * half_peclet)
+            misplaced, allowed = misplaced * layer / (layer + peak), POOL_ERROR
+        return max(drop / PEAK_DROP, misplaced / allowed)
 
     @cached_property
     def _neighbours(self) -> Array:

@@ -32,7 +32,9 @@ class Quadratic(Space):
         keys, self._slots = np.unique(pairs.ravel(), return_inverse=True)
         self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, self.size)))
 
-        spokes = np.column_stack([np.tile(self._elements[0], len(self._elements)), self._elements.ravel()])
+        spokes = np.column_stack(
+            [np.tile(self._elements[0], len(self._elements)), self._elements.ravel()]
+        )
         offsets = self.nodes._vectors(spokes).T.reshape(-1, *self._elements.shape)
         self._points = self.nodes.points[self._elements[0]].T[:, None] + self._phi @ offsets
         self._jacobian = self._dphi[:, None] @ offsets  # ∂x_j/∂ξ_i, by (i, j, point, element)
@@ -45,7 +47,9 @@ class Quadratic(Space):
         self._metric *= weights[:, None]
         products = np.einsum("qa,qb->abq", self._phi, self._phi)
         self.mass = self.gram = self._assembled(products, weights[:, None] * volume)
-        self.stiffness = self._assembled(np.einsum("iqa,jqb->abijq", self._dphi, self._dphi), self._metric)
+        self.stiffness = self._assembled(
+            np.einsum("iqa,jqb->abijq", self._dphi, self._dphi), self._metric
+        )
         self._advection = np.einsum("iqa,qb->abiq", self._dphi, self._phi)
 
         membrane = mesh._membrane
@@ -68,7 +72,11 @@ class Quadratic(Space):
 
     def _raised(self, samples: Array) -> Array:
         """Weighted so that its product with another field's samples is their integral."""
-        return np.einsum("ijqe,jqe->iqe", self._metric, samples.reshape(self._metric.shape[1:]))
+        first, *others = samples.reshape(self._metric.shape[1:])
+        raised = self._metric[0] * first  # the metric is symmetric
+        for row, component in zip(self._metric[1:], others, strict=True):
+            raised += row * component
+        return raised
 
     @cached_property
     def gradient(self) -> Matrix:  # type: ignore[override]
@@ -89,7 +97,8 @@ class Quadratic(Space):
 
     def transport(self, rho: Array, v: Array) -> Array:
         local = rho.take(self._elements)
-        flux = (self._phi @ local) * v.reshape(self._metric.shape[1:]) - self._dphi @ local
+        flux = ((self._phi @ local) * v.reshape(self._metric.shape[1:])).ravel()
+        flux -= (self._flat_dphi @ local).ravel()
         gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
         return np.bincount(self._elements.ravel(), gained.ravel())
 
@@ -108,7 +117,9 @@ def _reference_element(dimension: int) -> tuple[Array, Array, Array]:
 
     element = skfem.ElementLineP2() if dimension == 1 else skfem.ElementTriP2()
     points, weights = skfem.quadrature.get_quadrature(element.refdom, 4)
-    values, gradients = zip(*(element.lbasis(points, i) for i in range(len(element.doflocs))), strict=True)
+    values, gradients = zip(
+        *(element.lbasis(points, i) for i in range(len(element.doflocs))), strict=True
+    )
     return np.stack(values, axis=-1), np.stack(gradients, axis=-1), weights
 
 
@@ -123,4 +134,6 @@ def _volume_and_metric(jacobian: Array) -> tuple[Array, Array]:
 
 def _pointwise(tensor: Array) -> Matrix:
     """The matrix that applies a tensor, by (i, j, point, element), at each point."""
-    return sparse.block_array([[diagonal(entry.ravel()) for entry in row] for row in tensor], format="csr")
+    return sparse.block_array(
+        [[diagonal(entry.ravel()) for entry in row] for row in tensor], format="csr"
+    )

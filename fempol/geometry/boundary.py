@@ -27,7 +27,9 @@ def sample_boundary(curves: list[Curve], sizes: list[float], radius: float) -> l
         crowded = _crowded(nodes, FINEST_GAP * min(*sizes, radius / 2))
         if not any(marks.any() for marks in crowded):
             return spaced
-        spaced = [np.union1d(s, halfway(s)[marks]) for s, marks in zip(spaced, crowded, strict=True)]
+        spaced = [
+            np.union1d(s, halfway(s)[marks]) for s, marks in zip(spaced, crowded, strict=True)
+        ]
     where = np.concatenate(nodes)[np.concatenate(crowded)][0]
     raise InputError(f"the cell's boundary touches itself near {place(where)}; widen that gap")
 

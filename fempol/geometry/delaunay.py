@@ -66,7 +66,9 @@ def _flip(points: Array, triangles: Array) -> tuple[Array, Array, Array]:
         cotangents /= np.repeat(doubled_areas(points, triangles), 3)
         twin = twins(triangles)
         slack = ROUND_OFF * (1 + np.abs(cotangents))
-        bad = np.flatnonzero((twin > np.arange(len(twin))) & (cotangents + cotangents[twin] < -slack))
+        bad = np.flatnonzero(
+            (twin > np.arange(len(twin))) & (cotangents + cotangents[twin] < -slack)
+        )
         if not len(bad):
             return triangles, cotangents, twin
         # A triangle takes part in one flip a round: that of the worst edge that it has.

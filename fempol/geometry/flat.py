@@ -14,7 +14,9 @@ def half_line(length: float, size: float) -> Mesh:
     x = _ticks(length, size, least=1)
     nodes = np.arange(len(x))
     segments = np.column_stack([nodes[:-1], nodes[1:]])
-    return Mesh(x[:, None], segments, nodes[[0, -1], None], np.array([True, False]), np.zeros((2, 1)))
+    return Mesh(
+        x[:, None], segments, nodes[[0, -1], None], np.array([True, False]), np.zeros((2, 1))
+    )
 
 
 def strip(depth: float, period: float, size: float) -> Mesh:
@@ -22,7 +24,9 @@ def strip(depth: float, period: float, size: float) -> Mesh:
     depth, period = positive("depth", depth), positive("period", period)
     size = positive("size", size)
     check_node_count((depth / size + 1) * max(period / size, 4), f"size = {size:g}")
-    x, y = np.meshgrid(_ticks(depth, size, least=1), _ticks(period, size, least=4)[:-1], indexing="ij")
+    x, y = np.meshgrid(
+        _ticks(depth, size, least=1), _ticks(period, size, least=4)[:-1], indexing="ij"
+    )
     node = np.arange(x.size).reshape(x.shape)
     above = np.roll(node, -1, axis=1)
     triangles = np.stack([node[:-1], node[1:], above[1:], node[:-1], above[1:], above[:-1]], -1)

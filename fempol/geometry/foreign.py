@@ -41,7 +41,9 @@ def meshio_arrays(m: Any, membrane: Groups, cytoplasm: Groups, nucleus: Groups) 
 
     named = _members(1, lines, "membrane", membrane)
     edges = np.concatenate([m.cells[i].data[r, :2] for i, r in named.items()]) if named else None
-    curved = [_sides(b) for i, b in blocks.items() if m.cells[i].type in ("triangle6", "quad8", "quad9")]
+    curved = [
+        _sides(b) for i, b in blocks.items() if m.cells[i].type in ("triangle6", "quad8", "quad9")
+    ]
     if not curved:
         return points, triangles, edges, None
     ends_and_middles = np.concatenate(curved)
@@ -98,7 +100,9 @@ def _sides(nodes: Array) -> Array:
 def _everything(m: Any, dimension: int) -> dict[int, Array]:
     """The rows of each block of lines, or of faces."""
     counts = (2,) if dimension == 1 else (3, 4)
-    return {i: np.arange(len(b.data)) for i, b in enumerate(m.cells) if _corner_count(b.type) in counts}
+    return {
+        i: np.arange(len(b.data)) for i, b in enumerate(m.cells) if _corner_count(b.type) in counts
+    }
 
 
 def _groups(m: Any, dimension: int) -> dict[str, dict[int, Array]]:

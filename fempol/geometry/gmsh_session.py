@@ -51,7 +51,9 @@ def triangulate(loops: list[Array], size: float) -> tuple[Array, Array]:
         try:
             tags, inside, triangles = _fill(gmsh, framed)
         except Exception as error:  # Gmsh raises nothing more specific
-            raise SolverError(f"Gmsh could not mesh the cell ({error}); try another size") from error
+            raise SolverError(
+                f"Gmsh could not mesh the cell ({error}); try another size"
+            ) from error
     if not len(triangles):
         raise SolverError("Gmsh made no triangles; try another size")
     z = origin + unit * (inside.reshape(-1, 3) @ [1, 1j, 0])
@@ -102,9 +104,23 @@ def _own_model(options: dict[str, float]) -> Iterator[Any]:
             undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
             gmsh.option.setNumber(name, value)
         undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
+        box = [
+            [gmsh.option.getNumber(f"General.{end}{axis}") for axis in "XYZ"]
+            for end in ("Min", "Max")
+        ]
+        undo.callback(_set_bounding_box, gmsh, box)
         gmsh.model.add("fempol")
         undo.callback(gmsh.model.remove)
         yield gmsh
+
+
+def _set_bounding_box(gmsh: Any, corners: list[list[float]]) -> None:
+    """Gmsh takes its default sizes and tolerances from the last geometry, in whichever model."""
+    gmsh.model.add("fempol")
+    for corner in corners:
+        gmsh.model.geo.addPoint(*corner)
+    gmsh.model.geo.synchronize()
+    gmsh.model.remove()
 
 
 def _load() -> Any:

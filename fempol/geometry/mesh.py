@@ -108,7 +108,9 @@ class Mesh:
     def worst_angle(self) -> float:
         """The smallest angle of any triangle, in degrees."""
         along = (self._vectors(sides(self.triangles)) @ [1, 1j][: self._dimension]).reshape(-1, 3)
-        return float(np.abs(np.angle(-np.roll(along, 1, axis=1) / along, deg=True)).min(initial=180))
+        return float(
+            np.abs(np.angle(-np.roll(along, 1, axis=1) / along, deg=True)).min(initial=180)
+        )
 
     def write(self, path: str | Path) -> None:
         """Writes a Gmsh file with the groups "membrane", "wall" and "cytoplasm"."""
@@ -124,7 +126,9 @@ class Mesh:
             np.pad(self.points, ((0, 0), (0, 1))),
             [("line", self._boundary), ("triangle", self._cells)],
             cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
-            field_data={name: np.array(group) for name, group in groups.items() if group[0] in np.r_[*tags]},
+            field_data={
+                name: np.array(group) for name, group in groups.items() if group[0] in np.r_[*tags]
+            },
         )
         with writing(path):
             Path(path).parent.mkdir(parents=True, exist_ok=True)

@@ -40,7 +40,9 @@ def mesh_curves(
     order = KDTree(points).indices if len(points) > GMSH_NODES / 4 else np.arange(len(points))
     order = np.r_[boundary[:, 0], order[~np.isin(order, boundary)]]
     number = order.argsort()
-    return Mesh._from_triangles(points[order], number[triangles], curved=(number[boundary], middles()))
+    return Mesh._from_triangles(
+        points[order], number[triangles], curved=(number[boundary], middles())
+    )
 
 
 def _halved(

@@ -48,9 +48,15 @@ class Outline(Curve):
         ring, area = repaired(self._original)
         pixel = pixel or staircase_step(ring)
         radius = np.sqrt(signed_area(ring) / np.pi)
-        width = min(PIXELS * pixel, radius / 2) if smoothing is None else non_negative("smoothing", smoothing)
+        width = (
+            min(PIXELS * pixel, radius / 2)
+            if smoothing is None
+            else non_negative("smoothing", smoothing)
+        )
         if width > radius:
-            raise InputError(f"smoothing = {width:g} would wipe out an outline of radius {radius:.3g}")
+            raise InputError(
+                f"smoothing = {width:g} would wipe out an outline of radius {radius:.3g}"
+            )
 
         curved = None
         if width:
@@ -122,7 +128,9 @@ class Outline(Curve):
     def _knots(self) -> Array:
         breaks = self._spline.x
         parts = max(1, 512 // len(breaks))
-        return np.interp(np.arange(parts * (len(breaks) - 1)) / parts, np.arange(len(breaks)), breaks)
+        return np.interp(
+            np.arange(parts * (len(breaks) - 1)) / parts, np.arange(len(breaks)), breaks
+        )
 
     def _corners(self) -> Array:
         return self._spline.x[:-1][self._is_corner]

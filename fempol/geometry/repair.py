@@ -64,7 +64,9 @@ def repaired(ring: Array) -> tuple[Array, float]:
         return (ring if area > 0 else np.roll(ring[::-1], 1, axis=0)), abs(area)
 
     # Snapping makes a stretch that was traced out and back one line, at any angle.
-    lines = shapely.union_all(shapely.linestrings(np.vstack([ring, ring[:1]])), grid_size=1e-8 * extent)
+    lines = shapely.union_all(
+        shapely.linestrings(np.vstack([ring, ring[:1]])), grid_size=1e-8 * extent
+    )
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
     areas = shapely.area(faces)
     inner = shapely.get_coordinates(shapely.point_on_surface(faces))
@@ -80,7 +82,9 @@ def repaired(ring: Array) -> tuple[Array, float]:
         )
     width = min(np.quantile(np.abs(steps(ring)), 0.25) / 2, np.sqrt(enclosed) / 50)
     body = _joined(shapely.union_all(faces[winding > 0]), lines, width)
-    mended = as_ring(shapely.get_coordinates(shapely.orient_polygons(_opened(body, width)).exterior))
+    mended = as_ring(
+        shapely.get_coordinates(shapely.orient_polygons(_opened(body, width)).exterior)
+    )
     return np.roll(mended, -np.hypot(*(mended - ring[0]).T).argmin(), axis=0), float(enclosed)
 
 

@@ -59,7 +59,9 @@ def smoothed(ring: Array, width: float, staircase: bool) -> tuple[Array, Array] 
 
     rough, smooth = [], []
     for start, end in zip(breaks, np.r_[breaks[1:], breaks[0] + arc[-1]], strict=True):
-        along, spaced = np.linspace(start, end, int((end - start) / spacing + 1.5) + 1, retstep=True)
+        along, spaced = np.linspace(
+            start, end, int((end - start) / spacing + 1.5) + 1, retstep=True
+        )
         piece = np.column_stack([np.interp(along, arc[:-1], x, period=arc[-1]) for x in vertices.T])
         rough.append(piece[:-1])
         smooth.append(_filtered(piece, width / spaced, closed=not is_corner.any()))

@@ -38,7 +38,13 @@ def tidy(
         rows = find_edges(boundary, number[curved[0]])
         bulge = np.where(rows[:, None] >= 0, curved[1][rows] - points[boundary].mean(axis=1), 0)
     points, triangles, boundary, bulge, parent = make_delaunay(points, triangles, boundary, bulge)
-    return points, triangles, boundary, on_membrane[parent], _unfolded(points, triangles, boundary, bulge)
+    return (
+        points,
+        triangles,
+        boundary,
+        on_membrane[parent],
+        _unfolded(points, triangles, boundary, bulge),
+    )
 
 
 def _anticlockwise(points: Array, triangles: Array) -> Array:

@@ -30,7 +30,9 @@ def finish(figure: "Figure", path: str | Path | None) -> "Figure":
     if path is not None:
         path = Path(path)
         if path.suffix.lower()[1:] not in figure.canvas.get_supported_filetypes():
-            raise InputError(f"cannot draw a picture into {path}; end its name in .png, .pdf or .svg")
+            raise InputError(
+                f"cannot draw a picture into {path}; end its name in .png, .pdf or .svg"
+            )
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             figure.savefig(path, dpi=130)

@@ -55,11 +55,15 @@ class Snapshot:
 
 def scales_for(snapshots: list[Snapshot]) -> tuple[Any, Any]:
     """The colour scales of ρ and μ that suit all these."""
-    rho, mu = (np.concatenate([getattr(each, name) for each in snapshots]) for name in ("rho", "mu"))
+    rho, mu = (
+        np.concatenate([getattr(each, name) for each in snapshots]) for name in ("rho", "mu")
+    )
     return density_scale(rho, saturate=not snapshots[0].domain.is_line), density_scale(mu)
 
 
-def draw_snapshot(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any] | None = None) -> list[Any]:
+def draw_snapshot(
+    axes: Any, snapshot: Snapshot, scales: tuple[Any, Any] | None = None
+) -> list[Any]:
     """The fields with their axes and colour bars. Returns what `draw_fields` does."""
     scales = scales or scales_for([snapshot])
     artists = draw_fields(axes, snapshot, scales)
@@ -101,16 +105,26 @@ def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[
     width = np.clip(15 * np.ptp(domain.points, axis=0).max() / _length(domain.membrane), 1.2, 4.5)
     order = np.abs(along).argsort()
     peaks = along[order] > max(along.max() / 4, 15 * np.abs(np.median(along)))
-    widths, segments = np.where(peaks & (not snapshot.signed), 8, width), list(domain.membrane[order])
+    widths, segments = (
+        np.where(peaks & (not snapshot.signed), 8, width),
+        list(domain.membrane[order]),
+    )
     lines = [
         LineCollection(list(domain.walls), colors="0.4", linewidths=0.8),
         LineCollection(segments, colors="0.15", linewidths=widths + 1, capstyle="round"),
         LineCollection(
-            segments, array=along[order], cmap=maps[1], norm=scales[1], linewidths=widths, capstyle="round"
+            segments,
+            array=along[order],
+            cmap=maps[1],
+            norm=scales[1],
+            linewidths=widths,
+            capstyle="round",
         ),
     ]
+    for line in lines:
+        axes.add_collection(line)
     arrows = _draw_arrows(axes, domain, snapshot.drift) if snapshot.drift else []
-    return [bulk, *map(axes.add_collection, lines), *arrows]
+    return [bulk, *lines, *arrows]
 
 
 def _length(segments: Array) -> float:

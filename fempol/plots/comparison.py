@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
 
 def side_by_side(
-    r: Array, theta: Array, methods: dict[str, tuple[Array, Array]], title: str, path: str | Path | None
+    r: Array,
+    theta: Array,
+    methods: dict[str, tuple[Array, Array]],
+    title: str,
+    path: str | Path | None,
 ) -> "Figure":
     """Each of two methods' ρ on a polar grid, their difference, and both methods' μ."""
     from matplotlib.colors import CenteredNorm, Normalize
@@ -51,7 +55,9 @@ def convergence(
     for axes, (title, curves) in zip(row, panels.items(), strict=True):
         for i, (name, (spacings, errors)) in enumerate(curves.items()):
             half = len(curves) // 2
-            axes.loglog(spacings, errors, "o-" if i < half else "s--", color=f"C{i % half}", label=name)
+            axes.loglog(
+                spacings, errors, "o-" if i < half else "s--", color=f"C{i % half}", label=name
+            )
         ticks = np.unique(next(iter(curves.values()))[0])
         axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
         axes.xaxis.set_minor_formatter(NullFormatter())

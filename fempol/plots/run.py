@@ -44,7 +44,9 @@ def summary(snapshot: Snapshot, history: History, path: str | Path | None) -> "F
         _draw_shares(series, history)
     draw_snapshot(cell, snapshot)
     if history.unresolved_from is not None and history.unresolved_from < history.t[-1]:
-        series.axvspan(history.unresolved_from, history.t[-1], color="0.92", label="peak unresolved")
+        series.axvspan(
+            history.unresolved_from, history.t[-1], color="0.92", label="peak unresolved"
+        )
     if series.get_legend_handles_labels()[0]:
         series.legend(fontsize="small", loc="best")
     return finish(figure, path)

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def state_and_mode(state: Snapshot, mode: Snapshot, cap: Array, path: str | Path | None) -> "Figure":
+def state_and_mode(
+    state: Snapshot, mode: Snapshot, cap: Array, path: str | Path | None
+) -> "Figure":
     """A steady state beside its leading mode, with a mark at `cap`."""
     figure = new_figure((13, 4.8), path)
     left, right = (part.add_subplot() for part in figure.subfigures(1, 2))

@@ -62,7 +62,9 @@ def trend(settings: dict[str, list[Any]], quantities: dict[str, Array], path: Pa
     panels = figure.subplots(1, len(quantities), squeeze=False, sharex=True)[0]
     for axes, (name, values) in zip(panels, quantities.items(), strict=True):
         axes.plot(places[index], values, ".", color="0.6", label="cases")
-        axes.plot(places, _means(index, values, len(levels)), "o-" if numeric else "o", label="mean")
+        axes.plot(
+            places, _means(index, values, len(levels)), "o-" if numeric else "o", label="mean"
+        )
         axes.set(xlabel=x_name, ylabel=name)
         axes.legend()
         if not numeric:
@@ -77,7 +79,9 @@ def distribution(name: str, values: Array, circularity: Array, path: Path) -> No
     histogram, *rest = figure.subplots(1, 1 + shapes_differ, squeeze=False)[0]
     known = np.isfinite(values)
     histogram.hist(values[known], bins="sqrt", edgecolor="white")
-    histogram.set(xlabel=name, ylabel="cases", title=f"{known.sum()} of {len(values)} cases have one")
+    histogram.set(
+        xlabel=name, ylabel="cases", title=f"{known.sum()} of {len(values)} cases have one"
+    )
     for axes in rest:
         axes.plot(circularity, values, ".")
         axes.set(xlabel="circularity, 4π area / perimeter²", ylabel=name)

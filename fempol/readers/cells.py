@@ -113,7 +113,9 @@ class CellFile:
         if contents.calibration:
             width, height, unit = contents.calibration
             if not np.isclose(width, height, rtol=1e-3):
-                notes.append(f"its calibration has pixels of {width:.6g} × {height:.6g} {unit}, but they are read as squares")
+                notes.append(
+                    f"its calibration has pixels of {width:.6g} × {height:.6g} {unit}, but they are read as squares"
+                )
             elif not np.isclose(width, self._scale, rtol=1e-3, atol=0):
                 notes.append(
                     f"its calibration is {width:.6g} {unit} per pixel, which is not applied; "
@@ -153,7 +155,9 @@ class CellFile:
         assert self._nuclei is not None
         rings, polygons = [], []
         for shape in self._nuclei.shapes.values():
-            with suppress(ValueError):  # a cell whose nucleus is unreadable is told that it has none
+            with suppress(
+                ValueError
+            ):  # a cell whose nucleus is unreadable is told that it has none
                 ring = shape().membrane
                 polygons.append(_polygon(ring))
                 rings.append(ring)
@@ -200,7 +204,9 @@ def _read(name: str | Path) -> Contents:
         if is_mesh_file(path):
             raise InputError("this is a mesh, not an outline; read it with read_mesh")
         if path.suffix.lower() in (".jpg", ".jpeg", ".gif", ".bmp", ".xlsx", ".xls", ".npy"):
-            raise InputError(f"{path.suffix} files are not read; save masks as PNG or TIFF, and tables as CSV")
+            raise InputError(
+                f"{path.suffix} files are not read; save masks as PNG or TIFF, and tables as CSV"
+            )
         contents = _READERS.get(path.suffix.lower(), read_table)(path)
         if not contents.shapes:
             found = "; ".join(_others(contents))
@@ -212,7 +218,10 @@ def _others(contents: Contents) -> list[str]:
     kinds: dict[str, list[str]] = {}
     for label, kind in contents.passed_over.items():
         kinds.setdefault(kind, []).append(label)
-    return [f"{_listed(labels, 5)}: {'each ' * (len(labels) > 1)}{kind}" for kind, labels in kinds.items()]
+    return [
+        f"{_listed(labels, 5)}: {'each ' * (len(labels) > 1)}{kind}"
+        for kind, labels in kinds.items()
+    ]
 
 
 def _listed(labels: list[str], most: int) -> str:

@@ -72,7 +72,9 @@ def _shape(roi: Any) -> Shape:
     kind = roi.roitype.name.lower()
     with parsing("an ImageJ ROI"):
         if roi.composite:
-            return from_rings([np.array(r, float) for r in roi.coordinates(multi=True) if len(r) > 2])
+            return from_rings(
+                [np.array(r, float) for r in roi.coordinates(multi=True) if len(r) > 2]
+            )
         if kind not in ("oval", "rect"):
             return Shape(np.array(roi.coordinates(), dtype=float))
     x, y, width, height = roi.left, roi.top, roi.right - roi.left, roi.bottom - roi.top

@@ -28,10 +28,14 @@ def read_image(path: Path) -> Image:
         pixels, calibration = _tiff(path) if is_tiff else (_png(path), None)
     if pixels.dtype.kind == "f":
         if not np.isfinite(pixels).all() or (pixels % 1).any():
-            raise InputError("this is a grey photograph, not a mask: its values are not whole numbers")
+            raise InputError(
+                "this is a grey photograph, not a mask: its values are not whole numbers"
+            )
         pixels = pixels.astype(np.int64)
     if pixels.ndim == 2:
-        return Image(pixels.astype(np.uint8) if pixels.dtype == bool else pixels, False, calibration)
+        return Image(
+            pixels.astype(np.uint8) if pixels.dtype == bool else pixels, False, calibration
+        )
     has_alpha = pixels.shape[2] in (2, 4)
     colour = pixels[..., :-1] if has_alpha else pixels
     clear = pixels[..., -1] == 0 if has_alpha else np.zeros(pixels.shape[:2], bool)
@@ -53,7 +57,9 @@ def _check_size(count: int, layers: int) -> None:
     if layers > 1:
         raise InputError(f"this is a 3D image or a stack, with {layers} planes; save one of them")
     if count > MAX_PIXELS:
-        raise InputError(f"the image has {count:,} pixels, and the limit is {MAX_PIXELS:,}; crop it")
+        raise InputError(
+            f"the image has {count:,} pixels, and the limit is {MAX_PIXELS:,}; crop it"
+        )
 
 
 def _png(path: Path) -> Array:
@@ -78,7 +84,10 @@ def _tiff(path: Path) -> tuple[Array, tuple[float, float, str] | None]:
         count = sizes["X"] * sizes["Y"]
         _check_size(count, max(int(np.prod(series.shape)) // count // samples, len(file.series)))
         try:
-            pixels = np.squeeze(series.asarray(), tuple(i for i, a in enumerate(series.axes) if a not in "XY" and sizes[a] == 1))
+            pixels = np.squeeze(
+                series.asarray(),
+                tuple(i for i, a in enumerate(series.axes) if a not in "XY" and sizes[a] == 1),
+            )
         except (ValueError, KeyError, ImportError) as error:
             if "imagecodecs" not in str(error):
                 raise

@@ -40,7 +40,9 @@ def read_mask(path: Path) -> Contents:
 
     contents = Contents(image_size=values.shape, calibration=image.calibration)
     if background > 0 and not image.coloured:
-        contents.notes.append(f"the value {background} surrounds the image, and is taken for background")
+        contents.notes.append(
+            f"the value {background} surrounds the image, and is taken for background"
+        )
     cells = _blobs(by_value, sizes, image) if image.coloured or len(by_value) == 1 else None
     if cells is None:  # labels: all of a value is one cell
         cells = {str(v): max(by_value[v], key=sizes.__getitem__) for v in sorted(by_value)}
@@ -108,7 +110,9 @@ def _blobs(by_value: dict[int, list[int]], sizes: Array, image: Image) -> dict[s
     cells = {}
     for value, found in sorted(by_value.items()):
         found = [region for region in found if sizes[region] >= SPECK_SHARE * typical]
-        name = f"rgb({value >> 16},{value >> 8 & 255},{value & 255})" if image.coloured else str(value)
+        name = (
+            f"rgb({value >> 16},{value >> 8 & 255},{value & 255})" if image.coloured else str(value)
+        )
         for number, region in enumerate(found, 1):
             several = f"{name}-{number}" if image.coloured else str(number)
             cells[name if len(found) == 1 else several] = region

@@ -35,7 +35,9 @@ def read_mesh(
     file = Path(path)
     with naming(path):
         if not is_mesh_file(file):
-            raise InputError("a mesh ends in .msh, .vtu or .xdmf; for outlines and masks use read_cell")
+            raise InputError(
+                "a mesh ends in .msh, .vtu or .xdmf; for outlines and masks use read_cell"
+            )
         check_file(file, MAX_FILE)
         import meshio
 

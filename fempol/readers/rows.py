@@ -8,7 +8,9 @@ from typing import NamedTuple
 from ..errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
+_TIDY = str.maketrans(
+    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None}
+)
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,' ]\d{3})*[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 
@@ -71,7 +73,9 @@ def number_reader(fields: list[tuple[int, str]], separator: str) -> Callable[[st
             (doubtful if either else evidence).setdefault(marks[-1], (line, field))
     if len(evidence) == 2 or (not evidence and len(doubtful) == 2):
         (a, first), (b, second) = (evidence or doubtful).values()
-        raise InputError(f"line {a} has {first} but line {b} has {second}; use one decimal mark throughout")
+        raise InputError(
+            f"line {a} has {first} but line {b} has {second}; use one decimal mark throughout"
+        )
     if not evidence and plain and ("," in doubtful or ("." in doubtful and separator == ";")):
         [(line, field)] = doubtful.values()
         raise InputError(

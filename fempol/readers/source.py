@@ -39,7 +39,9 @@ def parsing(kind: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         detail = f"{type(error).__name__}: {error}".rstrip(": ")
-        raise InputError(f"this is not {kind}, or it is truncated or damaged ({detail:.150})") from error
+        raise InputError(
+            f"this is not {kind}, or it is truncated or damaged ({detail:.150})"
+        ) from error
 
 
 def check_file(path: Path, limit: int) -> None:
@@ -48,7 +50,9 @@ def check_file(path: Path, limit: int) -> None:
     if not (size := path.stat().st_size):
         raise InputError("the file is empty")
     if size > limit:
-        raise InputError(f"the file has {size / 1e6:,.0f} MB, and the limit is {limit / 1e6:,.0f} MB")
+        raise InputError(
+            f"the file has {size / 1e6:,.0f} MB, and the limit is {limit / 1e6:,.0f} MB"
+        )
 
 
 def read_text(path: Path) -> str:

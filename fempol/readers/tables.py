@@ -14,7 +14,18 @@ from .rows import Row, is_number, number_reader, split_rows
 from .shapes import Contents, Shape
 from .source import read_text
 
-_IDS = ("cell id", "cellid", "cell", "label id", "label", "roi", "object id", "object", "id", "name")
+_IDS = (
+    "cell id",
+    "cellid",
+    "cell",
+    "label id",
+    "label",
+    "roi",
+    "object id",
+    "object",
+    "id",
+    "name",
+)
 _FRAMES = ("frame", "t", "time", "slice")
 
 
@@ -58,7 +69,11 @@ def _header_and_body(rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
     first = next(r for r in numeric if sum(bool(f) and not is_number(f) for f in r.fields) <= words)
     header = None
     for row in reversed([row for row in rows if row.line < first.line]):
-        names = [name for field in row.fields if (name := _words(field)) or not field.startswith(("(", "["))]
+        names = [
+            name
+            for field in row.fields
+            if (name := _words(field)) or not field.startswith(("(", "["))
+        ]
         names = [_words(field) for field in row.fields] if len(names) < len(typical) - 1 else names
         x, y = _axis(names, "x"), _axis(names, "y")
         if x and y and x != y and len(typical) - 1 <= len(names) <= len(typical) + 1:
@@ -66,7 +81,9 @@ def _header_and_body(rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
             break
         if not row.comment and len(row.fields) == len(typical) > 1 and is_number(row.fields[0]):
             first = row  # damaged data, not a title
-    last = max(row.line for row in data if any(map(is_number, row.fields[:2])) or row is numeric[-1])
+    last = max(
+        row.line for row in data if any(map(is_number, row.fields[:2])) or row is numeric[-1]
+    )
     body = [row for row in data if first.line <= row.line <= last]
     if header is not None:  # joined files repeat it
         return header, [row for row in body if [_words(field) for field in row.fields] != header]
@@ -121,7 +138,9 @@ def _long_table(header: list[str], body: list[Row], separator: str) -> Contents:
     for axis in "xy":
         if len(found := _axis(header, axis)) > 1:
             names = " and ".join(repr(header[i]) for i in found)
-            raise InputError(f"the table is ambiguous: {names} could both be {axis}; name one '{axis}'")
+            raise InputError(
+                f"the table is ambiguous: {names} could both be {axis}; name one '{axis}'"
+            )
     [x], [y] = _axis(header, "x"), _axis(header, "y")
     cells = [(row.line, columns[i][k]) for k, row in enumerate(body) for i in (x, y)]
     points = _numbers(cells, separator).reshape(-1, 2)
@@ -132,7 +151,9 @@ def _long_table(header: list[str], body: list[Row], separator: str) -> Contents:
     for k, label in enumerate(_labels(header, columns, {x, y, *_axis(header, "z")}, napari)):
         members.setdefault(label, []).append(k)
     for label, rows in members.items():
-        kind = columns[header.index("shape type")][rows[0]].lower() if "shape type" in header else ""
+        kind = (
+            columns[header.index("shape type")][rows[0]].lower() if "shape type" in header else ""
+        )
         if kind in ("path", "line"):
             contents.add(label, f"an open line (a napari {kind}), not a closed outline")
         elif any(len({columns[z][k] for k in rows}) > 1 for z in _axis(header, "z")):
@@ -143,17 +164,27 @@ def _long_table(header: list[str], body: list[Row], separator: str) -> Contents:
     return contents
 
 
-def _labels(header: list[str], columns: list[list[str]], taken: set[int], napari: bool) -> list[str]:
+def _labels(
+    header: list[str], columns: list[list[str]], taken: set[int], napari: bool
+) -> list[str]:
     """For each row, its cell: the id, and the frame too if there are several."""
     count = len(columns[0])
     named = [header.index(name) for name in (("index",) if napari else _IDS) if name in header]
     keys = [i for i in named if len(set(columns[i])) <= count / 2][:1]
-    frames = [i for i, name in enumerate(header) if name in _FRAMES and 1 < len(set(columns[i])) <= count / 3]
+    frames = [
+        i
+        for i, name in enumerate(header)
+        if name in _FRAMES and 1 < len(set(columns[i])) <= count / 3
+    ]
     if not keys and not frames:
-        keys = [i for i, c in enumerate(columns) if i not in taken and len(set(c)) > 1 and _in_blocks(c)]
+        keys = [
+            i for i, c in enumerate(columns) if i not in taken and len(set(c)) > 1 and _in_blocks(c)
+        ]
         if len(keys) > 1:
             names = " and ".join(repr(header[i]) for i in keys)
-            raise InputError(f"the table is ambiguous: {names} could both tell cells apart; name one cell_id")
+            raise InputError(
+                f"the table is ambiguous: {names} could both tell cells apart; name one cell_id"
+            )
     return ["/".join(columns[i][k] for i in keys + frames) or "1" for k in range(count)]
 
 

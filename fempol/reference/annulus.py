@@ -54,8 +54,12 @@ def _regular_at_wall(m: int, k: float, a: float, b: float, r: Array | float) -> 
         rising, falling = (r / b) ** m, (a * a / (r * b)) ** m
         return rising + falling, m / r * (rising - falling)
 
-    def slopes(z: Array | float) -> tuple[Array, Array]:  # of I_m and −K_m, without the exponentials
-        return special.ive(m - 1, z) + special.ive(m + 1, z), special.kve(m - 1, z) + special.kve(m + 1, z)
+    def slopes(
+        z: Array | float,
+    ) -> tuple[Array, Array]:  # of I_m and −K_m, without the exponentials
+        return special.ive(m - 1, z) + special.ive(m + 1, z), special.kve(m - 1, z) + special.kve(
+            m + 1, z
+        )
 
     (i_wall, k_wall), (i_slope, k_slope) = slopes(k * a), slopes(k * r)
     rising, falling = np.exp(k * (r - b)), i_wall / k_wall * np.exp(k * (2 * a - r - b))
@@ -76,7 +80,9 @@ def annulus_steady_state(
     while excess(high) < 0:
         low, high = high, 1.1 * high
         if gain(model) * high * r_max > 2000:
-            raise SolverError(f"there is no radial steady state of mass {mass:g}: the markers blow up")
+            raise SolverError(
+                f"there is no radial steady state of mass {mass:g}: the markers blow up"
+            )
     return RadialState(model, brentq(excess, low, high, xtol=1e-15 * high), *walls)
 
 

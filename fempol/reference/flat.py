@@ -45,7 +45,9 @@ def strip_critical_mass(model: Model, depth: float, period: float) -> float:
     def density(x: float) -> float:
         drop = x - x * x / (2 * depth)
         if k:
-            drop = -np.expm1(-k * x) * np.expm1(k * (x - 2 * depth)) / (k * np.expm1(-2 * k * depth))
+            drop = (
+                -np.expm1(-k * x) * np.expm1(k * (x - 2 * depth)) / (k * np.expm1(-2 * k * depth))
+            )
         return mu / affinity(model) * np.exp(-gain(model) * mu * drop)
 
     return float(period * (quad(density, 0, depth, epsabs=0)[0] + mu * model.exchange))

@@ -46,8 +46,13 @@ def membrane_limit(model: Model, nu0: ArrayLike, *, period: float, t_eval: Array
         return np.abs(waves[-3:]).max() - np.abs(start[-3:]).max() - TAIL * start[0].real
 
     too_sharp.terminal = True  # type: ignore[attr-defined]
-    span, floor = (0, positive("the last time", times[-1])), 1e-13 * positive("the mass", start[0].real)
-    solution = solve_ivp(change, span, start, "DOP853", times, events=too_sharp, rtol=1e-10, atol=floor)
+    span, floor = (
+        (0, positive("the last time", times[-1])),
+        1e-13 * positive("the mass", start[0].real),
+    )
+    solution = solve_ivp(
+        change, span, start, "BDF", times, events=too_sharp, rtol=1e-10, atol=floor
+    )
     nu = np.fft.irfft(np.reshape(solution.y, (len(k), -1)).T, count, norm="forward")
     if solution.status:
         when = f" at t = {solution.t_events[0][0]:.4g}" if solution.status == 1 else ""

@@ -53,7 +53,9 @@ def polar_fv(
     arguments are those of `simulate`, but for the grid of `n_r` × `n_theta` volumes and the longest
     step `dt`. By default it saves at most 101 of the steps.
     """
-    scheme = _Scheme(model, *radii(r_min, r_max), whole("n_r", n_r, 2), whole("n_theta", n_theta, 3))
+    scheme = _Scheme(
+        model, *radii(r_min, r_max), whole("n_r", n_r, 2), whole("n_theta", n_theta, 3)
+    )
     steps = step_count(positive("t_end", t_end), dt)
     if dt > (limit := scheme.longest_step()) * (1 + 1e-12):
         raise InputError(
@@ -86,7 +88,9 @@ class _Scheme:
         if not isinstance(model, Model):
             raise InputError(f"model must be a Model, not {model!r:.60}")
         if n_r * n_theta > MAX_VOLUMES:
-            raise InputError(f"the grid has {n_r * n_theta:,} volumes; the limit is {MAX_VOLUMES:,}")
+            raise InputError(
+                f"the grid has {n_r * n_theta:,} volumes; the limit is {MAX_VOLUMES:,}"
+            )
         self.model, self.r_max, self.n_theta = model, r_max, n_theta
         self.dr, self.dtheta = (r_max - r_min) / n_r, 2 * np.pi / n_theta
         self.r = r_min + (np.arange(n_r) + 0.5) * self.dr
@@ -152,7 +156,9 @@ class _Scheme:
             u = np.r_[np.tile(self.signal * mu, len(self.r) - 1), np.zeros_like(tilde)]
         if model.exchange:
             bound = dt * (model.k_on * tilde[last] / self.r[-1] - model.k_off * mu)
-            curvature = (np.roll(mu, 1) - 2 * mu + np.roll(mu, -1)) / (self.r_max * self.dtheta) ** 2
+            curvature = (np.roll(mu, 1) - 2 * mu + np.roll(mu, -1)) / (
+                self.r_max * self.dtheta
+            ) ** 2
             mu = mu + bound + dt * model.membrane_diffusion * curvature
             tilde = tilde.copy()
             tilde[last] -= self.r_max * bound / self.dr

@@ -36,7 +36,9 @@ class Faces:
     def matrix(self, rates: tuple[Array, Array], diagonal: ArrayLike) -> Any:
         """The diagonal, plus the matrix that gives each volume's net outflow."""
         (forwards, backwards), own = rates, np.arange(self.size)
-        entries = np.r_[forwards, -forwards, backwards, -backwards, np.broadcast_to(diagonal, self.size)]
+        entries = np.r_[
+            forwards, -forwards, backwards, -backwards, np.broadcast_to(diagonal, self.size)
+        ]
         rows = np.r_[self.left, self.right, self.right, self.left, own]
         columns = np.r_[self.left, self.left, self.right, self.right, own]
         return sparse.csc_matrix((entries, (rows, columns)))
@@ -46,7 +48,9 @@ class Faces:
 
         def correction(new: Array) -> Array:
             flux = rates[0] * new[self.left] - rates[1] * new[self.right]
-            gained = np.bincount(self.right, flux, self.size) - np.bincount(self.left, flux, self.size)
+            gained = np.bincount(self.right, flux, self.size) - np.bincount(
+                self.left, flux, self.size
+            )
             return self._factors.solve((content - new) / dt + gained)
 
         if self._factors is not None and abs(dt / self._dt - 1) < 1e-9:
@@ -75,7 +79,13 @@ def ring(count: int) -> tuple[Array, Array]:
 
 
 def periodic_upwind(
-    rho0: ArrayLike, velocity: Field, *, dt: float, t_end: float, D: float = 1, period: float = 2 * np.pi
+    rho0: ArrayLike,
+    velocity: Field,
+    *,
+    dt: float,
+    t_end: float,
+    D: float = 1,
+    period: float = 2 * np.pi,
 ) -> Array:
     """ρ at `t_end` for ∂t ρ = ∂θ(D ∂θ ρ − ρu) on a circle, by the paper's scheme.
 

@@ -175,7 +175,9 @@ def _write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     rest = {name: getattr(checkpoint, name) for name in ("frames", "t_end", "rtol", "stop")}
     text = json.dumps(rest | {"findings": asdict(checkpoint.findings)}).encode()
     with replacing(folder / "checkpoint.npz") as file:
-        np.savez(file, state=checkpoint.state, times=checkpoint.times, json=np.frombuffer(text, "u1"))
+        np.savez(
+            file, state=checkpoint.state, times=checkpoint.times, json=np.frombuffer(text, "u1")
+        )
 
 
 def _versions() -> dict[str, str]:

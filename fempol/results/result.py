@@ -187,11 +187,15 @@ class Result:
         if len(self.t):
             line = f"At t = {self.t[-1]:.4g} the peak on the membrane is {self.mu[-1].max():.4g}"
             if self.mesh._dimension > 1:
-                line += f", and a tenth of the membrane holds {self.cap_share[-1]:.0%} of its markers"
+                line += (
+                    f", and a tenth of the membrane holds {self.cap_share[-1]:.0%} of its markers"
+                )
             lines.append(line + ".")
             if not self.polarised and (caps := self._cap_count()) > 1:
                 lines.append(f"They have gathered in {caps} separate caps.")
-        lines.append(f"Mass {self._setup.mass:.6g}, with a relative drift of {self.mass_drift:.1e}.")
+        lines.append(
+            f"Mass {self._setup.mass:.6g}, with a relative drift of {self.mass_drift:.1e}."
+        )
         lines.append(
             f"Resolved throughout, until t = {self.resolved_until:.4g}."
             if self.resolved

@@ -78,7 +78,9 @@ class SteadyState:
         state = snapshot(self._nodes, self.model, self.rho, self.mu, self.c, source, title)
         title = f"leading mode, growth rate {self.growth_rates[0]:.3g}"
         fields = self.rho_modes[0].real, self.mu_modes[0].real
-        mode = plots.Snapshot(domain(self._nodes), *fields, None, state.mu_label, title, signed=True)
+        mode = plots.Snapshot(
+            domain(self._nodes), *fields, None, state.mu_label, title, signed=True
+        )
         return plots.state_and_mode(state, mode, self.cap_position, path)
 
 

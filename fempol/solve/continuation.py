@@ -34,7 +34,9 @@ class Point:
         try:
             return self.linear.instability()
         except np.linalg.LinAlgError as error:
-            raise SolverError(f"no growth rate was found at mass {self.mass:.6g}: {error}") from error
+            raise SolverError(
+                f"no growth rate was found at mass {self.mass:.6g}: {error}"
+            ) from error
 
 
 def natural_mass(equations: Equations) -> float:
@@ -92,7 +94,9 @@ def follow(
 
 def _step(family: Family, point: Point, length: float) -> tuple[Point | None, float]:
     """The steady state this far along the tangent, if one is found, and how much the way turns."""
-    found = _corrected(family, point.x + length * point.tangent, point.tangent, point.linear, length)
+    found = _corrected(
+        family, point.x + length * point.tangent, point.tangent, point.linear, length
+    )
     if found is None:
         return None, np.inf
     metric, chord = family.metric(found.x), found.x - point.x
@@ -109,7 +113,9 @@ def critical_between(stable: Point, past: Point) -> float:
 
 
 def _angle(metric: Array, a: Array, b: Array) -> float:
-    return float(np.arccos(np.clip(metric @ (a * b) / np.sqrt((metric @ a**2) * (metric @ b**2)), -1, 1)))
+    return float(
+        np.arccos(np.clip(metric @ (a * b) / np.sqrt((metric @ a**2) * (metric @ b**2)), -1, 1))
+    )
 
 
 def _corrected(
@@ -131,7 +137,9 @@ def _corrected(
                 if size < last or linearised_within == 0:
                     x, linearised_within = x + step, linearised_within + size
                 if size < TOLERANCE and linearised_within < 1e-4:
-                    scale = np.sign(normal @ linear.tangent) / np.sqrt(family.metric(x) @ linear.tangent**2)
+                    scale = np.sign(normal @ linear.tangent) / np.sqrt(
+                        family.metric(x) @ linear.tangent**2
+                    )
                     tangent, slope = scale * linear.tangent, scale * linear.mass_slope
                     return Point(x, family.mass(x), tangent, slope, length, linear)
                 if size > 0.6 * last or (size < 3e-5 and linearised_within >= 1e-4):

@@ -11,7 +11,15 @@ from ..geometry import Mesh
 from ..model import Model
 from ..results import Branch, SteadyState
 from .ambient import one_blas_thread
-from .continuation import LONGEST, MAX_POINTS, Point, critical_between, first_point, follow, natural_mass
+from .continuation import (
+    LONGEST,
+    MAX_POINTS,
+    Point,
+    critical_between,
+    first_point,
+    follow,
+    natural_mass,
+)
 from .family import Dense, Family, Sparse, family_of
 from .spectrum import slowest_rate
 from .steady import described, exactly_at
@@ -43,7 +51,9 @@ def critical_mass(
     natural = natural_mass(equations)
     bound = BOUND * natural if max_mass is None else positive("max_mass", max_mass)
     if natural == np.inf:
-        raise SolverError("there is no critical mass: with chi or the signal at 0 there is no drift")
+        raise SolverError(
+            "there is no critical mass: with chi or the signal at 0 there is no drift"
+        )
     family = family_of(equations)
     mass, stable = _first_loss(family, min(natural, bound) / 2, bound)
     # The dense equations see a rate pass through zero, but would miss a growing oscillation.
@@ -85,7 +95,9 @@ def _first_loss(family: Family, small: float, bound: float) -> tuple[float, Poin
             return estimate, stable
         limit = bound if point.mass_slope < 0 else point.mass
         points = follow(family, stable, point.step / 4, leap=False)
-    raise SolverError(f"{MAX_POINTS} steps along the steady states reached only mass {stable.mass:.4g}")
+    raise SolverError(
+        f"{MAX_POINTS} steps along the steady states reached only mass {stable.mass:.4g}"
+    )
 
 
 @one_blas_thread()

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse.linalg import ArpackNoConvergence, eigs
+from scipy.sparse.linalg import ArpackError, eigs
 
 from ..fem.equations import Equations
 from ..fem.potential import Potential
@@ -132,11 +132,14 @@ class Dense(Family):
         gain = self._rim * mu
         peak = np.arange(count + 1) == mu.argmax()  # the last equation holds the peak still
         factors = lu_factor(
-            np.vstack([np.column_stack([gain - np.eye(count), np.ones(count)]), peak]), check_finite=False
+            np.vstack([np.column_stack([gain - np.eye(count), np.ones(count)]), peak]),
+            check_finite=False,
         )
         tangent = lu_solve(factors, np.arange(count + 1) == count, check_finite=False)
         held = self.equations.space.volumes * np.exp(x[-1] + self._bulk @ mu)
-        by_mu = (held @ self._bulk + self._bound) * mu  # the mass's derivatives; that by a is Σ held
+        by_mu = (
+            held @ self._bulk + self._bound
+        ) * mu  # the mass's derivatives; that by a is Σ held
 
         def step(x: Array) -> Array:
             residual = np.log(self._affinity) + x[-1] + self._rim @ np.exp(x[:-1]) - x[:-1]
@@ -146,14 +149,16 @@ class Dense(Family):
             """By how much a change of μ at fixed mass comes back larger round the feedback loop."""
             bound = self._bound * mu
             loop = gain - (held @ self._bulk * mu + bound @ gain) / (held.sum() + bound.sum())
-            if count <= SMALL:
+            if count <= SMALL or not loop.any():
                 return float(np.linalg.eigvals(loop).real.max() - 1)
             try:
                 return float(eigs(loop, 1, which="LR", v0=self._start, tol=1e-7)[0][0].real - 1)
-            except ArpackNoConvergence as error:
+            except ArpackError as error:
                 raise np.linalg.LinAlgError(str(error)) from error
 
-        return Linearisation(step, tangent, by_mu @ tangent[:-1] + held.sum() * tangent[-1], instability)
+        return Linearisation(
+            step, tangent, by_mu @ tangent[:-1] + held.sum() * tangent[-1], instability
+        )
 
 
 def family_of(equations: Equations) -> Family:

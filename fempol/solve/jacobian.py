@@ -16,7 +16,9 @@ def pivoting() -> Factoriser:
 class Jacobian:
     """The derivative of the equations' right-hand side at y."""
 
-    def __init__(self, equations: Equations, y: Array, factoriser: Factoriser | None = None) -> None:
+    def __init__(
+        self, equations: Equations, y: Array, factoriser: Factoriser | None = None
+    ) -> None:
         self._equations, self._y = equations, y
         self._factoriser = factoriser or pivoting()
         self._frozen = equations.jacobian(y)
@@ -26,9 +28,10 @@ class Jacobian:
         """Solves with J − shift, by taking K⁻¹ R x as further unknowns."""
         own = self._frozen - shift
         # Rows of like size keep the pivots on the diagonal, and so the factors sparse.
-        sizes = np.abs(np.r_[own.diagonal(), self._middle.diagonal()]) + np.r_[
-            abs(self._left).sum(axis=1), abs(self._right).sum(axis=1)
-        ]
+        sizes = (
+            np.abs(np.r_[own.diagonal(), self._middle.diagonal()])
+            + np.r_[abs(self._left).sum(axis=1), abs(self._right).sum(axis=1)]
+        )
         scale = 1 / np.maximum(sizes, 1e-200)
         blocks = sparse.block_array([[own, self._left], [self._right, -self._middle]], format="csr")
         solve = self._factoriser(diagonal(scale) @ blocks)

@@ -104,7 +104,9 @@ def resume(
     setup, checkpoint = storage.read(folder)
     findings, stored = checkpoint.findings, storage.load(folder)
     if t_end is not None and positive("t_end", t_end) < findings.time:
-        raise InputError(f"t_end = {t_end:g} lies before t = {findings.time:g}, where the run stands")
+        raise InputError(
+            f"t_end = {t_end:g} lies before t = {findings.time:g}, where the run stands"
+        )
     if findings.status in ("finished", *STOPS) and t_end in (None, findings.time):
         return stored
     if t_end is not None and t_end != checkpoint.t_end:
@@ -113,7 +115,9 @@ def resume(
     if findings.status in STOPS:
         checkpoint.stop = None
     findings.status = "unfinished"
-    return march(Equations(setup.mesh, setup.model, setup.order), setup, checkpoint, folder, progress)
+    return march(
+        Equations(setup.mesh, setup.model, setup.order), setup, checkpoint, folder, progress
+    )
 
 
 def _retimed(saved: Array, pending: Array, old_end: float, t_end: float) -> Array:

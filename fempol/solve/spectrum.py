@@ -80,7 +80,9 @@ def _near(
         values, vectors = np.linalg.eig(np.column_stack([inverse(x) for x in np.eye(size)]))
         keep = np.argsort(-np.abs(values))[: min(count, size - 1)]
         return shift + 1 / values[keep], vectors.T[keep]
-    start = inverse(np.random.default_rng(0).normal(size=size) * (np.abs(y) + unit.mean() * (weights @ y)))
+    start = inverse(
+        np.random.default_rng(0).normal(size=size) * (np.abs(y) + unit.mean() * (weights @ y))
+    )
     operator = LinearOperator((size, size), inverse, dtype=float)
     try:
         values, vectors = eigs(operator, count, v0=start, tol=tolerance, maxiter=restarts or 300)

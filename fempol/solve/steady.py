@@ -12,7 +12,15 @@ from ..geometry import Mesh
 from ..model import Model
 from ..results import Result, SteadyState
 from .ambient import one_blas_thread
-from .continuation import MAX_POINTS, TOLERANCE, Point, critical_between, first_point, follow, natural_mass
+from .continuation import (
+    MAX_POINTS,
+    TOLERANCE,
+    Point,
+    critical_between,
+    first_point,
+    follow,
+    natural_mass,
+)
 from .family import Family, family_of
 from .initial import guessed_state
 from .jacobian import Jacobian, pivoting

@@ -4,6 +4,7 @@ import math
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import cg
 
 from ..errors import SolverError
@@ -12,12 +13,16 @@ from ..fields import Array
 
 MAX_ORDER = 5
 LOCAL_SHARE = 0.3  # of rtol for one step, since the errors of many steps add up
+GROWTH = (4, 2, 1.6, 1.4, 1.25)  # the most that a step may grow, by order
 FIRST_STEP = 30  # how much shorter it is than a smooth solution would allow
 NEWTON_TOLERANCE = 0.1  # of a step's tolerance
 NEWTON_ITERATIONS = 7
 REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
 MAX_FAILURES = 60  # in a row
 MAX_STEPS = 200_000
+
+_ONES = np.ones(NEWTON_ITERATIONS)
+_RIDGE = 1 + 1e-6 * np.eye(NEWTON_ITERATIONS)  # keeps Anderson's coefficients moderate
 
 
 class System(Protocol):
@@ -63,7 +68,7 @@ class Stepper:
         # step's guess and error estimate use it, so a rough solve will do.
         jacobi = diagonal(1 / system.mass.diagonal())
         with np.errstate(all="ignore"):
-            slope = cg(system.mass, system.rhs(y), rtol=1e-3, maxiter=50, M=jacobi)[0]
+            slope = cg(system.mass, system.rhs(y), rtol=0.02, maxiter=20, M=jacobi)[0]
             pace = self._tolerance**0.5 * self._norm(slope)
         self._h = 1 / max(FIRST_STEP * pace, 1 / max_step)
         self._differences = np.zeros((MAX_ORDER + 2, len(y)))
@@ -87,7 +92,7 @@ class Stepper:
                 left = t_end - self.t
                 h = min(self._h, self._max_step)
                 h = left if left < 1.05 * h else min(h, left / 2)
-                if not h > 0:
+                if not h > 1e-15 * self.t:
                     break
                 if self._attempt(h):
                     self.t = t_end if h == left else self.t + h
@@ -167,25 +172,26 @@ class Stepper:
     def _newton(self, solve: Solver, increment: Array, past: Array, gamma: float) -> Array | None:
         """Iterates with Anderson's mixing, which makes up for what the factorisation lacks."""
         system, ratio = self._system, gamma / self._gamma
-        updates, weighted, iterates = np.empty((3, NEWTON_ITERATIONS, len(increment)))
-        last = math.inf
+        updates, iterates = np.empty((2, NEWTON_ITERATIONS, len(increment)))
+        gram, last = np.zeros((NEWTON_ITERATIONS, NEWTON_ITERATIONS)), math.inf
         for k in range(NEWTON_ITERATIONS):
             self.evaluations += 1
             residual = gamma * system.rhs(self.y + increment) - system.mass @ (increment - past)
             updates[k] = update = solve(residual)
             iterates[k] = increment = increment + update
-            weighted[k] = self._weights * update
-            size = math.sqrt(weighted[k] @ update)
+            gram[k, : k + 1] = updates[: k + 1] @ (self._weights * update)
+            size = math.sqrt(gram[k, k])
             if not size < 2 * last:
                 return None
             rate = max(self._contraction, abs(1 - ratio))
             if k:
                 rate = self._contraction = max(0.3 * self._contraction, min(size / last, 0.9))
-                mix = _least_combination(weighted[: k + 1] @ updates[: k + 1].T)
-                update, increment = mix @ updates[: k + 1], mix @ iterates[: k + 1]
+                mix = _least_combination(gram[: k + 1, : k + 1])
+                increment = mix @ iterates[: k + 1]
             if size * rate <= NEWTON_TOLERANCE * max(1 - rate, 0.1):
                 return increment  # only a whole update restores what is conserved
             # Slow modes need the whole update, and stiff ones 1 / ratio of it.
+            update = mix @ updates[: k + 1] if k else update
             increment, last = increment + (1 - ratio) / (1 + ratio) * update, size
         return None
 
@@ -223,11 +229,14 @@ class Stepper:
         self._order = max(options, key=options.__getitem__)
         if self._order != order:
             self._steps_at_order = 0
-        self._h = h * min(options[self._order], (4, 2, 1.6, 1.4, 1.25)[self._order - 1])
+        self._h = h * min(options[self._order], GROWTH[self._order - 1])
 
 
 def _least_combination(gram: Array) -> Array:
-    """Coefficients that sum to 1 and make the shortest combination of vectors with this Gram."""
-    ridge = np.diag(1e-6 * gram.diagonal() + 1e-200)  # keeps the coefficients moderate
-    mix = np.linalg.solve(gram + ridge, np.ones(len(gram)))
-    return mix / mix.sum()
+    """Coefficients that sum to 1 and make the shortest combination of some vectors.
+
+    `gram` holds their inner products in its lower triangle.
+    """
+    count = len(gram)
+    _, mix, singular = dposv(gram * _RIDGE[:count, :count], _ONES[:count], lower=True)
+    return np.eye(count)[-1] if singular else mix / mix.sum()

@@ -19,7 +19,9 @@ CREEP = 200  # times that unevenness: how far a mesh moves a cap in a mixing tim
 class Watch:
     """Keeps `findings` up to date, and says when the run should end."""
 
-    def __init__(self, equations: Equations, findings: Findings, stop: str | None, rtol: float) -> None:
+    def __init__(
+        self, equations: Equations, findings: Findings, stop: str | None, rtol: float
+    ) -> None:
         self._equations, self._findings, self._stop, self._rtol = equations, findings, stop, rtol
         self.gauges = Gauges(equations)
         mesh, model = equations.space.mesh, equations.model
@@ -40,9 +42,9 @@ class Watch:
 
     def follow(self, stepper: Stepper) -> float:
         """Judges the last step. Returns the fraction of it that belongs to the run."""
-        findings, y = self._findings, stepper.y
+        findings, y, keeps_sign = self._findings, stepper.y, self._equations.keeps_sign
         start, length, end = findings.time, stepper.t - findings.time, 1.0
-        if not self._equations.keeps_sign and self._is_outrun(y):
+        if not keeps_sign and self._is_outrun(y):
             end, findings.status = _first(self._is_outrun, stepper, end)[0], "unresolved"
             findings.unresolved_from = start + end * length
             y = stepper.within_last_step(end)
@@ -53,16 +55,18 @@ class Watch:
                 findings.polarisation_time = start + when * length
                 if self._stop == "polarised":
                     end, findings.status, y = when, "polarised", stepper.within_last_step(when)
-                    if findings.unresolved_from != 0 and not self._equations.keeps_sign:
+                    if findings.unresolved_from != 0 and not keeps_sign:
                         findings.unresolved_from = None
             elif not findings.seeded_by_mesh and stepper.t > self._mixing_time / 20:
                 mu = self._equations.mu(y)
                 findings.seeded_by_mesh = bool(np.ptp(mu) < self._noise * mu.max())
 
-        if findings.unresolved_from is None and self._is_unresolved(y):
+        if findings.unresolved_from is None and keeps_sign and self._is_unresolved(y):
             findings.unresolved_from = start + _first(self._is_unresolved, stepper, end)[0] * length
         elif findings.unresolved_from == 0 and findings.status != "unresolved":
-            findings.unresolved_from = 0.0 if self._is_unresolved(y) else None  # rough data smooth out
+            findings.unresolved_from = (
+                0.0 if self._is_unresolved(y) else None
+            )  # rough data smooth out
 
         if self._stop == "steady" and findings.status == "unfinished" and self._is_steady(stepper):
             findings.status = "steady"
@@ -108,5 +112,7 @@ def _first(holds: Callable[[Array], bool], stepper: Stepper, end: float) -> tupl
     before, after = 0.0, end
     for _ in range(24):
         middle = (before + after) / 2
-        before, after = (before, middle) if holds(stepper.within_last_step(middle)) else (middle, after)
+        before, after = (
+            (before, middle) if holds(stepper.within_last_step(middle)) else (middle, after)
+        )
     return before, after

@@ -29,7 +29,11 @@ _APPLY = {  # the settings of [cell] and [mesh] that each source of a geometry t
 def _picked(settings: Settings, *keys: str) -> Settings:
     """Those of these settings that are given, with formulas as functions."""
     picked = {key: settings[key] for key in keys if key in settings}
-    formulas = [key for key, value in picked.items() if SETTINGS[key].kind == "formula" and isinstance(value, str)]
+    formulas = [
+        key
+        for key, value in picked.items()
+        if SETTINGS[key].kind == "formula" and isinstance(value, str)
+    ]
     return picked | {key: Formula(picked[key]) for key in formulas}
 
 
@@ -58,9 +62,13 @@ def geometry_of(settings: Settings) -> Cell | Mesh:
     """The cell as its source has it, or its mesh if that is what the source is."""
     match _source(settings):
         case "an outline or mask":
-            return read_cell(settings["file"], **_picked(settings, "label", "nucleus", "scale", "smoothing"))
+            return read_cell(
+                settings["file"], **_picked(settings, "label", "nucleus", "scale", "smoothing")
+            )
         case "a mesh file":
-            return read_mesh(settings["file"], **_picked(settings, "membrane", "cytoplasm", "nucleus"))
+            return read_mesh(
+                settings["file"], **_picked(settings, "membrane", "cytoplasm", "nucleus")
+            )
         case "the mesh of a stored run":
             return load(settings["start"]).mesh
         case "the ellipse":
@@ -91,7 +99,9 @@ def model_of(settings: Settings) -> Model:
 
 def run(mesh: Mesh, settings: Settings, **options: Any) -> Result:
     """`options` are further arguments of `simulate`."""
-    given = _picked(settings, "mass", "t_end", "rho0", "mu0", "seed", "t_eval", "order", "rtol", "stop")
+    given = _picked(
+        settings, "mass", "t_end", "rho0", "mu0", "seed", "t_eval", "order", "rtol", "stop"
+    )
     defaults: Settings = {"t_end": max(settings.get("t_eval") or [DEFAULT_END])}
     if "start" in settings:
         given["start"] = load(settings["start"])

@@ -50,7 +50,11 @@ def read_case(path: Path) -> Case:
         try:
             tables = tomllib.loads(read_text(path))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            hint = "; write paths with / or in 'single quotes'" if re.search(r"\\|hex", str(error)) else ""
+            hint = (
+                "; write paths with / or in 'single quotes'"
+                if re.search(r"\\|hex", str(error))
+                else ""
+            )
             raise InputError(f"this is not valid TOML: {error}{hint}") from error
         return case_from(tables, path.absolute().parent)
 

@@ -23,7 +23,9 @@ def in_this_process(work: Work, jobs: list[Job]) -> Iterator[Outcome]:
         yield job, outcome
 
 
-def on_executor(work: Work, waiting: deque[Job], executor: Executor, at_once: int) -> Iterator[Outcome]:
+def on_executor(
+    work: Work, waiting: deque[Job], executor: Executor, at_once: int
+) -> Iterator[Outcome]:
     """Takes jobs from `waiting` until it is empty, or the executor breaks."""
     running: dict[Future[Row], Job] = {}
     broken = False

@@ -68,14 +68,18 @@ class _Sources:
 
     def __init__(self, cells: Mapping[str, Cell | Mesh] | None) -> None:
         if cells is not None and not (
-            isinstance(cells, Mapping) and cells and all(isinstance(c, Cell | Mesh) for c in cells.values())
+            isinstance(cells, Mapping)
+            and cells
+            and all(isinstance(c, Cell | Mesh) for c in cells.values())
         ):
             raise InputError("cells must map one or more labels each to a Cell or a Mesh")
         self._cells = None if cells is None else {str(label): cell for label, cell in cells.items()}
         self._files: dict[str, CellFile | None] = {}
         self._built: dict[str, tuple[Cell | Mesh | str, str, list[str]]] = {}
 
-    def geometries(self, settings: Settings) -> Iterator[tuple[str | None, Cell | Mesh | str, str, list[str]]]:
+    def geometries(
+        self, settings: Settings
+    ) -> Iterator[tuple[str | None, Cell | Mesh | str, str, list[str]]]:
         """The label, geometry, digest and notes of each cell that these settings mean."""
         file, labels = None, [None]
         if self._cells is None:
@@ -90,7 +94,17 @@ class _Sources:
         elif file or self._cells:
             labels = file.labels if file else list(self._cells or ())  # type: ignore[assignment]
         for label in labels:
-            key = repr([label, settings.get("start"), *(settings.get(k) for k, s in SETTINGS.items() if s.section in ("cell", "mesh"))])
+            key = repr(
+                [
+                    label,
+                    settings.get("start"),
+                    *(
+                        settings.get(k)
+                        for k, s in SETTINGS.items()
+                        if s.section in ("cell", "mesh")
+                    ),
+                ]
+            )
             if key not in self._built:
                 geometry, notes = self._geometry(settings, file, label)
                 self._built[key] = geometry, _digest(geometry, settings.get("start")), notes
@@ -132,11 +146,18 @@ def work(job: Job, runs: Path | None) -> Row:
         mesh = build.mesh_of(job.geometry, job.settings)
         row |= {"area": mesh.area, "perimeter": mesh.membrane_length, "nodes": len(mesh.points)}
         if job.settings.get("task") == "critical-mass":
-            return row | {"status": "finished", "critical_mass": build.threshold(mesh, job.settings)}
+            return row | {
+                "status": "finished",
+                "critical_mass": build.threshold(mesh, job.settings),
+            }
         output = None if runs is None else runs / job.name
-        return row | _findings(build.run(mesh, job.settings, output=output, overwrite=True, progress=False))
+        return row | _findings(
+            build.run(mesh, job.settings, output=output, overwrite=True, progress=False)
+        )
     except (InputError, SolverError) as error:
-        if isinstance(error.__cause__, OSError | ImportError):  # the machine's fault, not the case's
+        if isinstance(
+            error.__cause__, OSError | ImportError
+        ):  # the machine's fault, not the case's
             raise
         return row | {"reason": str(error)}
 

@@ -20,7 +20,9 @@ class Setting:
 
 SETTINGS = {
     "file": Setting("cell", "path", "an outline, ROI, mask or mesh"),
-    "shape": Setting("cell", "text", "in place of a file (default: annulus)", ("annulus", "ellipse")),
+    "shape": Setting(
+        "cell", "text", "in place of a file (default: annulus)", ("annulus", "ellipse")
+    ),
     "r_min": Setting("cell", "number", "the annulus's inner radius (default: 0.2)"),
     "r_max": Setting("cell", "number", "its outer radius (default: 2.5)"),
     "a": Setting("cell", "number", "the ellipse's semi-axis along x (default: 3)"),
@@ -28,7 +30,9 @@ SETTINGS = {
     "label": Setting("cell", "name", "which cell of the file"),
     "nucleus": Setting("cell", "name", "a file of nuclei; for a mesh, the group to leave out"),
     "scale": Setting("cell", "number", "multiplies the file's lengths"),
-    "smoothing": Setting("cell", "number", "length over which to smooth, in the file's units; 0 for none"),
+    "smoothing": Setting(
+        "cell", "number", "length over which to smooth, in the file's units; 0 for none"
+    ),
     "radius": Setting("cell", "number", "centre the cell, and scale it to the area of this disc"),
     "membrane": Setting("cell", "name", "a mesh's group of membrane lines (default: outer loop)"),
     "cytoplasm": Setting("cell", "name", "a mesh's group of elements to keep (default: all)"),
@@ -41,7 +45,9 @@ SETTINGS = {
     "k_on": Setting("model", "number", "rate of binding (default: 1)"),
     "k_off": Setting("model", "number", "rate of release (default: 1)"),
     "alpha": Setting("model", "number", "screening of the potential (default: 1)"),
-    "signal": Setting("model", "formula", "a number, or a formula such as '1 + 0.1*x' (default: 1)"),
+    "signal": Setting(
+        "model", "formula", "a number, or a formula such as '1 + 0.1*x' (default: 1)"
+    ),
     "membrane_diffusion": Setting("model", "number", "diffusivity along the membrane (default: 0)"),
     "mass": Setting("run", "number", "total mass (default: 40, or that of the initial data given)"),
     "t_end": Setting("run", "number", "when to end (default: 50)"),
@@ -50,7 +56,9 @@ SETTINGS = {
     "seed": Setting("run", "whole", "picks the random initial density (default: 0)"),
     "start": Setting("run", "path", "a run's folder, whose mesh and last state to start from"),
     "t_eval": Setting("run", "times", "the times to save (default: 101, evenly spaced)"),
-    "order": Setting("run", "whole", "1 for linear elements (default), 2 for curved quadratic ones"),
+    "order": Setting(
+        "run", "whole", "1 for linear elements (default), 2 for curved quadratic ones"
+    ),
     "rtol": Setting("run", "number", "tolerance of the time stepping (default: 1e-4)"),
     "stop": Setting("run", "text", "end as soon as the cell is so", ("polarised", "steady")),
     "max_mass": Setting("run", "number", "how far to look for a critical mass"),
@@ -90,7 +98,9 @@ def converted(key: str, value: Any) -> Any:
             if (choice := value.strip().lower().replace("_", "-")) in setting.choices:
                 return choice
             raise InputError(f"{key} cannot be {value!r}; {suggestion(value, setting.choices)}")
-        case "path" | "name", _ if isinstance(value, str | Integral) or hasattr(value, "__fspath__"):
+        case "path" | "name", _ if isinstance(value, str | Integral) or hasattr(
+            value, "__fspath__"
+        ):
             return str(value)
         case "times", list() | tuple():
             return [finite(key, time) for time in value]

@@ -18,19 +18,27 @@ def write_table(rows: list[Row], path: Path) -> None:
     csv.writer(text).writerows([rows[0], *(map(_cell, row.values()) for row in rows)])
     content = text.getvalue()
     with replacing(path) as file:  # a spreadsheet takes accents for UTF-8 only after its mark
-        file.write(content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace"))
+        file.write(
+            content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace")
+        )
 
 
 def _cell(value: Any) -> Any:
     """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
-    if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) and not re.fullmatch(r"-\d+", value):
+    if (
+        isinstance(value, str)
+        and re.match(r"\s*[=+\-@]|[\t\r]", value)
+        and not re.fullmatch(r"-\d+", value)
+    ):
         return "'" + value
     return value
 
 
 def draw(rows: list[Row], varied: list[str], task: str, path: Path) -> None:
     """A phase diagram over the first two settings that vary, or a chart over one, or a histogram."""
-    keys = [k for k in varied if k not in ("seed", "label") and len({repr(row[k]) for row in rows}) > 1]
+    keys = [
+        k for k in varied if k not in ("seed", "label") and len({repr(row[k]) for row in rows}) > 1
+    ]
     rows = [row for row in rows if row["status"] != "failed"]
     axes = {
         key: [Path(row[key]).name if key in ("file", "start") else row[key] for row in rows]
