@@ -16,7 +16,7 @@ MASS, END = 30, 10
 
 
 class Circumcentred(Mesh2D):
-    """FiPy's two-point fluxes converge only if the line between two centres is normal to the face."""
+    """Two-point fluxes converge only if the line between two centres is normal to the face."""
 
     def _calcCellCenters(self):
         x, y = np.asarray(self.vertexCoords)

@@ -76,6 +76,7 @@ def _check(node: ast.AST, depth: int) -> None:
     """Raises ValueError unless the node is made of numbers, coordinates and known functions."""
     if not depth:
         raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
+    parts: list[ast.expr]
     match node:
         case ast.Constant(value=int() | float() as number):
             float(number)

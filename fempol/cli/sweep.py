@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..studies.settings import SECTIONS, SETTINGS
-from ..studies.sweep import run_sweep
+from ..studies.sweeps import run_sweep
 from .flags import add_case, add_command, case_of, keys_of, typed
 
 

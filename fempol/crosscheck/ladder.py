@@ -162,7 +162,7 @@ def compare(
 
     runs = [
         polar_fv(model, r_min=r_min, r_max=r_max, n_r=64 * k, n_theta=24 * k, dt=dt / k, **data)
-        for k in halvings
+        for k in halvings.tolist()
     ]
     elements = [
         simulate(cell.mesh(size), model, rtol=size**2 / r_max**2 / 50, **data) for size in sizes

@@ -157,8 +157,8 @@ def _check(mesh: Mesh, model: Model, order: int) -> None:
     if model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST:
         warnings.warn(
             f"the mesh's nodes are {spacing:.3g} apart and cannot resolve the length 1/√α = "
-            f"{model.alpha**-0.5:.3g}. If the cell is in pixels, use cell.normalised() (--radius on "
-            "the command line) or give a scale; otherwise refine the mesh",
+            f"{model.alpha**-0.5:.3g}. If the cell is in pixels, use cell.normalised() (--radius "
+            "on the command line) or give a scale; otherwise refine the mesh",
             FempolWarning,
             stacklevel=4,
         )

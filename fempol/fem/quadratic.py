@@ -79,7 +79,7 @@ class Quadratic(Space):
         return raised
 
     @cached_property
-    def gradient(self) -> Matrix:  # type: ignore[override]
+    def gradient(self) -> Matrix:
         return rows(self._flat_dphi[:, None], self._elements.T, self.size)
 
     def gradient_of(self, values: Array) -> Array:
@@ -112,7 +112,7 @@ class Quadratic(Space):
 
 
 def _reference_element(dimension: int) -> tuple[Array, Array, Array]:
-    """scikit-fem's basis by (point, function), its gradient by (axis, …), and the points' weights."""
+    """scikit-fem's basis by (point, function), its gradient by (axis, …), and the weights."""
     import skfem
 
     element = skfem.ElementLineP2() if dimension == 1 else skfem.ElementTriP2()

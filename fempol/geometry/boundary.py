@@ -9,6 +9,7 @@ from ..fields import Array, place
 from .curves import Curve
 from .gmsh_session import GRADING
 from .topology import cross
+from .triangulation import CORNER
 
 LARGEST_TURN = 0.5  # radians that a curve may turn along one edge
 SHARP = 1 / 8  # a bend is sharp if its radius is under this share of the cell's
@@ -43,10 +44,11 @@ def _space(curve: Curve, size: float, radius: float) -> Array:
     knots, corners = curve._knots(), curve._corners()
     z = curve._at(knots) @ [1, 1j]
     chords = np.roll(z, -1) - z
-    turn = np.where(np.isin(knots, corners), 0, np.abs(np.angle(chords / np.roll(chords, 1))))
+    turn, at_corner = np.abs(np.angle(chords / np.roll(chords, 1))), np.isin(knots, corners)
     curvature = 2 * turn / (np.abs(chords) + np.abs(np.roll(chords, 1)))
     allowed = min(LARGEST_TURN, size / (SHARP * radius))
     size = min(size, LARGEST_TURN * curve.perimeter / (2 * np.pi))
+    curvature[at_corner] = turn[at_corner] / CORNER * allowed / size
     wanted = np.clip(allowed / np.maximum(curvature, allowed / size), FINEST_BEND * size, size)
 
     knots, wanted = np.r_[knots, 1], np.r_[wanted, wanted[0]]

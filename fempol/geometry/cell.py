@@ -8,8 +8,8 @@ import shapely
 
 from ..errors import InputError, positive, radii
 from .curves import Circle, Curve
-from .mesh import Mesh, check_node_count
 from .gmsh_session import GRADING
+from .mesh import Mesh, check_node_count
 from .meshing import mesh_curves
 
 

@@ -130,7 +130,7 @@ def _groups(m: Any, dimension: int) -> dict[str, dict[int, Array]]:
 def _members(
     dimension: int, groups: dict[str, dict[int, Array]], role: str, chosen: Groups
 ) -> dict[int, Array]:
-    """The rows of the chosen groups. By default that is the group called `role`, if there is one."""
+    """The rows of the chosen groups; by default, of any group called `role`."""
     if chosen is None:
         names = [name for name in groups if name.lower() == role]
     else:
@@ -140,7 +140,8 @@ def _members(
         if name not in groups:
             kind = "lines" if dimension == 1 else "triangles"
             raise InputError(
-                f"the mesh has no group of {kind} {name!r} to be the {role}; {suggestion(name, groups)}"
+                f"the mesh has no group of {kind} {name!r} to be the {role}; "
+                f"{suggestion(name, groups)}"
             )
         for i, rows in groups[name].items():
             members[i] = np.union1d(members.get(i, rows), rows)

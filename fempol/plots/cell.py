@@ -104,11 +104,9 @@ def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[
     # The membrane is as thick as the cell's detail allows. A narrow peak is thicker, and on top.
     width = np.clip(15 * np.ptp(domain.points, axis=0).max() / _length(domain.membrane), 1.2, 4.5)
     order = np.abs(along).argsort()
-    peaks = along[order] > max(along.max() / 4, 15 * np.abs(np.median(along)))
-    widths, segments = (
-        np.where(peaks & (not snapshot.signed), 8, width),
-        list(domain.membrane[order]),
-    )
+    segments, peaks = list(domain.membrane[order]), along[order] > along.max() / 4
+    narrow = _length(domain.membrane[order][peaks]) < 0.03 * _length(domain.membrane)
+    widths = np.where(peaks & narrow, 8, width)
     lines = [
         LineCollection(list(domain.walls), colors="0.4", linewidths=0.8),
         LineCollection(segments, colors="0.15", linewidths=widths + 1, capstyle="round"),

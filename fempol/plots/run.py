@@ -37,7 +37,8 @@ def summary(snapshot: Snapshot, history: History, path: str | Path | None) -> "F
         scale = "log" if density_scale(history.mu).vmin else "linear"
         series.set(xlabel="time", ylabel=snapshot.mu_label, yscale=scale)
     else:
-        left, right = figure.subfigures(1, 2, width_ratios=[1.35, 1])
+        grid = figure.add_gridspec(1, 2, width_ratios=[1.35, 1])
+        left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         cell = left.add_subplot()
         kymograph, series = right.subplots(2, 1, sharex=True, height_ratios=[1.5, 1])
         _draw_kymograph(kymograph, history, snapshot.mu_label)

@@ -18,12 +18,12 @@ def state_and_mode(
 ) -> "Figure":
     """A steady state beside its leading mode, with a mark at `cap`."""
     figure = new_figure((13, 4.8), path)
-    left, right = (part.add_subplot() for part in figure.subfigures(1, 2))
+    grid = figure.add_gridspec(1, 2)
+    left, right = (figure.add_subfigure(grid[i]).add_subplot() for i in (0, 1))
     draw_snapshot(left, state)
     draw_snapshot(right, mode)
     if not mode.domain.is_line:
-        style = {"markersize": 14, "markerfacecolor": "yellow", "markeredgecolor": "k"}
-        right.plot(*cap, "*", clip_on=False, label="where a cap would form", **style)
+        right.plot(*cap, "*", ms=14, mfc="yellow", mec="k", label="where a cap would form")
         right.figure.legend(loc="outside lower center", frameon=False)
     return finish(figure, path)
 

@@ -17,7 +17,7 @@ from .imagej import read_roi, read_roi_set
 from .masks import read_mask
 from .meshes import is_mesh_file
 from .shapes import Contents, Ring
-from .source import naming
+from .source import encoding_notes, naming
 from .tables import read_table
 
 GRAZE = 0.03  # a nucleus with no more than this share outside only touches the membrane
@@ -50,7 +50,8 @@ def read_cell(
     file = CellFile(path, nucleus, scale, smoothing)
     if label is None and len(file.labels) > 1:
         raise InputError(
-            f"{path} holds {len(file.labels)} cells, so choose one by its label: {_listed(file.labels, 30)}"
+            f"{path} holds {len(file.labels)} cells, so choose one by its label: "
+            f"{_listed(file.labels, 30)}"
         )
     cell, notes = file.cell(file.labels[0] if label is None else str(label))
     for note in (*file.notes(mention_others=label is None), *notes):
@@ -114,7 +115,8 @@ class CellFile:
             width, height, unit = contents.calibration
             if not np.isclose(width, height, rtol=1e-3):
                 notes.append(
-                    f"its calibration has pixels of {width:.6g} × {height:.6g} {unit}, but they are read as squares"
+                    f"its calibration has pixels of {width:.6g} × {height:.6g} {unit}, "
+                    "but they are read as squares"
                 )
             elif not np.isclose(width, self._scale, rtol=1e-3, atol=0):
                 notes.append(
@@ -207,7 +209,10 @@ def _read(name: str | Path) -> Contents:
             raise InputError(
                 f"{path.suffix} files are not read; save masks as PNG or TIFF, and tables as CSV"
             )
-        contents = _READERS.get(path.suffix.lower(), read_table)(path)
+        reader = _READERS.get(path.suffix.lower(), read_table)
+        contents = reader(path)
+        if reader in (read_table, read_geojson):
+            contents.notes += encoding_notes(path, contents.shapes)
         if not contents.shapes:
             found = "; ".join(_others(contents))
             raise InputError(f"it holds no cell, only {found}" if found else "it holds no cell")

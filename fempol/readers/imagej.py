@@ -31,7 +31,8 @@ def read_roi_set(path: Path) -> Contents:
         members = [member for member in archive.infolist() if not member.is_dir()]
         if (size := sum(member.file_size for member in members)) > MAX_TEXT:
             raise InputError(
-                f"the zip unpacks to {size / 1e6:,.0f} MB, and the limit is {MAX_TEXT / 1e6:,.0f} MB"
+                f"the zip unpacks to {size / 1e6:,.0f} MB, "
+                f"and the limit is {MAX_TEXT / 1e6:,.0f} MB"
             )
         if len(members) > MAX_MEMBERS:
             raise InputError(f"the zip holds {len(members):,} files; the limit is {MAX_MEMBERS:,}")

@@ -72,7 +72,7 @@ def _background(image: Image) -> int:
 
 
 def _refuse_photograph(values: Array, background: int) -> None:
-    """In a mask most pixels are like their neighbours, and those that differ do so by any amount."""
+    """In a mask most pixels are like their neighbours, and the rest differ by any amount."""
     inside = values != background
     steps = []
     for a, b in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):

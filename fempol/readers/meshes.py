@@ -55,7 +55,8 @@ def _read_gmsh(path: Path) -> Any:
         head = file.read(200)
         file.seek(max(0, path.stat().st_size - 200))
         tail = file.read()
-    if head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # by an editor
+    marks = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
+    if head.startswith(marks) or re.match(rb"\$MeshFormat\r[^\n]", head):  # saved by an editor
         with tempfile.TemporaryDirectory() as folder:
             plain = Path(folder, "plain.msh")
             plain.write_text(read_text(path), "utf-8")
@@ -71,6 +72,6 @@ def _read_gmsh(path: Path) -> Any:
         if "gmsh:physical" not in str(error):
             raise
         raise InputError(
-            "only some of its elements are in physical groups, which format 4.1 cannot be read with; "
+            "only some of its elements are in physical groups, which cannot be read in format 4.1; "
             "save it without Mesh.SaveAll, or in format 2.2"
         ) from error

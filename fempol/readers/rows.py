@@ -9,9 +9,19 @@ from ..errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TIDY = str.maketrans(
-    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None}
+    {
+        "−": "-",
+        "–": "-",
+        "－": "-",
+        "．": ".",
+        "\u00a0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+        "\u200b": None,
+    }
 )
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,' ]\d{3})*[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity|na|n/a|null|none|#n/a|#[a-z/0]+[!?])(?![a-z])", re.I)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 
 
@@ -25,11 +35,16 @@ def is_number(field: str) -> bool:
     return len(field) < 60 and _NUMBER.fullmatch(field) is not None
 
 
+def is_value(field: str) -> bool:
+    """Whether it is a number, or what programs write where they have none."""
+    return is_number(field) or _MISSING.fullmatch(field) is not None
+
+
 def split_rows(text: str) -> tuple[list[Row], str]:
     """The rows that hold anything, and the separator: the one that yields the most numbers."""
     lines = []
     for number, line in enumerate(text.translate(_TIDY).split("\n"), 1):
-        mark = _COMMENT.match(line)
+        mark = None if _MISSING.match(line) else _COMMENT.match(line)
         if (line := line[mark.end() :] if mark else re.sub(r"\s+#(\s.*)?$", "", line)).strip():
             lines.append((number, line, bool(mark)))
     data = [line for _, line, comment in lines if not comment]

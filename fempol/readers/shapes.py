@@ -62,12 +62,11 @@ def losses(area: float, pieces: float, holes: float) -> list[str]:
     notes = []
     if pieces > 0.01 * (area + pieces):
         share = pieces / (area + pieces)
-        notes.append(
-            f"it is in pieces; only the largest is kept, which leaves out {share:.1%} of its area"
-        )
+        notes.append(f"it is in pieces; all but the largest, {share:.1%} of its area, are left out")
     if holes > 0.01 * (area - holes):
         notes.append(
-            f"holes that are no nucleus are filled, which adds {holes / (area - holes):.1%} to its area"
+            f"holes that are no nucleus are filled, "
+            f"which adds {holes / (area - holes):.1%} to its area"
         )
     return notes
 

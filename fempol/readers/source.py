@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -59,14 +59,25 @@ def read_text(path: Path) -> str:
     """The text, with "\\n" for line ends. What is not Unicode is taken for Windows-1252."""
     check_file(path, MAX_TEXT)
     data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:400].count(0) > len(data[:400]) / 4:  # UTF-16, unmarked
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    text = (_unicode(data) or data.decode("cp1252", errors="replace")).rstrip("\x1a\x00")
     if re.search("[\x00-\x08]", text):
         raise InputError("this is a binary or truncated file, not text in any known encoding")
-    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text)
+    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text.replace("\ufeff", ""))
+
+
+def encoding_notes(path: Path, labels: Iterable[str]) -> list[str]:
+    """A note if these labels from a text file rest on a guess of its code page."""
+    guessed = next((label for label in labels if not label.isascii()), None)
+    if guessed is None or _unicode(path.read_bytes()):
+        return []
+    return [f"it is not Unicode, so labels such as {guessed!r} are read as Windows-1252"]
+
+
+def _unicode(data: bytes) -> str | None:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:400].count(0) > len(data[:400]) / 4:  # UTF-16, unmarked
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None

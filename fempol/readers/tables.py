@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..fields import Array
 from ..geometry import Ellipse
-from .rows import Row, is_number, number_reader, split_rows
+from .rows import Row, is_number, is_value, number_reader, split_rows
 from .shapes import Contents, Shape
 from .source import read_text
 
@@ -59,36 +59,51 @@ def _axis(header: list[str], axis: str) -> list[int]:
 
 
 def _header_and_body(rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
-    """The columns' names, if any row gives x and y, and the rows of data. Titles are passed over."""
+    """The columns' names, if any row gives x and y, and the rows of data.
+
+    Titles and footers are passed over, but a damaged row at either end stays, to be reported.
+    """
     data = [row for row in rows if not row.comment]
     numeric = [row for row in data if sum(map(is_number, row.fields)) >= 2]
     if not numeric:
         return None, []
-    typical = numeric[len(numeric) // 2].fields
-    words = sum(bool(field) and not is_number(field) for field in typical)
-    first = next(r for r in numeric if sum(bool(f) and not is_number(f) for f in r.fields) <= words)
-    header = None
-    for row in reversed([row for row in rows if row.line < first.line]):
-        names = [
-            name
-            for field in row.fields
-            if (name := _words(field)) or not field.startswith(("(", "["))
-        ]
-        names = [_words(field) for field in row.fields] if len(names) < len(typical) - 1 else names
-        x, y = _axis(names, "x"), _axis(names, "y")
-        if x and y and x != y and len(typical) - 1 <= len(names) <= len(typical) + 1:
-            header = [""] * (len(typical) - len(names)) + names  # R leaves row names unnamed
-            break
-        if not row.comment and len(row.fields) == len(typical) > 1 and is_number(row.fields[0]):
-            first = row  # damaged data, not a title
-    last = max(
-        row.line for row in data if any(map(is_number, row.fields[:2])) or row is numeric[-1]
+    typical = numeric[len(numeric) // 2]
+    last = max(row.line for row in data if _starts_like_data(row) or row is numeric[-1])
+    for row in reversed([row for row in rows if row.line < typical.line]):
+        if header := _as_header(row, len(typical.fields)):
+            top = next(each.line for each in rows if each.fields == row.fields)
+            below = [each for each in data if top < each.line <= last]
+            # A row without any value is a row of units, or the header again in a joined file.
+            return header, [each for each in below if any(map(is_value, each.fields))]
+
+    def words(row: Row) -> int:
+        return sum(bool(field) and not is_number(field) for field in row.fields)
+
+    first = next(
+        row.line
+        for row in data
+        if (len(row.fields) == len(typical.fields) and _starts_like_data(row))
+        or (words(row) <= words(typical) and sum(map(is_number, row.fields)) >= 2)
     )
-    body = [row for row in data if first.line <= row.line <= last]
-    if header is not None:  # joined files repeat it
-        return header, [row for row in body if [_words(field) for field in row.fields] != header]
+    body = [row for row in data if first <= row.line <= last]
     margin = min(next(i for i, field in enumerate(row.fields) if field) for row in body)
     return None, [row._replace(fields=_unpadded(row.fields[margin:])) for row in body]
+
+
+def _starts_like_data(row: Row) -> bool:
+    return is_value(next(field for field in row.fields if field))
+
+
+def _as_header(row: Row, width: int) -> list[str] | None:
+    """The row as the names of about `width` columns, if it names x and y."""
+    fields = [field for field in row.fields if not field.startswith(("(", "["))]  # not its units
+    names = [_words(field) for field in (fields if len(row.fields) > width else row.fields)]
+    x, y = _axis(names, "x"), _axis(names, "y")
+    if not (x and y and x != y) or any(map(is_number, fields)):
+        return None
+    if max(*x, *y) >= width:
+        return None  # a sentence
+    return [""] * (len(names) == width - 1) + names  # R leaves the column of row names unnamed
 
 
 def _unpadded(fields: list[str]) -> list[str]:

@@ -67,15 +67,17 @@ def polar_fv(
     times = saved_times(t_eval, t_end)
     tilde, mu = scheme.start(random_field(seed, 2 * r_max) if rho0 is None else rho0, mu0, mass)
 
-    frames, now = [], 0.0
+    frames: list[tuple[Array, Array]] = []
+    now = 0.0
     for time in times:
         count = step_count(time - now, dt) if time > now else 0
         for _ in range(count):
             tilde, mu = scheme.step(tilde, mu, (time - now) / count)
             if not tilde.min() >= -1e-12 * tilde.max():
+                safe = scheme.dr * scheme.r[-1] / (r_max * model.k_on)
                 raise SolverError(
                     f"the explicit exchange made ρ negative before t = {time:g}; with "
-                    f"dt ≤ {scheme.dr * scheme.r[-1] / r_max / max(model.k_on, 1e-300):.3g} it cannot",
+                    f"dt ≤ {safe:.3g} it cannot",
                     scheme.result(times[: len(frames)], frames) if frames else None,
                 )
         frames.append((tilde, mu))

@@ -25,6 +25,7 @@ class Faces:
         self._spacing = spacing
         self.size = int(max(left.max(), right.max())) + 1
         self._factors: Any = None
+        self._dt, self._last_change = np.inf, np.zeros(self.size)
 
     def rates(self, diffusivity: float, speed: Array) -> tuple[Array, Array]:
         """How fast the content of each side crosses each face, with upwind advection."""
@@ -44,7 +45,7 @@ class Faces:
         return sparse.csc_matrix((entries, (rows, columns)))
 
     def step(self, content: Array, rates: tuple[Array, Array], dt: float) -> Array:
-        """Backward Euler, solved to round-off by correcting with the last factors if they will do."""
+        """Backward Euler, solved by correcting with the last factors if they will do."""
 
         def correction(new: Array) -> Array:
             flux = rates[0] * new[self.left] - rates[1] * new[self.right]
@@ -53,14 +54,14 @@ class Faces:
             )
             return self._factors.solve((content - new) / dt + gained)
 
-        if self._factors is not None and abs(dt / self._dt - 1) < 1e-9:
+        if abs(dt / self._dt - 1) < 1e-9:
             new = content + self._last_change
             for _ in range(7):
                 new = new + (change := correction(new))
                 if np.abs(change).max() <= 1e-11 * new.max() and new.min() >= 0:
-                    self._last_change: Array = new - content
+                    self._last_change = new - content
                     return new
-        self._dt: float = dt
+        self._dt = dt
         self._factors = factorise(self.matrix(rates, 1 / dt))
         new = self._factors.solve(content / dt)
         new = new + correction(new)

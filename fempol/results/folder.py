@@ -9,7 +9,7 @@ import shutil
 import uuid
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, fields
 from importlib import metadata
 from pathlib import Path
@@ -183,5 +183,6 @@ def _write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 def _versions() -> dict[str, str]:
     versions = {"fempol": __version__, "python": python_version()}
     for name in ("numpy", "scipy", "scikit-fem", "gmsh"):
-        versions |= {name: found.version for found in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
     return versions

@@ -88,7 +88,7 @@ class Result:
 
     @property
     def points(self) -> Array:
-        """Where `rho` and `c` are: the mesh's points, then with order=2 the middles of its edges."""
+        """Where `rho` and `c` are: the mesh's points, then with order=2 its edges' middles."""
         return self._setup.nodes.points
 
     @property
@@ -199,8 +199,8 @@ class Result:
         lines.append(
             f"Resolved throughout, until t = {self.resolved_until:.4g}."
             if self.resolved
-            else f"Resolved until t = {self.resolved_until:.4g}; from then on the peak is too narrow "
-            "for the mesh, and its height depends on the mesh."
+            else f"Resolved until t = {self.resolved_until:.4g}; from then on the peak is too "
+            "narrow for the mesh, and its height depends on the mesh."
         )
         lines.append(f"The run {_ENDINGS[self.status]} t = {self._findings.time:.4g}.")
         return "\n".join(lines)
@@ -226,7 +226,7 @@ class Result:
         return f"{verdict}, after the last saved time."
 
     def plot(self, path: str | Path | None = None, *, time: float | None = None) -> "Figure":
-        """Draws ρ with μ and the drift, a kymograph, and the cap share; saves it to `path` if given.
+        """Draws ρ with μ and the drift, a kymograph, and the cap share; saves to `path` if given.
 
         The cell is shown at the saved time nearest to `time`, by default the last.
         """

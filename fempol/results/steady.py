@@ -64,9 +64,9 @@ class SteadyState:
 
     def __repr__(self) -> str:
         text = (
-            f"{'Stable' if self.stable else 'Unstable'} steady state of mass {self.mass:.6g}, with a "
-            f"peak of {self.mu.max():.4g} on the membrane and a cap share of {self.cap_share:.0%}.\n"
-            f"The leading mode grows at the rate {self.growth_rates[0]:.4g}, and peaks at "
+            f"{'Stable' if self.stable else 'Unstable'} steady state of mass {self.mass:.6g}: the "
+            f"peak on the membrane is {self.mu.max():.4g}, and the cap share {self.cap_share:.0%}."
+            f"\nThe leading mode grows at the rate {self.growth_rates[0]:.4g}, and peaks at "
             f"{place(self.cap_position)}."
         )
         return text if self.resolved else text + "\nThe peak is too narrow: it depends on the mesh."

@@ -85,8 +85,8 @@ def _first_loss(family: Family, small: float, bound: float) -> tuple[float, Poin
                 return estimate, stable
             if gauges.coarseness(family.state(point.x)) > 1 and estimate == np.inf:
                 raise SolverError(
-                    f"there is no critical mass up to {stable.mass:.4g}, beyond which the mesh does "
-                    "not resolve the steady state. A smaller membrane_size looks further"
+                    f"there is no critical mass up to {stable.mass:.4g}, beyond which the mesh "
+                    "does not resolve the steady state. A smaller membrane_size looks further"
                 )
             stable = point
             continue
@@ -112,7 +112,7 @@ def branch(mesh: Mesh, model: Model, *, max_mass: float, order: int = 1) -> Bran
     max_mass = positive("max_mass", max_mass)
     equations = Equations(mesh, model, order)
     family, gauges = family_of(equations), Gauges(equations)
-    before = first_point(family, min(natural_mass(equations), max_mass) / 4)
+    before = first_point(family, min(natural_mass(equations), max_mass) / 10)
     smallest, status = before.mass, "too_long"
     states: list[SteadyState] = [described(equations, family.state(before.x))]
     try:

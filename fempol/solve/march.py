@@ -62,8 +62,8 @@ class _March:
             trouble = f"{error}. Try a finer mesh, a looser rtol, or less extreme parameters"
         if findings.status == "unresolved":
             trouble = (
-                f"at t = {findings.time:.4g} the density became too sharp for quadratic elements on "
-                "this mesh, and they cannot keep it non-negative. Refine the mesh (membrane_size), "
+                f"at t = {findings.time:.4g} the density became too sharp for quadratic elements "
+                "on this mesh, which cannot keep it non-negative. Refine the mesh (membrane_size), "
                 "or use order=1, which survives a collapse"
             )
         if findings.status != "finished" and findings.time not in self._recorder.result().t[-1:]:

@@ -76,25 +76,24 @@ def _from_small_mass(equations: Equations, mass: float, small: float) -> Array:
         if point.mass_slope < 0 < before.mass_slope:
             reached = max(reached, critical_between(before, point))
             if mass < reached:  # just under the fold
-                if (y := _newton(equations, family.state(before.x), mass, 20)) is not None:
-                    return y
+                return exactly_at(family, before, before, mass)
         if point.mass_slope < 0 and gauges.coarseness(family.state(point.x)) > 1:
             break
         before, reached = point, max(reached, point.mass)
     raise SolverError(
-        f"there is no steady state of mass {mass:g} on the branch from small mass, which turns back "
-        f"near {reached:.4g}. Try a mass under critical_mass(), or pass a guess from "
+        f"there is no steady state of mass {mass:g} on the branch from small mass, which turns "
+        f"back near {reached:.4g}. Try a mass under critical_mass(), or pass a guess from "
         "simulate(..., stop='steady')"
     )
 
 
 def exactly_at(family: Family, below: Point, above: Point, mass: float) -> Array:
-    """The state of this mass between two neighbouring points."""
-    share = (mass - below.mass) / (above.mass - below.mass)
+    """The state of this mass between two neighbouring points, or close to one."""
+    share = 0 if above is below else (mass - below.mass) / (above.mass - below.mass)
     y = _newton(family.equations, family.state(below.x + share * (above.x - below.x)), mass, 20)
     if y is None:
         raise SolverError(
-            f"Newton's method failed at mass {mass:g}, where two branches may meet; change it a little"
+            f"Newton's method failed at mass {mass:g}, where branches may meet; change it a bit"
         )
     return y
 

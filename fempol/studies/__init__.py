@@ -1,5 +1,5 @@
 """Case files, and sweeps over them."""
 
-from .sweep import sweep
+from .sweeps import sweep
 
 __all__ = ["sweep"]

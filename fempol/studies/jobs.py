@@ -81,7 +81,7 @@ class _Sources:
         self, settings: Settings
     ) -> Iterator[tuple[str | None, Cell | Mesh | str, str, list[str]]]:
         """The label, geometry, digest and notes of each cell that these settings mean."""
-        file, labels = None, [None]
+        file = None
         if self._cells is None:
             source = repr([settings.get(key) for key in _SOURCE_KEYS])
             if source not in self._files:
@@ -89,11 +89,8 @@ class _Sources:
             file = self._files[source]
         elif "file" in settings or "shape" in settings:
             raise InputError("give either cells, or a file or shape in [cell]")
-        if "label" in settings:
-            labels = [settings["label"]]
-        elif file or self._cells:
-            labels = file.labels if file else list(self._cells or ())  # type: ignore[assignment]
-        for label in labels:
+        every: list[Any] = file.labels if file else list(self._cells or ())
+        for label in [settings["label"]] if "label" in settings else every or [None]:
             key = repr(
                 [
                     label,

@@ -35,7 +35,7 @@ def _cell(value: Any) -> Any:
 
 
 def draw(rows: list[Row], varied: list[str], task: str, path: Path) -> None:
-    """A phase diagram over the first two settings that vary, or a chart over one, or a histogram."""
+    """A phase diagram over the first two settings that vary, a chart over one, or a histogram."""
     keys = [
         k for k in varied if k not in ("seed", "label") and len({repr(row[k]) for row in rows}) > 1
     ]

@@ -69,7 +69,8 @@ def test_from_an_outline_to_pictures_and_exports(command):
 
 def test_flags_override_the_case_file(command):
     Path("case.toml").write_text(
-        "[cell]\nfile = 'cell.txt'\nscale = 0.05\n[model]\nD = 2\nk_on = 3\n[run]\nmass = 4\nt_end = 0.1\n"
+        "[cell]\nfile = 'cell.txt'\nscale = 0.05\n"
+        "[model]\nD = 2\nk_on = 3\n[run]\nmass = 4\nt_end = 0.1\n"
     )
     command("run case.toml --D 1.5 --no-exchange -o out")
     assert fempol.load("out").model == fempol.Model(D=1.5, k_on=3, exchange=False)
@@ -91,7 +92,8 @@ def test_mesh_and_critical_mass(command):
 
 
 def test_sweep(command):
-    line = "sweep two.txt --radius 2.5 --size 0.3 --task critical-mass --vary exchange=true,false -o out"
+    line = "sweep two.txt --radius 2.5 --size 0.15 --task critical-mass -o out"
+    line += " --vary exchange=true,false"
     assert "4 cases, of which 0 failed" in command(line)
     assert "4 cases, of which 2 failed" in command(
         line.replace("exchange=true,false", "chi=0,2"), status=1

@@ -34,7 +34,9 @@ def test_a_rasterised_disc(saved):
     cell = read_cell(saved(CELL))
     assert cell.perimeter == pytest.approx(60 * np.pi, rel=0.01)
     assert cell.area == pytest.approx(900 * np.pi, rel=0.005)
-    assert shapely.Polygon(cell.membrane.points).centroid.coords[0] == pytest.approx((50.3, 40.6), abs=0.1)
+    assert shapely.Polygon(cell.membrane.points).centroid.coords[0] == pytest.approx(
+        (50.3, 40.6), abs=0.1
+    )
     assert cell.y_down
     assert len(cell.mesh().points) < 2600
 

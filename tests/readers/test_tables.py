@@ -42,6 +42,9 @@ FORMS = {
     "thousands": text([f"{x:,.2f}\t{y:,.3f}" for x, y in POINTS]),
     "title": text(["Cell 3 of plate 7", "", "x y", *lines(" ")]),
     "title without header": text(["Cell 3 of plate 7", *lines(" ")]),
+    "title that names the axes": text(["Outline in x and y, as traced", *lines(" ")]),
+    "row of units": text(["x,y", "µm,µm", *lines()]),
+    "two files joined": text(["x,y", *lines()[:2], "x,y", *lines()[2:]]),
     "blanks and comments": text([*lines()[:2], "", ",", "# 1,2", *lines()[2:], "end"]),
     "padded": text([f",{row},," for row in ["x,y", *lines()]]),
     "ImageJ results": text([" ,X,Y", *(f"{i},{row}" for i, row in enumerate(lines(), 1))]),
@@ -88,6 +91,12 @@ def test_a_long_table_with_one_bad_cell(saved):
         read_cell(path, label="d")
 
 
+def test_a_guessed_code_page_is_said(saved):
+    content = text(["cell,x,y", *(f"café,{row}" for row in lines())]).encode("cp1252")
+    with pytest.warns(FempolWarning, match="Windows-1252"):
+        assert list(read_cells(saved(content))) == ["café"]
+
+
 def test_frames_of_one_cell_are_kept_apart(saved):
     rows = [f"7,{frame},{row}" for frame in (0, 1) for row in lines()]
     assert list(read_cells(saved(text(["cell,frame,x,y", *rows])))) == ["7/0", "7/1"]
@@ -125,6 +134,9 @@ ARC = np.exp(1j * np.linspace(0, 3, 40)).view(float).reshape(-1, 2)
         (text(["x,y", *lines(), "17,"]), "line 7: a coordinate is missing"),
         (text(["3,nan", *lines()]), "line 1: 'nan'"),
         (text(["nan,3", *lines()]), "line 1: 'nan'"),
+        (text(["x,y", "about 3,4", *lines()]), "line 2: 'about 3'"),
+        (text(["x,y", ",4", *lines()]), "line 2: a coordinate is missing"),
+        (text([*lines()[:2], "#DIV/0!,4", *lines()[2:]]), "line 3: '#DIV/0!'"),
         (text([*lines(), "nan,nan"]), "line 6: 'nan'"),
         ("1,5,2,5\n7,5,2,5\n4,5,9,5\n", "ambiguous"),
         ("x,y\n1,5,2,5\n7,5,2,5\n4,5,9,5\n", "ambiguous"),
