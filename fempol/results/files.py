@@ -36,6 +36,6 @@ def lock(file: IO[Any], folder: Path) -> None:
 
     with suppress(OSError):  # some network file systems have none
         try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
             raise InputError(f"another process is writing to {folder}") from None

@@ -111,8 +111,9 @@ def branch(mesh: Mesh, model: Model, *, max_mass: float, order: int = 1) -> Bran
     """
     max_mass = positive("max_mass", max_mass)
     equations = Equations(mesh, model, order)
+    small = min(natural_mass(equations), max_mass) / 10
     family, gauges = family_of(equations), Gauges(equations)
-    before = first_point(family, min(natural_mass(equations), max_mass) / 10)
+    before = first_point(family, small)
     smallest, status = before.mass, "too_long"
     states: list[SteadyState] = [described(equations, family.state(before.x))]
     try:

@@ -40,6 +40,18 @@ def march(
         ) from error
 
 
+def refusing_unresolved(result: Result) -> Result:
+    """The result, unless it is that of quadratic elements that had to stop."""
+    if result.status == "unresolved":
+        raise SolverError(
+            f"at t = {result.resolved_until:.4g} the density became too sharp for quadratic "
+            "elements on this mesh, which cannot keep it non-negative. Refine the mesh "
+            "(membrane_size), or use order=1, which survives a collapse",
+            result,
+        )
+    return result
+
+
 class _March:
     def __init__(self, equations: Equations, recorder: InMemory | OnDisk) -> None:
         self._equations, self._recorder = equations, recorder
@@ -54,24 +66,19 @@ class _March:
         if len(checkpoint.times) and checkpoint.times[0] == findings.time:
             self._save(findings.time, checkpoint.state)
             checkpoint.times = checkpoint.times[1:]
-        trouble = None
+        failure = None
         try:
             self._steps(progress)
         except SolverError as error:
-            findings.status = "failed"
-            trouble = f"{error}. Try a finer mesh, a looser rtol, or less extreme parameters"
-        if findings.status == "unresolved":
-            trouble = (
-                f"at t = {findings.time:.4g} the density became too sharp for quadratic elements "
-                "on this mesh, which cannot keep it non-negative. Refine the mesh (membrane_size), "
-                "or use order=1, which survives a collapse"
-            )
+            findings.status, failure = "failed", error
         if findings.status != "finished" and findings.time not in self._recorder.result().t[-1:]:
             self._save(findings.time, checkpoint.state)
         self._recorder.commit()
-        if trouble:
-            raise SolverError(trouble, self._recorder.result())
-        return self._recorder.result()
+        result = self._recorder.result()
+        if failure:
+            advice = "Try a finer mesh, a looser rtol, or less extreme parameters"
+            raise SolverError(f"{failure}. {advice}", result)
+        return refusing_unresolved(result)
 
     def _steps(self, progress: bool | None) -> None:
         checkpoint, findings = self._checkpoint, self._checkpoint.findings

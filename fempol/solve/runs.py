@@ -16,7 +16,7 @@ from ..results.folder import Checkpoint
 from ..results.result import Findings, Setup
 from .ambient import one_blas_thread
 from .initial import continued_state, initial_state
-from .march import march
+from .march import march, refusing_unresolved
 
 STOPS = ("polarised", "steady")
 INTERVALS = 100  # between the saved times, by default
@@ -102,7 +102,7 @@ def resume(
     """
     folder = Path(folder).absolute()
     setup, checkpoint = storage.read(folder)
-    findings, stored = checkpoint.findings, storage.load(folder)
+    findings, stored = checkpoint.findings, refusing_unresolved(storage.load(folder))
     if t_end is not None and positive("t_end", t_end) < findings.time:
         raise InputError(
             f"t_end = {t_end:g} lies before t = {findings.time:g}, where the run stands"

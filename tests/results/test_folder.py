@@ -56,6 +56,14 @@ def test_a_stopped_run_goes_on_only_if_asked(tmp_path, annulus):
         resume(tmp_path, t_end=3)
 
 
+def test_a_run_that_outran_its_mesh_is_kept_and_not_resumed(tmp_path, annulus):
+    with pytest.raises(fempol.SolverError, match="order=1") as caught:
+        simulate(annulus, Model(), mass=40, t_end=50, order=2, output=tmp_path)
+    with pytest.raises(fempol.SolverError, match="order=1"):
+        resume(tmp_path)
+    assert np.array_equal(load(tmp_path).mu, caught.value.result.mu)
+
+
 def test_a_run_is_never_overwritten_unasked(tmp_path, annulus):
     (tmp_path / "notes.txt").write_text("mine")
     first = simulate(annulus, Model(signal=Formula("2 + x/3")), mass=3, t_end=1, output=tmp_path)

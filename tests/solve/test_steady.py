@@ -170,6 +170,6 @@ def test_without_drift_the_state_is_even(ellipse, odd_model):
 
 def test_bad_input(ellipse):
     with pytest.raises(InputError, match="k_off"):
-        critical_mass(ellipse, Model(k_off=0))
+        fempol.branch(ellipse, Model(k_off=0), max_mass=5)
     with pytest.raises(InputError, match="guess"):
         steady_state(ellipse, Model(), mass=5, guess=np.ones(4))

@@ -1,0 +1,38 @@
+# `make demo` and `make test` set up all that they need in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+GMSH_LIBRARIES := libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 \
+	libxinerama1 libfontconfig1 libgomp1
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+
+.PHONY: demo test lint benchmark gmsh
+
+demo: .venv/with-fempol
+	$(BIN)/fempol run
+
+test: lint gmsh
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/with-peers gmsh
+	$(BIN)/python benchmarks/run.py
+
+# Gmsh's wheel links against OpenGL and X11, which a machine without a desktop lacks.
+gmsh: .venv/with-fempol
+	@$(BIN)/python -c "import gmsh" 2>/dev/null || { \
+		echo "Installing the system libraries that Gmsh needs: $(GMSH_LIBRARIES)"; \
+		$(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y $(GMSH_LIBRARIES); }
+
+.venv/with-fempol: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/with-%: .venv/with-fempol
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
