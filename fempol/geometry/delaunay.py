@@ -13,6 +13,7 @@ from .topology import cross, doubled_areas, find_edges, sides, twins
 
 ROUND_OFF = 1e-9  # a weight this close to zero is zero: four nodes on a circle
 HALVINGS = 6  # rounds that split edges in the middle, before they are split under the far corner
+FLIPS = 10_000  # rounds; only round-off, which can flip an edge to and fro, needs more
 
 
 def make_delaunay(
@@ -33,13 +34,17 @@ def make_delaunay(
         chord = points[b] - points[a]
         # Halving makes better triangles, but need not end at a sharp corner. A right angle does.
         s = ((points[c] - points[a]) * chord).sum(1) / (chord**2).sum(1)
-        s = np.full_like(s, 0.5) if attempt < HALVINGS else s
-        flat = points[a] + s[:, None] * chord
-        lift = (4 * s * (1 - s))[:, None] * bulge[rows]
-        lift[cross(chord, lift) > 0.25 * cross(chord, points[c] - flat)] = 0  # it would fold
+        lift = np.zeros_like(chord)
+        if attempt < HALVINGS:
+            s = np.full_like(s, 0.5)
+            loss = np.maximum(
+                cross(points[c] - points[a], bulge[rows]), cross(bulge[rows], points[c] - points[b])
+            )
+            unfolded = loss < cross(chord, points[c] - points[a]) / 4  # half of each new triangle
+            lift[unfolded] = bulge[rows[unfolded]]
 
         new = len(points) + np.arange(len(obtuse))
-        points = np.vstack([points, flat + lift])
+        points = np.vstack([points, points[a] + s[:, None] * chord + lift])
         triangles[obtuse // 3] = np.column_stack([a, new, c])
         triangles = np.vstack([triangles, np.column_stack([new, b, c])])
         boundary = np.vstack([boundary, np.column_stack([new, b])])
@@ -47,7 +52,13 @@ def make_delaunay(
         bulge = np.vstack([bulge, (1 - s[:, None]) ** 2 * bulge[rows]])
         bulge[rows] *= s[:, None] ** 2
         parent = np.r_[parent, parent[rows]]
-    raise InputError(f"the triangles near {place(points[-1])} are too thin to mend; remesh there")
+        if (areas := doubled_areas(points, triangles)).min() <= 0:
+            raise _too_thin(points[triangles[areas.argmin(), 0]])
+    raise _too_thin(points[-1])
+
+
+def _too_thin(where: Array) -> InputError:
+    return InputError(f"the triangles near {place(where)} are too thin to mend; remesh there")
 
 
 def _turned(triangles: Array, side: Array) -> tuple[Array, Array, Array]:
@@ -59,7 +70,7 @@ def _turned(triangles: Array, side: Array) -> tuple[Array, Array, Array]:
 def _flip(points: Array, triangles: Array) -> tuple[Array, Array, Array]:
     """Delaunay triangles, with the cotangent that faces each side and each side's twin."""
     triangles = triangles.copy()
-    while True:
+    for _ in range(FLIPS):
         start, end = points[sides(triangles).T]
         apex = points[triangles[:, [2, 0, 1]].ravel()]
         cotangents = ((start - apex) * (end - apex)).sum(1)
@@ -80,3 +91,4 @@ def _flip(points: Array, triangles: Array) -> tuple[Array, Array, Array]:
         (a, b, c), d = _turned(triangles, bad), _turned(triangles, twin[bad])[2]
         triangles[bad // 3] = np.column_stack([c, a, d])
         triangles[twin[bad] // 3] = np.column_stack([d, b, c])
+    raise _too_thin(points[a[0]])

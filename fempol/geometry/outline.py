@@ -5,14 +5,13 @@ import warnings
 from typing import Self
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from ..errors import FempolWarning, InputError, non_negative
 from ..fields import Array
 from .curves import Curve
-from .repair import as_ring, repaired, signed_area, steps
+from .repair import as_ring, crossings, repaired, signed_area, steps
 from .smoothing import PIXELS, corners_only, sampled_corners, smoothed, staircase_step
 
 REPORTED = 0.01  # a change of area
@@ -63,9 +62,7 @@ class Outline(Curve):
             curved = smoothed(ring, width, staircase=pixel > 0)
         elif smoothing is None:
             curved = ring, sampled_corners(ring)
-        if curved is not None:
-            self._interpolate(*curved)
-        failed = curved is None or not shapely.is_simple(shapely.linearrings(self._polygon()))
+        failed = curved is None or not self._join(*curved)
         if failed:
             polygon = corners_only(ring)
             self._interpolate(polygon, np.ones(len(polygon), bool))
@@ -75,6 +72,16 @@ class Outline(Curve):
         if abs(change := self.area / area - 1) > REPORTED:
             notes.append(f"repairing and smoothing the outline changed its area by {change:+.1%}")
         return "; ".join(notes) or None
+
+    def _join(self, ring: Array, corner: Array) -> bool:
+        """Interpolates, straight wherever curves would cross. False if they cross even so."""
+        for _ in range(4):
+            self._interpolate(ring, corner)
+            crossed = crossings(self._at(self._knots(least=4))).reshape(len(ring), -1).any(axis=1)
+            if not crossed.any():
+                return True
+            corner = corner | crossed | np.roll(crossed, 1)
+        return False
 
     def _interpolate(self, ring: Array, corner: Array) -> None:
         """Cubics between the points, with the tangents of parabolas through three of them."""
@@ -125,9 +132,9 @@ class Outline(Curve):
         moved._original = scale * self._original + shift
         return moved
 
-    def _knots(self) -> Array:
+    def _knots(self, least: int = 1) -> Array:
         breaks = self._spline.x
-        parts = max(1, 512 // len(breaks))
+        parts = max(least, 512 // len(breaks))
         return np.interp(
             np.arange(parts * (len(breaks) - 1)) / parts, np.arange(len(breaks)), breaks
         )

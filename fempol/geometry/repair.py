@@ -48,6 +48,14 @@ def signed_area(ring: Array) -> float:
     return float(cross(centred[:-1], centred[1:]).sum() / 2)
 
 
+def crossings(ring: Array) -> Array:
+    """Marks each side of the ring that meets any but its two neighbours."""
+    if shapely.is_simple(shapely.linearrings(ring)):
+        return np.zeros(len(ring), bool)
+    sides = shapely.linestrings(np.stack([ring, np.roll(ring, -1, axis=0)], axis=1))
+    return np.bincount(shapely.STRtree(sides).query(sides, "intersects")[0]) > 3
+
+
 def repaired(ring: Array) -> tuple[Array, float]:
     """The polygon, and the area that the ring enclosed before.
 
@@ -105,8 +113,8 @@ def _joined(shape: shapely.Geometry, lines: shapely.Geometry, width: float) -> s
     if len(lobes) == 1:
         return lobes[0]
     near = shapely.buffer(lobes, width / 100)
-    loose = shapely.buffer(lines.difference(shapely.union_all(near)), width / 50)
-    links = shapely.get_parts(loose)
+    loose = shapely.get_parts(lines.difference(shapely.union_all(near)))
+    links = shapely.get_parts(shapely.union_all(shapely.buffer(loose, width / 50, quad_segs=2)))
     necks = [link for link in links if shapely.intersects(link, near).sum() > 1]
     first, second = shapely.STRtree(near).query(near, predicate="intersects")
     necks += list(shapely.intersection(near[first[first < second]], near[second[first < second]]))

@@ -1,12 +1,11 @@
 """Taking the pixel staircase out of a polygon, and telling its corners from its curves."""
 
 import numpy as np
-import shapely
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 from scipy.spatial import KDTree
 
 from ..fields import Array
-from .repair import signed_area, steps, turns
+from .repair import crossings, signed_area, steps, turns
 from .triangulation import CORNER
 
 PIXELS = 1.8  # the width of the smoothing that removes a staircase
@@ -88,11 +87,8 @@ def _eased(rough: Array, smooth: Array, spacing: float) -> Array | None:
         apart = np.minimum(j - i, len(points) - (j - i)) > 2 * SAMPLES
         closing = np.hypot(*(points[i] - points[j]).T) < 0.5 * np.hypot(*(rough[i] - rough[j]).T)
         pinched = np.isin(np.arange(len(points)), np.r_[i[apart & closing], j[apart & closing]])
-        if not pinched.any():
-            sides = shapely.linestrings(np.stack([points, np.roll(points, -1, axis=0)], axis=1))
-            if shapely.is_simple(shapely.linearrings(points)):
-                return points
-            pinched = np.bincount(shapely.STRtree(sides).query(sides, "intersects")[0]) > 3
+        if not pinched.any() and not (pinched := crossings(points)).any():
+            return points
         around = maximum_filter1d(pinched.astype(float), 2 * SAMPLES + 1, mode="wrap")
         share *= 1 - 0.5 * gaussian_filter1d(around, SAMPLES / 2, mode="wrap")
     return None

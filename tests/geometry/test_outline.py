@@ -111,6 +111,18 @@ def test_star_shaped_outlines_always_mesh(assert_meshes, seed, count, smoothing)
     assert_meshes(np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]), smoothing)
 
 
+@pytest.mark.parametrize(("seed", "size"), [(95, 0.1), (225, 0.3), (235, 0.3)])
+def test_stars_with_needles_and_slits_mesh(least_edge_weight, seed, size):
+    rng = np.random.default_rng(seed)
+    angle = np.sort(rng.uniform(0, 2 * np.pi, rng.integers(4, 300)))
+    radius = rng.uniform(rng.uniform(0.05, 0.9), 1, len(angle))
+    with warnings.catch_warnings(action="ignore", category=FempolWarning):
+        cell = Cell(Outline(np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])))
+    mesh = cell.normalised().mesh(size)
+    assert mesh.area == pytest.approx(2.5**2 * np.pi, rel=0.02)
+    assert least_edge_weight(mesh) > -1e-7
+
+
 @given(st.integers(0, 2**32), st.floats(1, 5), st.booleans(), st.sampled_from([None, None, 0]))
 def test_pixel_traced_outlines_always_mesh(assert_meshes, seed, blur, through_centres, smoothing):
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(48, 48)), blur)
