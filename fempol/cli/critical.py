@@ -7,7 +7,8 @@ from typing import Any
 from ..fields import place
 from ..solve import steady_state
 from ..studies import build
-from .flags import add_case, add_command, case_of, keys_of
+from ..studies.settings import keys_of
+from .flags import add_case, add_command, case_of
 
 
 def register(commands: Any) -> None:
@@ -17,7 +18,7 @@ def register(commands: Any) -> None:
         "--picture",
         type=Path,
         metavar="PATH",
-        help="draw the state just under it, and its leading mode",
+        help="draw the state just under the critical mass, and its leading mode",
     )
     add_case(parser, [*keys_of("cell", "mesh", "model"), "order", "max_mass"])
 

@@ -31,12 +31,9 @@ def add_command(
     return parser
 
 
-def keys_of(*sections: str) -> list[str]:
-    return [key for key, setting in SETTINGS.items() if setting.section in sections]
-
-
 def add_case(parser: argparse.ArgumentParser, keys: Iterable[str]) -> None:
     """The file to work on, and a flag for each of these settings."""
+    parser.usage = parser.usage or "%(prog)s [FILE] [options]"
     parser.add_argument(
         "source",
         nargs="?",

@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..geometry import Cell
 from ..results.drawing import domain
 from ..studies import build
-from .flags import add_case, add_command, case_of, keys_of
+from ..studies.settings import keys_of
+from .flags import add_case, add_command, case_of
 
 
 def register(commands: Any) -> None:

@@ -8,7 +8,8 @@ from ..errors import InputError, SolverError
 from ..results import Result
 from ..solve import resume
 from ..studies import build
-from .flags import add_case, add_command, case_of, given, is_case_file, keys_of
+from ..studies.settings import keys_of
+from .flags import add_case, add_command, case_of, given, is_case_file
 
 
 def register(commands: Any) -> None:

@@ -4,13 +4,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..studies.settings import SECTIONS, SETTINGS
+from ..studies.settings import SECTIONS, SETTINGS, keys_of
 from ..studies.sweeps import run_sweep
-from .flags import add_case, add_command, case_of, keys_of, typed
+from .flags import add_case, add_command, case_of, typed
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "sweep", sweep)
+    parser.usage = "%(prog)s [FILE] -o DIR [options]"
     parser.add_argument(
         "-o", "--output", type=Path, metavar="DIR", required=True, help="for the table and the runs"
     )

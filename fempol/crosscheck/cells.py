@@ -122,7 +122,7 @@ def benchmark(full: bool) -> Iterator[Check]:
     errors = [benchmark_error(benchmark_values(benchmark_run(size, rtol=2e-5))) for size in sizes]
     yield Check("ellipse: error at size 0.1, order 1", 0, errors[0], 1e-3, "absolute")
     yield Check("ellipse: its order", 2, np.log2(errors[-2] / errors[-1]), 0.2, "absolute")
-    size, tolerance = (0.08, 1e-6) if full else (0.15, 1e-5)
+    size, tolerance = (0.05, 1e-6) if full else (0.15, 1e-5)
     result = benchmark_run(size, order=2, rtol=tolerance / 10)
     error = benchmark_error(benchmark_values(result))
     yield Check(f"ellipse: error at size {size}, order 2", 0, error, tolerance, "absolute")

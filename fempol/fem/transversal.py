@@ -20,10 +20,8 @@ class Transversal(Drift):
             edge, s, towards = membrane.nearest(points)
             speed = space.along_membrane(edge, s)
         else:
-            towards, speed = (
-                membrane.points - points,
-                rows(np.ones((len(points), 1)), np.zeros(1), 1),
-            )
+            towards = membrane.points - points
+            speed = rows(np.ones((len(points), 1)), np.zeros(1), 1)
         # A point on the membrane itself belongs to an edge along it, which the drift crosses.
         on_membrane = 1e-7 * np.ptp(points, axis=0).max()
         distance = np.linalg.norm(towards, axis=1)

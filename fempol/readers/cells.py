@@ -157,9 +157,7 @@ class CellFile:
         assert self._nuclei is not None
         rings, polygons = [], []
         for shape in self._nuclei.shapes.values():
-            with suppress(
-                ValueError
-            ):  # a cell whose nucleus is unreadable is told that it has none
+            with suppress(ValueError):  # its cell is then told that it has no nucleus
                 ring = shape().membrane
                 polygons.append(_polygon(ring))
                 rings.append(ring)

@@ -54,12 +54,9 @@ def _regular_at_wall(m: int, k: float, a: float, b: float, r: Array | float) -> 
         rising, falling = (r / b) ** m, (a * a / (r * b)) ** m
         return rising + falling, m / r * (rising - falling)
 
-    def slopes(
-        z: Array | float,
-    ) -> tuple[Array, Array]:  # of I_m and −K_m, without the exponentials
-        return special.ive(m - 1, z) + special.ive(m + 1, z), special.kve(m - 1, z) + special.kve(
-            m + 1, z
-        )
+    def slopes(z: Array | float) -> list[Array]:
+        """Those of I_m and −K_m, without the exponentials."""
+        return [bessel(m - 1, z) + bessel(m + 1, z) for bessel in (special.ive, special.kve)]
 
     (i_wall, k_wall), (i_slope, k_slope) = slopes(k * a), slopes(k * r)
     rising, falling = np.exp(k * (r - b)), i_wall / k_wall * np.exp(k * (2 * a - r - b))

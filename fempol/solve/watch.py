@@ -64,9 +64,8 @@ class Watch:
         if findings.unresolved_from is None and keeps_sign and self._is_unresolved(y):
             findings.unresolved_from = start + _first(self._is_unresolved, stepper, end)[0] * length
         elif findings.unresolved_from == 0 and findings.status != "unresolved":
-            findings.unresolved_from = (
-                0.0 if self._is_unresolved(y) else None
-            )  # rough data smooth out
+            # Rough initial data may smooth out.
+            findings.unresolved_from = 0.0 if self._is_unresolved(y) else None
 
         if self._stop == "steady" and findings.status == "unfinished" and self._is_steady(stepper):
             findings.status = "steady"

@@ -12,7 +12,7 @@ from ..readers import CellFile, is_mesh_file, read_cell, read_mesh
 from ..results import Result, load
 from ..solve import critical_mass, simulate
 from .case import Settings
-from .settings import SETTINGS
+from .settings import SETTINGS, keys_of
 
 DEFAULT_MASS, DEFAULT_END = 40.0, 50.0
 
@@ -93,8 +93,7 @@ def mesh_of(geometry: Cell | Mesh, settings: Settings) -> Mesh:
 
 
 def model_of(settings: Settings) -> Model:
-    keys = [key for key, setting in SETTINGS.items() if setting.section == "model"]
-    return Model(**_picked(settings, *keys))
+    return Model(**_picked(settings, *keys_of("model")))
 
 
 def run(mesh: Mesh, settings: Settings, **options: Any) -> Result:

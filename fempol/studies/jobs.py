@@ -17,7 +17,7 @@ from ..readers import CellFile
 from ..results import Result, load
 from . import build
 from .case import Case, Settings
-from .settings import SETTINGS
+from .settings import keys_of
 
 MAX_CASES = 1_000_000
 COLUMNS = {
@@ -28,6 +28,7 @@ COLUMNS = {
     "critical-mass": ("critical_mass",),
 }
 _SOURCE_KEYS = ("file", "nucleus", "scale", "smoothing", "membrane", "cytoplasm", "start")
+_GEOMETRY_KEYS = ["start", *keys_of("cell", "mesh")]
 
 Row = dict[str, Any]
 
@@ -91,17 +92,7 @@ class _Sources:
             raise InputError("give either cells, or a file or shape in [cell]")
         every: list[Any] = file.labels if file else list(self._cells or ())
         for label in [settings["label"]] if "label" in settings else every or [None]:
-            key = repr(
-                [
-                    label,
-                    settings.get("start"),
-                    *(
-                        settings.get(k)
-                        for k, s in SETTINGS.items()
-                        if s.section in ("cell", "mesh")
-                    ),
-                ]
-            )
+            key = repr([label, *map(settings.get, _GEOMETRY_KEYS)])
             if key not in self._built:
                 geometry, notes = self._geometry(settings, file, label)
                 self._built[key] = geometry, _digest(geometry, settings.get("start")), notes
@@ -152,10 +143,8 @@ def work(job: Job, runs: Path | None) -> Row:
             build.run(mesh, job.settings, output=output, overwrite=True, progress=False)
         )
     except (InputError, SolverError) as error:
-        if isinstance(
-            error.__cause__, OSError | ImportError
-        ):  # the machine's fault, not the case's
-            raise
+        if isinstance(error.__cause__, OSError | ImportError):
+            raise  # the machine's fault, not the case's
         return row | {"reason": str(error)}
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from ..errors import InputError, finite, suggestion
 from ..formula import Formula
+from ..model import DRIFTS
 
 Kind = Literal["number", "whole", "switch", "text", "path", "name", "formula", "times"]
 
@@ -38,7 +39,7 @@ SETTINGS = {
     "cytoplasm": Setting("cell", "name", "a mesh's group of elements to keep (default: all)"),
     "size": Setting("mesh", "number", "edge length (default: 1/25 of the cell's radius)"),
     "membrane_size": Setting("mesh", "number", "a smaller edge length along the membrane"),
-    "drift": Setting("model", "text", "default: potential", ("potential", "transversal")),
+    "drift": Setting("model", "text", "default: potential", DRIFTS),
     "exchange": Setting("model", "switch", "whether markers bind to the membrane (default: yes)"),
     "D": Setting("model", "number", "diffusivity in the cytoplasm (default: 1)"),
     "chi": Setting("model", "number", "strength of the drift (default: 1)"),
@@ -68,12 +69,17 @@ SETTINGS = {
 SECTIONS = ("cell", "mesh", "model", "run", "sweep")
 
 
+def keys_of(*sections: str) -> list[str]:
+    return [key for key, setting in SETTINGS.items() if setting.section in sections]
+
+
 def check_key(key: str, section: str) -> None:
     """Refuses a key that does not belong in this section. Any may be varied in [sweep]."""
     if key not in SETTINGS:
-        own = [name for name, setting in SETTINGS.items() if setting.section == section]
         hint = suggestion(key, SETTINGS)
-        hint = hint if hint.endswith("?") or section == "sweep" else suggestion(key, own)
+        hint = (
+            hint if hint.endswith("?") or section == "sweep" else suggestion(key, keys_of(section))
+        )
         raise InputError(f"unknown key {key!r} in [{section}]; {hint}")
     if section not in (SETTINGS[key].section, "sweep"):
         raise InputError(f"{key} belongs in [{SETTINGS[key].section}], not in [{section}]")

@@ -1,0 +1,103 @@
+"""The README, the docs and the examples do what they show."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import fempol
+from fempol import cli, model
+from fempol.fem import equations
+from fempol.studies.settings import SETTINGS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+ELSEWHERE = ("make ", "pip ", "fempol verify")  # what CI itself and other tests run
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """A working directory with the files that the manual uses."""
+    for name in ("examples", "meshes"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    yield tmp_path
+    pyplot.close("all")
+
+
+@pytest.fixture
+def follow(checkout, python):
+    """Does what a page shows, from its top down, and returns the names that its Python left."""
+
+    def run(page):
+        names = {}
+        for language, text in blocks(page):
+            assert language in ("python", "sh", "toml", "text")
+            if language == "python":
+                Path("block.py").write_text(text, "utf-8")
+                names = runpy.run_path("block.py", names)
+            elif language == "toml":
+                Path(text.split()[1]).write_text(text, "utf-8")
+            elif language == "sh":
+                for line in text.splitlines():
+                    program, *arguments = shlex.split(line, comments=True)
+                    if program == "python":
+                        python(*arguments)
+                    elif not line.startswith(ELSEWHERE):
+                        assert (program, cli.main(arguments)) == ("fempol", 0), line
+        return names
+
+    return run
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(follow, page):
+    follow(page)
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
+def test_an_example_ends_in_a_figure(python, tmp_path, example):
+    python(example)
+    [picture] = tmp_path.glob("*.png")
+    assert pyplot.imread(picture).std() > 0.05
+
+
+def test_the_contributors_drift_is_the_transversal_one_on_an_even_annulus(
+    follow, monkeypatch, annulus
+):
+    radial = follow(ROOT / "docs/contributing.md")["Radial"]
+    monkeypatch.setattr(model, "DRIFTS", (*model.DRIFTS, "radial"))
+    monkeypatch.setitem(equations.DRIFTS, "radial", radial)
+    exact = fempol.reference.annulus_steady_state(fempol.Model("transversal", chi=1.4), mass=12)
+    for order in (1, 2):
+        state = fempol.steady_state(annulus, fempol.Model("radial", chi=1.4), mass=12, order=order)
+        assert np.allclose(state.mu, exact.mu, rtol=0.01)
+
+
+@pytest.mark.parametrize("module", [fempol, fempol.reference, fempol.crosscheck])
+def test_the_interface_page_lists_the_public_names(module):
+    text = (ROOT / "docs/interface.md").read_text("utf-8")
+    section = text.split(f"## `{module.__name__}`")[1].split("\n## ")[0]
+    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", section, re.MULTILINE)))
+    assert sorted(listed) == sorted(module.__all__)
+
+
+def test_every_key_of_a_case_file_is_described():
+    text = (ROOT / "docs/studies.md").read_text("utf-8")
+    assert [key for key in SETTINGS if not re.search(rf"`{key}\b", text)] == []
