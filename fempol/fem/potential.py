@@ -11,7 +11,7 @@ from .algebra import Factoriser, Matrix, diagonal, rows
 from .drift import Drift
 from .space import Space
 
-DENSE_ENTRIES = 600_000  # up to this size, a dense map from the membrane beats a sparse solve
+DENSE_ENTRIES = 250_000  # up to this size, a dense map from the membrane beats a sparse solve
 NEGLIGIBLE = 1e-7  # an α·area under this changes u by less than round-off would
 
 

@@ -1,7 +1,7 @@
 """Edges, neighbours and chains of a triangulation, as arrays."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from ..fields import Array
@@ -73,10 +73,13 @@ def chains(edges: Array) -> list[Array]:
     leaving = np.full(edges.max() + 1, -1)
     leaving[edges[:, 0]] = np.arange(len(edges))
     following = leaving[edges[:, 1]]
-    links = np.column_stack([np.arange(len(edges)), following])[following >= 0]
-    graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(edges),) * 2).tocsr()
-    labels = components(links, len(edges))
+    linked = following >= 0
+    links = np.ones(linked.sum()), following[linked], np.r_[0, np.cumsum(linked)]
+    graph = csr_array(links, shape=(len(edges),) * 2)
     # A chain starts at its loose end if it has one, and otherwise at its lowest node.
-    rank = np.lexsort((edges[:, 0], np.isin(np.arange(len(edges)), following)))
-    firsts = rank[np.unique(labels[rank], return_index=True)[1]]
-    return [depth_first_order(graph, first, return_predecessors=False) for first in firsts]
+    waiting = np.lexsort((edges[:, 0], np.isin(np.arange(len(edges)), following)))
+    found = []
+    while len(waiting):
+        found.append(depth_first_order(graph, waiting[0], return_predecessors=False))
+        waiting = waiting[~np.isin(waiting, found[-1])]
+    return found
