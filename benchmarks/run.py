@@ -32,12 +32,15 @@ from fempol.solve.stepper import Stepper
 MODEL = fempol.Model()
 
 
-def best_of(repeats, *calls):
-    """Each call's answer and least time. They take turns, so a busy spell slows them alike."""
+def best_of(repeats, *calls, patience=np.inf):
+    """Each call's answer and least time. They take turns, so a busy spell slows them alike.
+
+    A call that takes over `patience` seconds is not repeated.
+    """
     answers, seconds = [None] * len(calls), [np.inf] * len(calls)
     for turn in range(repeats):
         for i, call in enumerate(calls):
-            if not turn or seconds[i] < 5:
+            if not turn or seconds[i] < patience:
                 start = time.perf_counter()
                 answers[i] = call()
                 seconds[i] = min(seconds[i], time.perf_counter() - start)
@@ -67,10 +70,10 @@ def peers(axes):
             partial(elements, 2),
             [
                 (0.8, 3e-3),
+                (0.4, 2e-3),
                 (0.35, 5e-4),
-                (0.33, 3e-4),
                 (0.25, 2e-4),
-                (0.19, 5e-5),
+                (0.2, 1e-4),
                 (0.17, 2e-5),
                 (0.12, 3e-6),
                 (0.05, 1e-7),
@@ -83,7 +86,8 @@ def peers(axes):
         "FiPy": (with_fipy.solve, [(0.4, 40), (0.2, 80), (0.1, 160)]),
     }
     runs = [(name, setting) for name, (_, settings) in ladders.items() for setting in settings]
-    timed = best_of(7, *(partial(ladders[name][0], *setting) for name, setting in runs))
+    calls = [partial(ladders[name][0], *setting) for name, setting in runs]
+    timed = best_of(11, *calls, patience=1.5)
     curves = {name: [] for name in ladders}
     for (name, setting), (values, seconds) in zip(runs, timed, strict=True):
         curves[name].append((seconds, benchmark_error(values)))
@@ -131,23 +135,25 @@ def stepper():
     def error(y):
         return np.sqrt(equations.error_weights(exact) @ (y - exact) ** 2)
 
-    tolerances = [1e-3, 3e-4, 1e-4, 3e-5, 1e-5]
-    curves = {}
-    for method in (ours, scipys):
-        timed = best_of(2, *(partial(method, rtol) for rtol in tolerances))
-        curves[method] = np.log([(error(y), seconds) for y, seconds in timed])
-        for rtol, (y, seconds) in zip(tolerances, timed, strict=True):
-            print(f"{method.__name__:7} rtol {rtol:.0e}: error {error(y):.1e} in {seconds:.2f} s")
-    # A line through each method's points evens out the luck of any one tolerance.
-    ours_at, scipys_at = (np.polyval(np.polyfit(*c.T, 1), np.log(5e-5)) for c in curves.values())
-    name = f"times faster than SciPy's BDF at error 5e-5, {equations.space.size:,} nodes"
+    runs = [(method, rtol) for rtol in (3e-3, 1e-3, 3e-4, 1e-4, 3e-5) for method in (ours, scipys)]
+    curves = {ours: [], scipys: []}
+    timed = best_of(3, *(partial(*run) for run in runs))
+    for (method, rtol), (y, seconds) in zip(runs, timed, strict=True):
+        curves[method].append(np.log([error(y), seconds]))
+        print(f"{method.__name__:7} rtol {rtol:.0e}: error {error(y):.1e} in {seconds:.2f} s")
+    # A line through each method's points evens out the luck of any one tolerance. The lines are
+    # compared in the middle of the errors that both methods span.
+    points = np.array(list(curves.values())).transpose(0, 2, 1)
+    shared = (points[:, 0].min(axis=1).max() + points[:, 0].max(axis=1).min()) / 2
+    ours_at, scipys_at = (np.polyval(np.polyfit(*each, 1), shared) for each in points)
+    name = f"times faster than SciPy at error {np.exp(shared):.0e}, {equations.space.size:,} nodes"
     target(name, np.exp(scipys_at - ours_at), at_least=3)
 
 
 def measured_alone(size):
     """Nodes, seconds and peak gigabytes of the benchmark in a process of its own."""
     benchmark_run(0.4)
-    [(result, seconds)] = best_of(3, partial(benchmark_run, size))
+    [(result, seconds)] = best_of(2, partial(benchmark_run, size))
     peak = re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())  # Linux only
     return len(result.points), seconds, int(peak[1]) * 1024 / 1e9
 
@@ -215,7 +221,7 @@ def workers():
         with tempfile.TemporaryDirectory() as folder:
             fempol.sweep(case, folder, workers=count, progress=False)
 
-    (_, one), (_, two) = best_of(1, partial(swept, 1), partial(swept, 2))
+    (_, one), (_, two) = best_of(2, partial(swept, 1), partial(swept, 2))
     print(f"one worker {one:.1f} s, two {two:.1f} s")
     target("speed of two workers over one", one / two, at_least=1.7)
 
