@@ -103,7 +103,7 @@ def peers(axes):
     for name, points in curves.items():
         axes.loglog(*np.transpose(points), "o-", label=name)
     axes.set(xlabel="seconds", ylabel="error", title="The ellipse benchmark")
-    axes.legend()
+    axes.legend(loc="lower left")
 
 
 def stepper():

@@ -12,7 +12,7 @@ from ..geometry import Cell, Circle, Ellipse
 from ..model import Model
 from ..results import Result
 from ..solve import critical_mass, simulate
-from .ladder import TOLERANCE, Comparison, compare, describe, extrapolated
+from .ladder import TOLERANCE, Comparison, compare, describe, extrapolated, shared_mesh
 from .report import Check
 
 PAPER = [
@@ -96,7 +96,7 @@ def relaxation(model: Model, full: bool) -> Iterator[Check]:
         return float(np.log(centroid[1, 0] / centroid[0, 0]) / 6)
 
     for order, size in ((1, 0.05 if full else 0.07), (2, 0.25)):
-        result = simulate(Cell.annulus().mesh(size), model, order=order, rtol=1e-5, **data)
+        result = simulate(shared_mesh(Cell.annulus(), size), model, order=order, rtol=1e-5, **data)
         where = f"order {order}"
         yield Check(f"{name}: membrane value, {where}", state.mu, result.mu[-1].mean(), 0.002)
         yield Check(f"{name}: decay rate, {where}", rate, measured(result.centroid), 0.02)
@@ -109,7 +109,7 @@ def relaxation(model: Model, full: bool) -> Iterator[Check]:
 
 
 def thresholds(full: bool) -> Iterator[Check]:
-    mesh = Cell.annulus().mesh(0.05 if full else 0.1)
+    mesh = shared_mesh(Cell.annulus(), 0.05 if full else 0.1)
     for model in PAPER:
         expected, tolerance = reference.annulus_critical_mass(model), 0.001
         yield Check(
@@ -130,7 +130,7 @@ def benchmark(full: bool) -> Iterator[Check]:
 
 
 def collapse(full: bool) -> Iterator[Check]:
-    mesh = Cell.annulus().mesh(0.05 if full else 0.1)
+    mesh = shared_mesh(Cell.annulus(), 0.05 if full else 0.1)
     result = simulate(mesh, Model(), mass=40, rho0=lambda x, y: 1 + 0.2 * x, t_end=60)
     yield Check("M = 40: polarisation time", 12.80, result.polarisation_time or np.nan, 0.01)
     yield Check("M = 40: mass drift through the collapse", 0, result.mass_drift, 1e-12, "absolute")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from scipy.interpolate import CubicSpline, LinearNDInterpolator
 from .. import plots
 from ..errors import InputError, positive, whole
 from ..fields import Array, Field, random_field
-from ..geometry import Cell
+from ..geometry import Cell, Mesh
 from ..model import Model
 from ..reference import PolarResult, polar_fv
 from ..results import Result
@@ -29,6 +30,12 @@ def extrapolated(values: Sequence[Any], order: int = 1) -> Any:
     coarse, middle, fine = values[-3:]
     first, second = (b + (b - a) / (2**order - 1) for a, b in ((coarse, middle), (middle, fine)))
     return second + (second - first) / 3 if order == 1 else second
+
+
+@lru_cache(maxsize=4)
+def shared_mesh(cell: Cell, size: float) -> Mesh:
+    """The cell's mesh, kept for the next model."""
+    return cell.mesh(size)
 
 
 def describe(model: Model) -> str:
@@ -165,7 +172,8 @@ def compare(
         for k in halvings.tolist()
     ]
     elements = [
-        simulate(cell.mesh(size), model, rtol=size**2 / r_max**2 / 50, **data) for size in sizes
+        simulate(shared_mesh(cell, size), model, rtol=size**2 / r_max**2 / 15, **data)
+        for size in sizes
     ]
     return Comparison(
         model,

@@ -26,24 +26,26 @@ def rows(values: Array, columns: Array, width: int) -> Matrix:
 
 
 class Factoriser:
-    """LU factorisations of matrices that share a pattern, in the ordering found for the first.
+    """LU factorisations of matrices that share a pattern, in `order` or that found for the first.
 
     By default the pivots are the diagonal's. That is stable for the matrices of diffusion, and it
     is what makes the solution for an M-matrix non-negative in floating point too.
     """
 
-    def __init__(self, pivot_threshold: float = 0) -> None:
-        self._pivot_threshold = pivot_threshold
-        self._order: Array | None = None
+    def __init__(self, order: Array | None = None, pivot_threshold: float = 0) -> None:
+        self._order, self._pivot_threshold = order, pivot_threshold
 
     def __call__(self, matrix: Matrix) -> Solver:
         """A function that solves with `matrix`. Raises LinAlgError if that is singular."""
         order = self._order
         if order is None:
             first = self._factors(matrix, "MMD_AT_PLUS_A", relax=1)
-            self._order, self._back = np.argsort(first.perm_c), first.perm_c.astype(np.intp)
+            self._order = np.argsort(first.perm_c)
             return lambda b: first.solve(b, "T")
-        factors, back = self._factors(matrix.tocsr()[order][:, order], "NATURAL", 4), self._back
+        factors, back = (
+            self._factors(matrix.tocsr()[order][:, order], "NATURAL", 4),
+            order.argsort(),
+        )
         return lambda b: factors.solve(b.take(order, axis=0), "T").take(back, axis=0)
 
     def _factors(self, matrix: Matrix, ordering: str, relax: int) -> Any:

@@ -1,7 +1,8 @@
 """The model as a system of ordinary differential equations."""
 
 import warnings
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -44,6 +45,14 @@ class Equations:
         else:
             self.mass, self.weights, self.pool = space.mass, space.volumes, space.membrane_nodes
 
+    @cached_property
+    def ordering(self) -> Array | None:
+        """The space's ordering of the unknowns, with each μ just before its ρ."""
+        if self.space.ordering is None or not self.model.exchange:
+            return self.space.ordering
+        rank = self.space.ordering.argsort()
+        return np.r_[rank, rank[self.space.membrane_nodes] - 0.5].argsort()
+
     def join(self, rho: Array, mu: Array) -> Array:
         """The state y."""
         return np.r_[rho, mu] if self.model.exchange else rho.copy()
@@ -61,10 +70,25 @@ class Equations:
     def _velocity(self, y: Array) -> Array:
         return self.drift(self.gain * self.mu(y))
 
-    def rhs(self, y: Array, frozen: Array | None = None) -> Array:
-        """A(y) y, or A(frozen) y. It is summed from fluxes, so that no mass is lost to rounding."""
+    def rhs(self, y: Array) -> Array:
+        """A(y) y."""
+        return self._change(self._velocity(y), y)
+
+    def frozen(self, y: Array) -> Callable[[Array], Array]:
+        """The product with A(y), whose drift is found only once."""
+        return partial(self._change, self._velocity(y))
+
+    def lag(self, frozen: Array, y: Array, time: float) -> float:
+        """About the relative error that A(frozen) makes in this time, if it stands in for A(y).
+
+        It is the Péclet number of the neglected drift, over the distance that markers diffuse.
+        """
+        return float(np.abs(self.gain * self.mu(y - frozen)).max()) * (self.model.D * time) ** 0.5
+
+    def _change(self, velocity: Array, y: Array) -> Array:
+        """It is summed from fluxes, so that no mass is lost to rounding."""
         model, space, rho = self.model, self.space, self.rho(y)
-        change = model.D * space.transport(rho, self._velocity(y if frozen is None else frozen))
+        change = model.D * space.transport(rho, velocity)
         if not model.exchange:
             return change
         mu = y[space.size :]

@@ -33,6 +33,7 @@ class Linear(Space):
 
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh)
+        self.elements = mesh._cells.T
         stiffness, self.gram = _assemble(mesh)
         upper = sparse.triu(-stiffness, k=1).tocoo()
         carries = upper.data > 0  # a Mesh has no negative weight beyond the round-off of a zero

@@ -29,7 +29,7 @@ class Potential(Drift):
         else:  # c is free up to a constant: tie it down at one node
             tie = space.stiffness.diagonal() * (np.arange(space.size) == 0)
             self._matrix = space.stiffness + diagonal(tie)
-        self._solve = Factoriser()(self._matrix)
+        self._solve = Factoriser(space.ordering)(self._matrix)
         self._dense = np.prod(self._load.shape) <= DENSE_ENTRIES
 
     @cached_property

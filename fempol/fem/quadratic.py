@@ -27,16 +27,16 @@ class Quadratic(Space):
         super().__init__(mesh)
         self._phi, self._dphi, weights = _reference_element(mesh._dimension)
         self._flat_dphi = self._dphi.reshape(-1, self._phi.shape[1])
-        self._elements = np.hstack([mesh._cells, len(mesh.points) + mesh._edges[1]]).T.copy()
-        pairs = self._elements[:, None] * self.size + self._elements
+        self.elements = np.hstack([mesh._cells, len(mesh.points) + mesh._edges[1]]).T.copy()
+        pairs = self.elements[:, None] * self.size + self.elements
         keys, self._slots = np.unique(pairs.ravel(), return_inverse=True)
         self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, self.size)))
 
         spokes = np.column_stack(
-            [np.tile(self._elements[0], len(self._elements)), self._elements.ravel()]
+            [np.tile(self.elements[0], len(self.elements)), self.elements.ravel()]
         )
-        offsets = self.nodes._vectors(spokes).T.reshape(-1, *self._elements.shape)
-        self._points = self.nodes.points[self._elements[0]].T[:, None] + self._phi @ offsets
+        offsets = self.nodes._vectors(spokes).T.reshape(-1, *self.elements.shape)
+        self._points = self.nodes.points[self.elements[0]].T[:, None] + self._phi @ offsets
         self._jacobian = self._dphi[:, None] @ offsets  # ∂x_j/∂ξ_i, by (i, j, point, element)
         volume, self._metric = _volume_and_metric(self._jacobian)
         if (volume <= 0).any():
@@ -65,8 +65,8 @@ class Quadratic(Space):
 
     def _assembled(self, products: Array, coefficients: Array) -> Matrix:
         """The matrix whose elements sum `products` of two basis functions times `coefficients`."""
-        count = self._elements.shape[1]
-        local = products.reshape(len(self._elements) ** 2, -1) @ coefficients.reshape(-1, count)
+        count = self.elements.shape[1]
+        local = products.reshape(len(self.elements) ** 2, -1) @ coefficients.reshape(-1, count)
         entries = np.bincount(self._slots, local.ravel())
         return sparse.csr_array((entries, self._pattern.indices, self._pattern.indptr))
 
@@ -80,10 +80,10 @@ class Quadratic(Space):
 
     @cached_property
     def gradient(self) -> Matrix:
-        return rows(self._flat_dphi[:, None], self._elements.T, self.size)
+        return rows(self._flat_dphi[:, None], self.elements.T, self.size)
 
     def gradient_of(self, values: Array) -> Array:
-        return (self._flat_dphi @ values.take(self._elements)).ravel()
+        return (self._flat_dphi @ values.take(self.elements)).ravel()
 
     def sampler(self) -> tuple[Array, Matrix]:
         return self._points.reshape(len(self._points), -1).T, _pointwise(self._jacobian)
@@ -96,11 +96,11 @@ class Quadratic(Space):
         return rows(np.column_stack(shapes), start_middle_end[edge], len(self.membrane_nodes))
 
     def transport(self, rho: Array, v: Array) -> Array:
-        local = rho.take(self._elements)
+        local = rho.take(self.elements)
         flux = ((self._phi @ local) * v.reshape(self._metric.shape[1:])).ravel()
         flux -= (self._flat_dphi @ local).ravel()
         gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
-        return np.bincount(self._elements.ravel(), gained.ravel())
+        return np.bincount(self.elements.ravel(), gained.ravel())
 
     def transport_matrix(self, v: Array) -> Matrix:
         matrix = self._assembled(self._advection, self._raised(v))
@@ -108,7 +108,7 @@ class Quadratic(Space):
         return matrix
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
-        return self.gradient.T @ _pointwise(self._metric * (self._phi @ rho[self._elements]))
+        return self.gradient.T @ _pointwise(self._metric * (self._phi @ rho[self.elements]))
 
 
 def _reference_element(dimension: int) -> tuple[Array, Array, Array]:

@@ -9,6 +9,9 @@ import numpy as np
 from ..fields import Array
 from ..geometry import Mesh
 from .algebra import Matrix
+from .dissection import nested_dissection
+
+DISSECTED = 15_000  # nodes, from which nested dissection beats SuperLU's own ordering
 
 
 class Space(ABC):
@@ -21,6 +24,7 @@ class Space(ABC):
     order: ClassVar[int]
     keeps_sign: ClassVar[bool]  # whether `transport_matrix` has no negative entry off the diagonal
 
+    elements: Array  # the nodes of each, a column for each element
     gram: Matrix  # the integrals of products of basis functions
     mass: Matrix  # the same, or lumped
     stiffness: Matrix
@@ -34,6 +38,13 @@ class Space(ABC):
         self.nodes = mesh._nodes_of(self.order)
         self.size = len(self.nodes.points)
         self.membrane_nodes = self.nodes._membrane.nodes
+
+    @cached_property
+    def ordering(self) -> Array | None:
+        """An order of the nodes that keeps the factors of a large mesh's matrices sparse."""
+        if self.size < DISSECTED or self.mesh._dimension != 2:
+            return None
+        return nested_dissection(self.mesh.points[self.mesh._cells].mean(axis=1), self.elements)
 
     @cached_property
     def volumes(self) -> Array:

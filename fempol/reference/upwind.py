@@ -58,7 +58,7 @@ class Faces:
             new = content + self._last_change
             for _ in range(7):
                 new = new + (change := correction(new))
-                if np.abs(change).max() <= 1e-11 * new.max() and new.min() >= 0:
+                if np.abs(change).max() <= 1e-8 * new.max() and new.min() >= 0:
                     self._last_change = new - content
                     return new
         self._dt = dt

@@ -1,6 +1,7 @@
 """Backward differences of variable step and order, for M y′ = A(y) y."""
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ GROWTH = (4, 2, 1.6, 1.4, 1.25)  # the most that a step may grow, by order
 FIRST_STEP = 30  # how much shorter it is than a smooth solution would allow
 NEWTON_TOLERANCE = 0.05  # of a step's tolerance
 NEWTON_ITERATIONS = 7
+LAG = 0.2  # of a step's tolerance: while A changes by less, an iteration keeps the last one
 REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
 MAX_FAILURES = 60  # in a row
 MAX_STEPS = 200_000
@@ -31,8 +33,15 @@ class System(Protocol):
     mass: Matrix
     keeps_sign: bool
 
-    def rhs(self, y: Array, frozen: Array | None = None) -> Array:
-        """A(y) y, or A(frozen) y."""
+    @property
+    def ordering(self) -> Array | None:
+        """An order of the unknowns that keeps factors sparse, if one is known."""
+
+    def frozen(self, y: Array) -> Callable[[Array], Array]:
+        """The product with A(y)."""
+
+    def lag(self, frozen: Array, y: Array, time: float) -> float:
+        """About the relative error that A(frozen) makes in this time, if it stands in for A(y)."""
 
     def jacobian(self, y: Array) -> Matrix:
         """A(y)."""
@@ -57,7 +66,7 @@ class Stepper:
         self.steps = self.evaluations = self.factorisations = 0
         self._system, self._max_step = system, max_step
         self._tolerance = LOCAL_SHARE * rtol
-        self._factoriser = Factoriser()
+        self._factoriser = Factoriser(system.ordering)
         self._solve: Solver | None = None
         self._gamma = 0.0  # that of the factorisation
         self._contraction = 0.5
@@ -68,7 +77,7 @@ class Stepper:
         # step's guess and error estimate use it, so a rough solve will do.
         jacobi = diagonal(1 / system.mass.diagonal())
         with np.errstate(all="ignore"):
-            slope = cg(system.mass, system.rhs(y), rtol=0.02, maxiter=20, M=jacobi)[0]
+            slope = cg(system.mass, system.frozen(y)(y), rtol=0.02, maxiter=20, M=jacobi)[0]
             pace = self._tolerance**0.5 * self._norm(slope)
         self._h = 1 / max(FIRST_STEP * pace, 1 / max_step)
         self._differences = np.zeros((MAX_ORDER + 2, len(y)))
@@ -174,9 +183,14 @@ class Stepper:
         system, ratio = self._system, gamma / self._gamma
         updates, iterates = np.empty((2, NEWTON_ITERATIONS, len(increment)))
         gram, last = np.zeros((NEWTON_ITERATIONS, NEWTON_ITERATIONS)), math.inf
+        at = self.y + increment
+        product = system.frozen(at)
         for k in range(NEWTON_ITERATIONS):
             self.evaluations += 1
-            residual = gamma * system.rhs(self.y + increment) - system.mass @ (increment - past)
+            y = self.y + increment
+            if k and not system.lag(at, y, gamma) <= LAG * self._tolerance:
+                at, product = y, system.frozen(y)
+            residual = gamma * product(y) - system.mass @ (increment - past)
             updates[k] = update = solve(residual)
             iterates[k] = increment = increment + update
             gram[k, : k + 1] = updates[: k + 1] @ (self._weights * update)
@@ -200,7 +214,7 @@ class Stepper:
         system = self._system
         solve = self._factorise(near, gamma)
         y = solve(system.mass @ psi)
-        refined = y + solve(gamma * system.rhs(y, frozen=near) - system.mass @ (y - psi))
+        refined = y + solve(gamma * system.frozen(near)(y) - system.mass @ (y - psi))
         return refined if refined.min() >= 0 else y
 
     def _accept(self, h: float, y: Array, increment: Array) -> None:

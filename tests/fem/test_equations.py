@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 from scipy.special import i1, ivp
 
 import fempol
+from fempol.fem import space
 from fempol.fem.equations import Equations
 from fempol.fem.gauges import Gauges
 from fempol.fem.linear import bernoulli
@@ -94,3 +95,21 @@ def test_the_cap_of_a_cosine(annulus, angle, order, tolerance):
 def test_a_mesh_in_pixels_is_pointed_out():
     with pytest.warns(fempol.FempolWarning, match="normalised"):
         Equations(fempol.Cell(fempol.Circle(40)).mesh(), fempol.Model())
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_the_ordering_of_large_meshes_changes_no_answer(monkeypatch, ellipse, periodic, order):
+    mesh = fempol.strip(2, 5, 0.2) if periodic else ellipse
+    model = fempol.Model(D=1.3, chi=0.8, membrane_diffusion=0.2)
+    plain = fempol.simulate(mesh, model, mass=20, t_end=2, order=order)
+    monkeypatch.setattr(space, "DISSECTED", 0)
+    ordered = fempol.simulate(mesh, model, mass=20, t_end=2, order=order)
+    assert np.allclose(ordered.rho, plain.rho, rtol=1e-8)
+
+    def fill(matrix, ordering):
+        return splu(matrix.tocsc(), ordering, diag_pivot_thresh=0, relax=1).nnz
+
+    equations = Equations(mesh, model, order)
+    matrix, new = equations.mass - equations.jacobian(equations.rest), equations.ordering
+    assert fill(matrix[new][:, new], "NATURAL") < 1.4 * fill(matrix, "MMD_AT_PLUS_A")

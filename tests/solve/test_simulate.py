@@ -150,10 +150,10 @@ def test_quadratic_elements_stop_before_a_collapse(annulus, exchange):
 
 @pytest.mark.parametrize("fault", ["nan", "endless"])
 def test_a_failure_carries_the_run_so_far(annulus, monkeypatch, fault, assert_sound):
-    rhs = Equations.rhs
+    frozen = Equations.frozen
     if fault == "nan":
         monkeypatch.setattr(
-            Equations, "rhs", lambda self, y: rhs(self, y) * (np.nan if self.mu(y).max() > 1 else 1)
+            Equations, "frozen", lambda e, y: frozen(e, y * (np.nan if e.mu(y).max() > 1 else 1))
         )
     else:
         monkeypatch.setattr(stepper, "MAX_STEPS", 60)
