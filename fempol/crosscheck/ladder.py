@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,12 +66,12 @@ class Comparison:
 
     @property
     def element_orders(self) -> dict[str, float]:
-        """The order of convergence that the three finest meshes show."""
+        """The order of convergence: how fast the change from one mesh to the next shrinks."""
         return self._orders(self.elements)
 
     @property
     def volume_orders(self) -> dict[str, float]:
-        """The same for the three finest grids."""
+        """The same for the grids."""
         return self._orders(self.volumes)
 
     @property
@@ -88,13 +89,11 @@ class Comparison:
         return {name: norm(a[name] - b[name]) / (norm(self.elements[-1][name]) or 1) for name in a}
 
     def _orders(self, ladder: list[Fields]) -> dict[str, float]:
-        coarse, fine = (
-            self._distances(ladder[-3], ladder[-2]),
-            self._distances(ladder[-2], ladder[-1]),
-        )
-        return {
-            name: float(np.log2(max(coarse[name], 1e-16) / max(fine[name], 1e-16))) for name in fine
-        }
+        """Gmsh's meshes are not nested, so any one ratio of changes scatters. A line fits all."""
+        changes = [self._distances(a, b) for a, b in pairwise(ladder)]
+        logs = np.log2(np.maximum([list(change.values()) for change in changes], 1e-16))
+        slopes = np.polyfit(-np.arange(len(changes)), logs, 1)[0]
+        return dict(zip(changes[0], slopes.tolist(), strict=True))
 
     def _curves(self) -> dict[str, tuple[Array, Array]]:
         curves = {}

@@ -48,7 +48,7 @@ def convergence(
     panels: dict[str, dict[str, tuple[Array, Array]]], path: str | Path | None
 ) -> "Figure":
     """A panel for each case, with each named curve's errors against its spacings."""
-    from matplotlib.ticker import NullFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     figure = new_figure((3.6 * len(panels) + 1.5, 3.8), path)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
@@ -58,8 +58,8 @@ def convergence(
             axes.loglog(
                 spacings, errors, "o-" if i < half else "s--", color=f"C{i % half}", label=name
             )
-        ticks = np.unique(next(iter(curves.values()))[0])
-        axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.set(title=title, xlabel="mesh size, or Δr")
     row[0].set(ylabel="relative L² distance\nfrom the other method's limit")
