@@ -8,6 +8,7 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 .PHONY: demo test lint benchmark gmsh
 
 demo: .venv/with-fempol
+	-@$(MAKE) --no-print-directory gmsh # for what you try next; the demo itself needs no Gmsh
 	$(BIN)/fempol run
 
 test: lint gmsh
@@ -26,7 +27,8 @@ benchmark: .venv/with-peers gmsh
 gmsh: .venv/with-fempol
 	@$(BIN)/python -c "import gmsh" 2>/dev/null || { \
 		echo "Installing the system libraries that Gmsh needs: $(GMSH_LIBRARIES)"; \
-		$(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y $(GMSH_LIBRARIES); }
+		$(AS_ROOT) apt-get -qq update; \
+		$(AS_ROOT) apt-get -qq install --no-install-recommends $(GMSH_LIBRARIES); }
 
 .venv/with-fempol: pyproject.toml
 	$(PYTHON) -m venv .venv

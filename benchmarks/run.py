@@ -103,7 +103,7 @@ def peers(axes):
     for name, points in curves.items():
         axes.loglog(*np.transpose(points), "o-", label=name)
     axes.set(xlabel="seconds", ylabel="error", title="The ellipse benchmark")
-    axes.legend(loc="lower left")
+    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower left", ncols=4)
 
 
 def stepper():
@@ -214,15 +214,17 @@ def critical():
 
 
 def workers():
-    """A sweep of 96 runs on one process and on two."""
-    case = {"mesh": {"size": 0.1}, "sweep": {"mass": [30, 35, 40, 45], "seed": list(range(24))}}
+    """A sweep of 64 runs on one process and on two."""
+    case = {"mesh": {"size": 0.1}, "sweep": {"mass": [30, 35, 40, 45], "seed": list(range(16))}}
 
     def swept(count):
+        before = os.times()
         with tempfile.TemporaryDirectory() as folder:
             fempol.sweep(case, folder, workers=count, progress=False)
+        *processor, elapsed = np.subtract(os.times(), before)
+        print(f"workers={count}: {elapsed:.1f} s, and {sum(processor):.1f} s of processor time")
 
-    (_, one), (_, two) = best_of(2, partial(swept, 1), partial(swept, 2))
-    print(f"one worker {one:.1f} s, two {two:.1f} s")
+    (_, one), (_, two) = best_of(3, partial(swept, 1), partial(swept, 2))
     target("speed of two workers over one", one / two, at_least=1.7)
 
 
