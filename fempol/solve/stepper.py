@@ -63,7 +63,7 @@ class Stepper:
 
     def __init__(self, system: System, t: float, y: Array, rtol: float, max_step: float) -> None:
         self.t, self.y = t, y
-        self.steps = self.evaluations = self.factorisations = 0
+        self.steps = 0
         self._system, self._max_step = system, max_step
         self._tolerance = LOCAL_SHARE * rtol
         self._factoriser = Factoriser(system.ordering)
@@ -161,7 +161,6 @@ class Stepper:
 
     def _factorise(self, y: Array, gamma: float) -> Solver:
         self._solve = None  # frees its memory for the next
-        self.factorisations += 1
         self._solve = self._factoriser(self._system.mass - gamma * self._system.jacobian(y))
         self._gamma, self._contraction = gamma, 0.5
         return self._solve
@@ -186,7 +185,6 @@ class Stepper:
         at = self.y + increment
         product = system.frozen(at)
         for k in range(NEWTON_ITERATIONS):
-            self.evaluations += 1
             y = self.y + increment
             if k and not system.lag(at, y, gamma) <= LAG * self._tolerance:
                 at, product = y, system.frozen(y)

@@ -1,4 +1,7 @@
+import subprocess
+import sys
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import pytest
@@ -118,3 +121,10 @@ def test_sweep(command):
 )
 def test_trouble_is_a_message_and_a_status(command, line, status, text):
     assert text in command(line, status)
+
+
+def test_a_closed_pipe_gives_no_traceback(tmp_path):
+    line = [sys.executable, "-m", "fempol", "critical-mass"]
+    with subprocess.Popen(line, cwd=tmp_path, stdout=PIPE, stderr=PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
