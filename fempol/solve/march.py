@@ -90,7 +90,7 @@ class _March:
             while findings.status == "unfinished" and findings.time < t_end:
                 self._recorder.commit()
                 start = findings.time
-                stepper.step(t_end)
+                stepper.step(t_end, self._watch.longest_step(stepper))
                 checkpoint.state = stepper.within_last_step(self._watch.follow(stepper))
                 due = np.searchsorted(checkpoint.times, findings.time, side="right")
                 for t in checkpoint.times[:due]:

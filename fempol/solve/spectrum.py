@@ -12,7 +12,9 @@ from .jacobian import Jacobian
 SMALL = 40  # unknowns, up to which a dense eigensolver does the work
 
 
-def leading_modes(equations: Equations, y: Array, count: int = 6) -> tuple[Array, Array]:
+def leading_modes(
+    equations: Equations, y: Array, count: int = 6, tolerance: float = 1e-7
+) -> tuple[Array, Array]:
     """The rates with the largest real parts, in that order, and their modes as rows.
 
     Shift and invert finds the rates near a shift. A sharp state can have one fast unstable mode far
@@ -22,11 +24,14 @@ def leading_modes(equations: Equations, y: Array, count: int = 6) -> tuple[Array
     shift = model.D / np.ptp(mesh._unwrapped[0], axis=0).max() ** 2
     fastest = model.D * (equations.gain * equations.mu(y)).max() ** 2
     try:
-        rates, modes = _near(equations, y, jacobian.minus(shift * equations.mass), shift, count)
+        solve = jacobian.minus(shift * equations.mass)
+        rates, modes = _near(equations, y, solve, shift, count, tolerance)
         while shift < fastest / 2:
             shift *= 12
             solve = jacobian.minus(shift * equations.mass)
-            for rate, mode in zip(*_near(equations, y, solve, shift, count, 2), strict=True):
+            for rate, mode in zip(
+                *_near(equations, y, solve, shift, count, tolerance, 2), strict=True
+            ):
                 if rate.real > 0 and np.abs(rates - rate).min() > 1e-4 * shift:
                     rates, modes = np.r_[rates, rate], np.vstack([modes, mode])
     except np.linalg.LinAlgError as error:
@@ -62,8 +67,8 @@ def _near(
     solve: Solver,
     shift: float,
     count: int,
+    tolerance: float,
     restarts: int | None = None,
-    tolerance: float = 1e-7,
 ) -> tuple[Array, Array]:
     """The rates nearest to `shift`, given a solver with J − shift·M.
 

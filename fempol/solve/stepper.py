@@ -91,7 +91,7 @@ class Stepper:
         """The mean of y′ over the last step."""
         return self._differences[0]
 
-    def step(self, t_end: float) -> None:
+    def step(self, t_end: float, longest: float = math.inf) -> None:
         """Advances by one step, at most to `t_end`. Raises SolverError if none succeeds."""
         if self.steps == MAX_STEPS:
             raise SolverError(f"{MAX_STEPS:,} time steps reached only t = {self.t:.6g}")
@@ -99,7 +99,7 @@ class Stepper:
             self._weights = self._system.error_weights(self.y) / self._tolerance**2
             for _ in range(MAX_FAILURES):
                 left = t_end - self.t
-                h = min(self._h, self._max_step)
+                h = min(self._h, self._max_step, longest)
                 h = left if left < 1.05 * h else min(h, left / 2)
                 if not h > 1e-15 * self.t:
                     break

@@ -1,9 +1,11 @@
 """Looks at each time step for polarisation, loss of resolution and a steady state."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
+from ..errors import SolverError
 from ..fem.equations import Equations
 from ..fem.gauges import POLARISED, Gauges
 from ..fields import Array
@@ -14,6 +16,8 @@ from .stepper import Stepper
 UNDERSHOOT = 1e-3  # of the largest density: how far below zero quadratic elements may go
 MESH_NOISE = 0.4  # times (edge / radius)²: how uneven a mesh leaves an even membrane
 CREEP = 200  # times that unevenness: how far a mesh moves a cap in a mixing time
+LINGERING = 0.02  # a state that changes by less in a mixing time is near a steady one
+E_FOLDS = 40  # after which even round-off would have grown into view
 
 
 class Watch:
@@ -30,6 +34,7 @@ class Watch:
         if model.exchange and model.k_off:
             self._mixing_time = max(self._mixing_time, 1 / model.k_off)
         self._unstable_until = 0.0
+        self._lingering: tuple[float, float] | None = None  # since when, and the growth rate there
 
     def start(self, y: Array) -> None:
         """Judges the initial data."""
@@ -72,6 +77,29 @@ class Watch:
         findings.time = stepper.t if end == 1 else start + end * length
         return end
 
+    def longest_step(self, stepper: Stepper) -> float:
+        """The longest step that does not damp an instability which is still too small to see.
+
+        The growth rate is found once, when an unpolarised run first comes near a steady state.
+        """
+        findings = self._findings
+        if findings.polarisation_time is not None or findings.unresolved_from is not None:
+            return np.inf
+        if self._lingering is None:
+            if not stepper.steps or self._change(stepper) > LINGERING:
+                return np.inf
+            self._lingering = stepper.t, 0.0
+            with suppress(SolverError):  # the run itself can do without
+                rates, _ = leading_modes(self._equations, stepper.y, count=3, tolerance=1e-2)
+                self._lingering = stepper.t, float(rates[0].real)
+        since, growth = self._lingering
+        return 0.1 / growth if 0 < growth * (stepper.t - since) < E_FOLDS else np.inf
+
+    def _change(self, stepper: Stepper) -> float:
+        """The relative change of the state in a mixing time, at the pace of the last step."""
+        weights = self._equations.error_weights(stepper.y)
+        return float(np.sqrt(weights @ stepper.slope**2)) * self._mixing_time
+
     def _is_polarised(self, y: Array) -> bool:
         mu = self._equations.mu(y)
         return self.gauges.may_be_polarised(mu) and self.gauges.cap(mu)[0] > POLARISED
@@ -91,7 +119,7 @@ class Watch:
         That counts as steady if the cap keeps its shape.
         """
         equations, y, slope = self._equations, stepper.y, stepper.slope
-        change = np.sqrt(equations.error_weights(y) @ slope**2) * self._mixing_time
+        change = self._change(stepper)
         if change < CREEP * self._noise and self._is_polarised(y):
             masses = equations.space.lengths * equations.mu(y)
             sharpening = abs(masses @ equations.mu(slope)) / (masses @ equations.mu(y))

@@ -119,3 +119,16 @@ def test_the_error_follows_the_tolerance(ellipse):
     )
     for mu, rtol in zip(rest, (1e-3, 1e-6), strict=True):
         assert np.abs(mu - exact).max() < 3 * rtol * exact.max()
+
+
+@pytest.mark.parametrize(("exchange", "mass"), [(True, 45), (False, 17)])
+def test_a_long_run_does_not_damp_a_disturbance_under_its_tolerance(exchange, mass):
+    mesh, model = fempol.strip(2, 10, 0.25), Model(exchange=exchange, D=1.2, k_off=0.8)
+
+    def delay(amplitude):
+        options = {"mass": mass, "t_end": 1e5, "stop": "polarised"}
+        wave = 1 + amplitude * np.cos(2 * np.pi * mesh.points[:, 1] / 10)
+        return simulate(mesh, model, rho0=wave, **options).polarisation_time
+
+    rate = fempol.steady_state(mesh, model, mass=mass).growth_rates[0]
+    assert delay(1e-9) - delay(1e-3) == pytest.approx(np.log(1e6) / rate, rel=0.05)
