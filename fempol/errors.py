@@ -79,5 +79,10 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     lowered = {choice.lower(): choice for choice in choices}
     if near := difflib.get_close_matches(word.lower(), lowered, n=1):
         return f"did you mean {lowered[near[0]]!r}?"
-    more = f" and {len(choices) - 20} more" if len(choices) > 20 else ""
-    return f"the choices are {', '.join(choices[:20]) or 'none'}{more}"
+    return f"the choices are {listed(choices, 20) or 'none'}"
+
+
+def listed(words: list[str], most: int) -> str:
+    """The first few words, and how many more there are."""
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more

@@ -43,6 +43,12 @@ def annulus():
 
 
 @pytest.fixture(scope="session")
+def fine():
+    """The paper's annulus on a fine mesh."""
+    return fempol.Cell.annulus().mesh(0.05)
+
+
+@pytest.fixture(scope="session")
 def ellipse():
     """The benchmark's cell on a coarse mesh."""
     return BENCHMARK_CELL.mesh(0.25)

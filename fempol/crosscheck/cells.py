@@ -24,10 +24,9 @@ BENCHMARK = np.array([18.467684, 0.740966, 0.191915])
 BENCHMARK_CELL = Cell(Ellipse(3, 2), nucleus=Circle(0.7, center=(0.6, 0.3)))
 
 
-def benchmark_run(size: float, membrane_size: float | None = None, **options: Any) -> Result:
-    mesh = BENCHMARK_CELL.mesh(size, membrane_size)
+def benchmark_run(size: float, **options: Any) -> Result:
     return simulate(
-        mesh,
+        BENCHMARK_CELL.mesh(size),
         Model(),
         mass=30,
         rho0=lambda x, y: 1 + x / 6 + y / 8,

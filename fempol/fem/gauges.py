@@ -32,9 +32,11 @@ class Gauges:
             along = np.arange(parts * piece.start, parts * piece.stop + 1)
             edge = np.minimum(along // parts, piece.stop - 1)
             s = along / parts - edge
-            arc = np.r_[0, np.cumsum(np.linalg.norm(np.diff(membrane.at(edge, s), axis=0), axis=1))]
             if parts == 1 or membrane.period:
                 arc = np.r_[0, np.cumsum(np.repeat(membrane.lengths[piece], parts)) / parts]
+            else:
+                steps = np.diff(membrane.at(edge, s), axis=0)
+                arc = np.r_[0, np.cumsum(np.linalg.norm(steps, axis=1))]
             closed = membrane.edges[piece.start, 0] == membrane.edges[piece.stop - 1, 1]
             self._pieces.append((piece.start, closed, arc, space.along_membrane(edge, s)))
         self._width = WINDOW * sum(arc[-1] for _, _, arc, _ in self._pieces)

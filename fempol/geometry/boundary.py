@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..fields import Array, place
 from .curves import Curve
 from .gmsh_session import GRADING
+from .repair import meeting, steps, turns
 from .topology import cross
 from .triangulation import CORNER
 
@@ -42,9 +43,8 @@ def halfway(s: Array) -> Array:
 def _space(curve: Curve, size: float, radius: float) -> Array:
     """Parameters from 0 to 1, at most `size` apart and closer in bends, with every corner."""
     knots, corners = curve._knots(), curve._corners()
-    z = curve._at(knots) @ [1, 1j]
-    chords = np.roll(z, -1) - z
-    turn, at_corner = np.abs(np.angle(chords / np.roll(chords, 1))), np.isin(knots, corners)
+    ring = curve._at(knots)
+    chords, turn, at_corner = steps(ring), np.abs(turns(ring)), np.isin(knots, corners)
     curvature = 2 * turn / (np.abs(chords) + np.abs(np.roll(chords, 1)))
     allowed = min(LARGEST_TURN, size / (SHARP * radius))
     size = min(size, LARGEST_TURN * curve.perimeter / (2 * np.pi))
@@ -89,8 +89,7 @@ def _crowded(loops: list[Array], shortest: float) -> list[Array]:
     marks = close.any(axis=1) & (length > shortest)
 
     lines = shapely.linestrings(np.stack([start, end], axis=1))
-    met = shapely.STRtree(lines).query(lines, predicate="intersects")[0]
-    marks |= np.bincount(met) > 3  # an edge meets itself and its two neighbours
+    marks |= meeting(lines)
     if len(loops) > 1 and not marks.any():  # a small nucleus may hide behind a single chord
         outer = shapely.Polygon(loops[0])
         if not outer.contains(shapely.Point(loops[1][0])):

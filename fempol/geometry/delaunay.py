@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields import Array, place
-from .topology import cross, doubled_areas, find_edges, sides, twins
+from .topology import cross, doubled_areas, doubled_loss, find_edges, sides, turned, twins
 
 ROUND_OFF = 1e-9  # a weight this close to zero is zero: four nodes on a circle
 HALVINGS = 6  # rounds that split edges in the middle, before they are split under the far corner
@@ -29,7 +29,7 @@ def make_delaunay(
         obtuse = np.flatnonzero((twin < 0) & (cotangents < -ROUND_OFF))
         if not len(obtuse):
             return points, triangles, boundary, bulge, parent
-        a, b, c = _turned(triangles, obtuse)
+        a, b, c = turned(triangles, obtuse)
         rows = find_edges(np.column_stack([a, b]), boundary)
         chord = points[b] - points[a]
         # Halving makes better triangles, but need not end at a sharp corner. A right angle does.
@@ -37,9 +37,7 @@ def make_delaunay(
         lift = np.zeros_like(chord)
         if attempt < HALVINGS:
             s = np.full_like(s, 0.5)
-            loss = np.maximum(
-                cross(points[c] - points[a], bulge[rows]), cross(bulge[rows], points[c] - points[b])
-            )
+            loss = doubled_loss(points[a], points[b], points[c], bulge[rows])
             unfolded = loss < cross(chord, points[c] - points[a]) / 4  # half of each new triangle
             lift[unfolded] = bulge[rows[unfolded]]
 
@@ -59,12 +57,6 @@ def make_delaunay(
 
 def _too_thin(where: Array) -> InputError:
     return InputError(f"the triangles near {place(where)} are too thin to mend; remesh there")
-
-
-def _turned(triangles: Array, side: Array) -> tuple[Array, Array, Array]:
-    """The start and end of each side, and the corner that faces it."""
-    a, b, c = (triangles[side // 3, (side + k) % 3] for k in range(3))
-    return a, b, c
 
 
 def _flip(points: Array, triangles: Array) -> tuple[Array, Array, Array]:
@@ -88,7 +80,7 @@ def _flip(points: Array, triangles: Array) -> tuple[Array, Array, Array]:
         claim = np.full(len(triangles), len(bad))
         np.minimum.at(claim, pair.ravel(), np.tile(rank, 2))
         bad = bad[(claim[pair] == rank).all(axis=0)]
-        (a, b, c), d = _turned(triangles, bad), _turned(triangles, twin[bad])[2]
+        (a, b, c), d = turned(triangles, bad), turned(triangles, twin[bad])[2]
         triangles[bad // 3] = np.column_stack([c, a, d])
         triangles[twin[bad] // 3] = np.column_stack([d, b, c])
     raise _too_thin(points[a[0]])

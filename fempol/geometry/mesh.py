@@ -11,7 +11,7 @@ from ..errors import InputError, writing
 from ..fields import Array
 from .foreign import Groups, meshio_arrays, skfem_arrays
 from .membrane import Membrane
-from .topology import QUARTERS, doubled_areas, find_edges, sides, unique_edges
+from .topology import doubled_areas, find_edges, sides, subdivided, unique_edges
 from .triangulation import tidy
 
 MAX_NODES = 2_000_000
@@ -144,6 +144,11 @@ class Mesh:
     def _dimension(self) -> int:
         return int(self.points.shape[1])
 
+    @property
+    def _extent(self) -> float:
+        """The longest side of the box around the domain."""
+        return float(np.ptp(self._unwrapped[0], axis=0).max())
+
     def _vectors(self, edges: Array) -> Array:
         """From the start to the end of each edge, the short way round a strip."""
         vectors = self.points[edges[:, 1]] - self.points[edges[:, 0]]
@@ -187,18 +192,16 @@ class Mesh:
         middles = self.points[edges[:, 0]] + self._vectors(edges) / 2
         if self.period is not None:
             middles[:, 1] %= self.period
-        nodes = np.hstack([self._cells, len(self.points) + edge_of])
+        cells = subdivided(self._cells, len(self.points) + edge_of)
         if self._dimension == 1:
-            cells = nodes[:, [0, 2, 2, 1]].reshape(-1, 2)
             return replace(self, points=np.vstack([self.points, middles]), _cells=cells)
         rows = find_edges(self._boundary, edges)
         middles[rows] += self._bulge
-        halves = np.column_stack([self._boundary, len(self.points) + rows])[:, [0, 2, 2, 1]]
         return replace(
             self,
             points=np.vstack([self.points, middles]),
-            _cells=nodes[:, QUARTERS].reshape(-1, 3),
-            _boundary=halves.reshape(-1, 2),
+            _cells=cells,
+            _boundary=subdivided(self._boundary, len(self.points) + rows),
             _on_membrane=np.repeat(self._on_membrane, 2),
             _bulge=np.repeat(self._bulge / 4, 2, axis=0),
         )

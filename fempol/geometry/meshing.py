@@ -8,7 +8,7 @@ from .boundary import halfway, sample_boundary
 from .curves import Curve
 from .gmsh_session import triangulate
 from .mesh import Mesh
-from .topology import QUARTERS, doubled_areas, find_edges, unique_edges
+from .topology import doubled_areas, find_edges, subdivided, unique_edges
 
 GMSH_NODES = 40_000  # Gmsh slows down beyond this, so larger meshes are its meshes subdivided
 
@@ -54,6 +54,6 @@ def _halved(
     added[rows] = middles
     return (
         np.vstack([points, added]),
-        np.hstack([triangles, len(points) + edge_of])[:, QUARTERS].reshape(-1, 3),
-        np.column_stack([boundary, len(points) + rows])[:, [0, 2, 2, 1]].reshape(-1, 2),
+        subdivided(triangles, len(points) + edge_of),
+        subdivided(boundary, len(points) + rows),
     )

@@ -52,7 +52,11 @@ def crossings(ring: Array) -> Array:
     """Marks each side of the ring that meets any but its two neighbours."""
     if shapely.is_simple(shapely.linearrings(ring)):
         return np.zeros(len(ring), bool)
-    sides = shapely.linestrings(np.stack([ring, np.roll(ring, -1, axis=0)], axis=1))
+    return meeting(shapely.linestrings(np.stack([ring, np.roll(ring, -1, axis=0)], axis=1)))
+
+
+def meeting(sides: Array) -> Array:
+    """Marks each side of some rings that meets more than itself and its two neighbours."""
     return np.bincount(shapely.STRtree(sides).query(sides, "intersects")[0]) > 3
 
 

@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from ..fields import Array
 
-# Four triangles from the corners of one and the middles of its three sides.
-QUARTERS = [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]
+# The parts of a segment or a triangle, from its corners and then the middles of its sides.
+_PARTS = {2: [0, 2, 2, 1], 3: [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]}
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -27,6 +27,23 @@ def sides(cells: Array) -> Array:
     A segment is its own only side.
     """
     return cells if cells.shape[1] == 2 else cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+
+def turned(triangles: Array, side: Array) -> tuple[Array, Array, Array]:
+    """The start and end of each of these `sides`, and the corner that faces it."""
+    a, b, c = (triangles[side // 3, (side + k) % 3] for k in range(3))
+    return a, b, c
+
+
+def doubled_loss(start: Array, end: Array, apex: Array, bulge: Array) -> Array:
+    """Twice the most area that half a triangle loses, as its base's middle moves by `bulge`."""
+    return np.maximum(cross(apex - start, bulge), cross(bulge, apex - end))
+
+
+def subdivided(cells: Array, middles: Array) -> Array:
+    """Two segments or four triangles for each, given the nodes in the middle of its sides."""
+    width = cells.shape[1]
+    return np.column_stack([cells, middles])[:, _PARTS[width]].reshape(-1, width)
 
 
 def edge_keys(edges: Array) -> Array:

@@ -5,7 +5,17 @@ import numpy as np
 from ..errors import InputError
 from ..fields import Array, place
 from .delaunay import make_delaunay
-from .topology import chains, components, cross, doubled_areas, edge_keys, find_edges, sides
+from .topology import (
+    chains,
+    components,
+    cross,
+    doubled_areas,
+    doubled_loss,
+    edge_keys,
+    find_edges,
+    sides,
+    turned,
+)
 
 CORNER = np.radians(35)  # a boundary that turns by more at one node has a corner there
 
@@ -99,8 +109,7 @@ def _guess_bulge(points: Array, boundary: Array, loops: list[Array]) -> Array:
 def _unfolded(points: Array, triangles: Array, boundary: Array, bulge: Array) -> Array:
     """The bulge, flattened where it would fold a curved triangle over one of its corners."""
     side = find_edges(boundary, sides(triangles))
-    start, end = points[boundary.T]
-    apex = points[triangles[side // 3, (side + 2) % 3]]
-    loss = 4 * np.maximum(cross(apex - start, bulge), cross(bulge, apex - end))
+    start, end, apex = (points[nodes] for nodes in turned(triangles, side))
+    loss = 4 * doubled_loss(start, end, apex, bulge)
     allowed = 0.45 * cross(end - start, apex - start)  # a corner may have two curved sides
     return bulge * (allowed / np.maximum(loss, allowed))[:, None]

@@ -1,7 +1,6 @@
 """From arrays to figures. Matplotlib is loaded when the first one is drawn."""
 
-from .canvas import finish, new_figure
-from .cell import Domain, Snapshot, draw_snapshot, mesh_over_outline
+from .cell import Domain, Snapshot, mesh_over_outline
 from .comparison import convergence, side_by_side
 from .run import History, animation, summary
 from .stability import bifurcation_diagram, state_and_mode
@@ -15,10 +14,7 @@ __all__ = [
     "bifurcation_diagram",
     "convergence",
     "distribution",
-    "draw_snapshot",
-    "finish",
     "mesh_over_outline",
-    "new_figure",
     "phase_diagram",
     "side_by_side",
     "state_and_mode",

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ..errors import FempolWarning, InputError, non_negative, positive, suggestion
+from ..errors import FempolWarning, InputError, listed, non_negative, positive, suggestion
 from ..geometry import Cell, Curve, Outline
 from ..geometry.repair import largest
 from .geojson import read_geojson
@@ -51,7 +51,7 @@ def read_cell(
     if label is None and len(file.labels) > 1:
         raise InputError(
             f"{path} holds {len(file.labels)} cells, so choose one by its label: "
-            f"{_listed(file.labels, 30)}"
+            f"{listed(file.labels, 30)}"
         )
     cell, notes = file.cell(file.labels[0] if label is None else str(label))
     for note in (*file.notes(mention_others=label is None), *notes):
@@ -83,7 +83,7 @@ def read_cells(
             remarks.setdefault(note, []).append(label)
     if not cells:
         raise failures[0]
-    about_cells = [f"cell {_listed(labels, 8)}: {note}" for note, labels in remarks.items()]
+    about_cells = [f"cell {listed(labels, 8)}: {note}" for note, labels in remarks.items()]
     for note in (*file.notes(), *about_cells):
         warnings.warn(f"{path}: {note}", FempolWarning, stacklevel=2)
     for failure in failures:
@@ -222,11 +222,6 @@ def _others(contents: Contents) -> list[str]:
     for label, kind in contents.passed_over.items():
         kinds.setdefault(kind, []).append(label)
     return [
-        f"{_listed(labels, 5)}: {'each ' * (len(labels) > 1)}{kind}"
+        f"{listed(labels, 5)}: {'each ' * (len(labels) > 1)}{kind}"
         for kind, labels in kinds.items()
     ]
-
-
-def _listed(labels: list[str], most: int) -> str:
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(labels[:most]) + more

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import quad
 from scipy.special import erfcx
 
 from ..errors import InputError, positive
@@ -36,6 +35,8 @@ def exponential_profile(model: Model, mass: float, x: ArrayLike) -> tuple[Array,
 
 def strip_critical_mass(model: Model, depth: float, period: float) -> float:
     """The mass from which the longest wave grows on a strip, under the potential drift."""
+    from scipy.integrate import quad
+
     if not is_balanced(model):
         raise InputError("this closed form is for the potential drift without membrane diffusion")
     depth, wavenumber = positive("depth", depth), 2 * np.pi / positive("period", period)

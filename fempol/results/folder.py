@@ -10,7 +10,7 @@ import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -62,8 +62,13 @@ class StoredSignal:
 
 def load(folder: str | Path) -> Result:
     """The run stored in `folder`, as far as it has got. Its frames are read as they are used."""
-    setup, checkpoint = read(Path(folder))
-    return Result(setup, stored_frames(Path(folder), setup, checkpoint.frames), checkpoint.findings)
+    return stored_result(Path(folder), *read(Path(folder)))
+
+
+def stored_result(folder: Path, setup: Setup, checkpoint: Checkpoint) -> Result:
+    """The run as far as this checkpoint, which may go on changing."""
+    frames = stored_frames(folder, setup, checkpoint.frames)
+    return Result(setup, frames, replace(checkpoint.findings))
 
 
 def stored_frames(folder: Path, setup: Setup, count: int) -> Array:

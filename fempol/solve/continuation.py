@@ -47,8 +47,7 @@ def natural_mass(equations: Equations) -> float:
             "steady states need k_on > 0 and k_off > 0, or else exchange=False: with either at 0, "
             "all markers end up on one side of the membrane"
         )
-    extent = np.ptp(space.mesh._unwrapped[0], axis=0).max()
-    drive = equations.gain.max() * equations.mu(equations.rest).max() * extent / 2
+    drive = equations.gain.max() * equations.mu(equations.rest).max() * space.mesh._extent / 2
     return float(1 / drive) if drive else np.inf
 
 

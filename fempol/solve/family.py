@@ -137,9 +137,8 @@ class Dense(Family):
         )
         tangent = lu_solve(factors, np.arange(count + 1) == count, check_finite=False)
         held = self.equations.space.volumes * np.exp(x[-1] + self._bulk @ mu)
-        by_mu = (
-            held @ self._bulk + self._bound
-        ) * mu  # the mass's derivatives; that by a is Σ held
+        drawn = held @ self._bulk
+        by_mu = (drawn + self._bound) * mu  # the mass's derivatives; that by a is Σ held
 
         def step(x: Array) -> Array:
             residual = np.log(self._affinity) + x[-1] + self._rim @ np.exp(x[:-1]) - x[:-1]
@@ -148,7 +147,7 @@ class Dense(Family):
         def instability() -> float:
             """By how much a change of μ at fixed mass comes back larger round the feedback loop."""
             bound = self._bound * mu
-            loop = gain - (held @ self._bulk * mu + bound @ gain) / (held.sum() + bound.sum())
+            loop = gain - (drawn * mu + bound @ gain) / (held.sum() + bound.sum())
             if count <= SMALL or not loop.any():
                 return float(np.linalg.eigvals(loop).real.max() - 1)
             try:

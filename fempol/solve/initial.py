@@ -14,7 +14,7 @@ def initial_state(
 ) -> Array:
     space, mesh = equations.space, equations.space.mesh
     if rho0 is None:
-        rho0 = random_field(seed, np.ptp(mesh._unwrapped[0], axis=0).max(), mesh.period)
+        rho0 = random_field(seed, mesh._extent, mesh.period)
     if space.order == 2:  # values at the mesh's own nodes are linear in between
         rho0 = _with_middles(rho0, len(mesh.points), mesh._edges[0], np.arange(space.size))
         membrane = mesh._membrane
@@ -23,7 +23,11 @@ def initial_state(
         mu0 = _with_middles(mu0, len(own), membrane.edges, np.r_[own, middles[:, 1]].argsort())
     rho = evaluate("rho0", rho0, space.nodes.points)
     mu = evaluate("mu0", mu0, space.nodes.membrane_points)
-    exchange = equations.model.exchange
+    return _scaled(equations, rho, mu, mass)
+
+
+def _scaled(equations: Equations, rho: Array, mu: Array, mass: float | None) -> Array:
+    space, exchange = equations.space, equations.model.exchange
     return equations.join(
         *initial_data(rho, mu, space.volumes, space.lengths, mass=mass, exchange=exchange)
     )
@@ -57,10 +61,7 @@ def continued_state(equations: Equations, start: Result | SteadyState, mass: flo
         raise InputError("start has other nodes than this run; use start.mesh and the same order")
     if start.model.exchange and not exchange:
         raise InputError("start has markers on its membrane, which a model without exchange lacks")
-    mu = mu if start.model.exchange else np.zeros_like(mu)
-    return equations.join(
-        *initial_data(rho, mu, space.volumes, space.lengths, mass=mass, exchange=exchange)
-    )
+    return _scaled(equations, rho, mu if start.model.exchange else np.zeros_like(mu), mass)
 
 
 def guessed_state(equations: Equations, guess: Result | SteadyState, mass: float) -> Array:

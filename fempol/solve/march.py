@@ -82,15 +82,16 @@ class _March:
 
     def _steps(self, progress: bool | None) -> None:
         checkpoint, findings = self._checkpoint, self._checkpoint.findings
-        t_end = checkpoint.t_end
+        t_end, longest = checkpoint.t_end, checkpoint.t_end / FEWEST_STEPS
         stepper = Stepper(
-            self._equations, findings.time, checkpoint.state, checkpoint.rtol, t_end / FEWEST_STEPS
+            self._equations, findings.time, checkpoint.state, checkpoint.rtol, longest
         )
         with progress_bar(progress, t_end, "t = {n:.4g} of {total:.4g}") as bar:
             while findings.status == "unfinished" and findings.time < t_end:
                 self._recorder.commit()
                 start = findings.time
-                stepper.step(t_end, self._watch.longest_step(stepper))
+                stepper.max_step = min(longest, self._watch.longest_step(stepper))
+                stepper.step(t_end)
                 checkpoint.state = stepper.within_last_step(self._watch.follow(stepper))
                 due = np.searchsorted(checkpoint.times, findings.time, side="right")
                 for t in checkpoint.times[:due]:

@@ -65,6 +65,4 @@ class OnDisk:
             self._due = now + max(INTERVAL, 20 * (time.monotonic() - now))
 
     def result(self) -> Result:
-        checkpoint = self.checkpoint
-        frames = storage.stored_frames(self._folder, self.setup, checkpoint.frames)
-        return Result(self.setup, frames, replace(checkpoint.findings))
+        return storage.stored_result(self._folder, self.setup, self.checkpoint)

@@ -102,7 +102,8 @@ def resume(
     """
     folder = Path(folder).absolute()
     setup, checkpoint = storage.read(folder)
-    findings, stored = checkpoint.findings, refusing_unresolved(storage.load(folder))
+    stored = refusing_unresolved(storage.stored_result(folder, setup, checkpoint))
+    findings = checkpoint.findings
     if t_end is not None and positive("t_end", t_end) < findings.time:
         raise InputError(
             f"t_end = {t_end:g} lies before t = {findings.time:g}, where the run stands"

@@ -21,7 +21,7 @@ def leading_modes(
     from the slow ones, so further shifts climb to the fastest rate that the drift could give.
     """
     jacobian, model, mesh = Jacobian(equations, y), equations.model, equations.space.mesh
-    shift = model.D / np.ptp(mesh._unwrapped[0], axis=0).max() ** 2
+    shift = model.D / mesh._extent**2
     fastest = model.D * (equations.gain * equations.mu(y)).max() ** 2
     try:
         solve = jacobian.minus(shift * equations.mass)

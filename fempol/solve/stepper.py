@@ -64,7 +64,7 @@ class Stepper:
     def __init__(self, system: System, t: float, y: Array, rtol: float, max_step: float) -> None:
         self.t, self.y = t, y
         self.steps = 0
-        self._system, self._max_step = system, max_step
+        self._system, self.max_step = system, max_step
         self._tolerance = LOCAL_SHARE * rtol
         self._factoriser = Factoriser(system.ordering)
         self._solve: Solver | None = None
@@ -91,20 +91,25 @@ class Stepper:
         """The mean of y′ over the last step."""
         return self._differences[0]
 
-    def step(self, t_end: float, longest: float = math.inf) -> None:
+    @property
+    def speed(self) -> float:
+        """The size of `slope`, relative to y."""
+        return self._tolerance * self._norm(self.slope)
+
+    def step(self, t_end: float) -> None:
         """Advances by one step, at most to `t_end`. Raises SolverError if none succeeds."""
         if self.steps == MAX_STEPS:
             raise SolverError(f"{MAX_STEPS:,} time steps reached only t = {self.t:.6g}")
         with np.errstate(all="ignore"):  # a step that overflows fails, and is tried shorter
-            self._weights = self._system.error_weights(self.y) / self._tolerance**2
             for _ in range(MAX_FAILURES):
                 left = t_end - self.t
-                h = min(self._h, self._max_step, longest)
+                h = min(self._h, self.max_step)
                 h = left if left < 1.05 * h else min(h, left / 2)
                 if not h > 1e-15 * self.t:
                     break
                 if self._attempt(h):
                     self.t = t_end if h == left else self.t + h
+                    self._weights = self._system.error_weights(self.y) / self._tolerance**2
                     return
         raise SolverError(f"no time step, however short, succeeded at t = {self.t:.6g}")
 

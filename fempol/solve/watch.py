@@ -97,8 +97,7 @@ class Watch:
 
     def _change(self, stepper: Stepper) -> float:
         """The relative change of the state in a mixing time, at the pace of the last step."""
-        weights = self._equations.error_weights(stepper.y)
-        return float(np.sqrt(weights @ stepper.slope**2)) * self._mixing_time
+        return stepper.speed * self._mixing_time
 
     def _is_polarised(self, y: Array) -> bool:
         mu = self._equations.mu(y)

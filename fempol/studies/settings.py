@@ -7,6 +7,7 @@ from typing import Any, Literal
 from ..errors import InputError, finite, suggestion
 from ..formula import Formula
 from ..model import DRIFTS
+from ..solve.runs import STOPS
 
 Kind = Literal["number", "whole", "switch", "text", "path", "name", "formula", "times"]
 
@@ -61,7 +62,7 @@ SETTINGS = {
         "run", "whole", "1 for linear elements (default), 2 for curved quadratic ones"
     ),
     "rtol": Setting("run", "number", "tolerance of the time stepping (default: 1e-4)"),
-    "stop": Setting("run", "text", "end as soon as the cell is so", ("polarised", "steady")),
+    "stop": Setting("run", "text", "end as soon as the cell is so", STOPS),
     "max_mass": Setting("run", "number", "how far to look for a critical mass"),
     "task": Setting("sweep", "text", "default: simulate", ("simulate", "critical-mass")),
     "keep_runs": Setting("sweep", "switch", "whether each run's folder is stored (default: yes)"),

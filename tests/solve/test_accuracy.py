@@ -14,11 +14,6 @@ def error(size, **options):
     return benchmark_error(benchmark_values(benchmark_run(size, **options)))
 
 
-@pytest.fixture(scope="module")
-def fine():
-    return Cell.annulus().mesh(0.05)
-
-
 def test_linear_elements_on_the_benchmark():
     errors = [error(size) for size in (0.2, 0.1, 0.05)]
     assert errors[1] < 1e-3

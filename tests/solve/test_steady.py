@@ -20,11 +20,6 @@ from fempol.fem.equations import Equations
 from fempol.solve.family import Dense
 
 
-@pytest.fixture(scope="module")
-def fine():
-    return Cell.annulus().mesh(0.05)
-
-
 @pytest.mark.parametrize(
     "model",
     [
