@@ -26,8 +26,8 @@ import fempol
 from fempol.crosscheck.cells import BENCHMARK_CELL, benchmark_error, benchmark_run, benchmark_values
 from fempol.fem.algebra import diagonal
 from fempol.fem.equations import Equations
-from fempol.solve.initial import initial_state
-from fempol.solve.stepper import Stepper
+from fempol.transient.bdf import BDF
+from fempol.transient.initial import initial_state
 
 MODEL = fempol.Model()
 
@@ -113,7 +113,7 @@ def stepper():
     inverse = diagonal(1 / equations.weights)
 
     def ours(rtol):
-        marching = Stepper(equations, 0, start, rtol, max_step=0.5)
+        marching = BDF(equations, 0, start, rtol, max_step=0.5)
         while marching.t < 10:
             marching.step(10)
         return marching.y

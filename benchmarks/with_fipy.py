@@ -10,7 +10,7 @@ from fipy.meshes.mesh2D import Mesh2D
 from scipy.sparse.linalg import splu
 
 from fempol.crosscheck.cells import BENCHMARK_CELL
-from fempol.geometry.topology import unique_edges
+from fempol.mesh.topology import unique_edges
 
 MASS, END = 30, 10
 
@@ -41,7 +41,7 @@ def run(mesh, steps):
         mesh.exteriorFaces.value & (np.hypot(centres[0] - 0.6, centres[1] - 0.3) > 1)
     )
     owner = np.asarray(mesh.faceCellIDs[0])[rim]
-    length = np.asarray(mesh._faceAreas)[rim]
+    length = np.asarray(mesh.scaledFaceAreas)[rim]
     depth = np.abs(
         ((centres[:, rim] - mesh.cellCenters.value[:, owner]) * mesh.faceNormals[:, rim]).sum(0)
     )

@@ -8,12 +8,14 @@ result.plot()
 
 from . import crosscheck, reference
 from .errors import FempolWarning, InputError, SolverError
-from .geometry import Cell, Circle, Ellipse, Mesh, Outline, half_line, strip
+from .mesh import Mesh, half_line, strip
 from .model import Model
 from .readers import read_cell, read_cells, read_mesh
 from .results import Branch, Result, SteadyState, load
-from .solve import branch, critical_mass, resume, simulate, steady_state
+from .shapes import Cell, Circle, Ellipse, Outline
+from .steady import branch, critical_mass, steady_state
 from .studies import sweep
+from .transient import resume, simulate
 from .version import __version__
 
 __all__ = [

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..fields import place
-from ..solve import steady_state
+from ..steady import steady_state
 from ..studies import build
 from ..studies.settings import keys_of
 from .flags import add_case, add_command, case_of

@@ -6,8 +6,10 @@ from typing import Any
 
 from .. import plots
 from ..errors import InputError
-from ..geometry import Cell
+from ..mesh import grid_of
 from ..results.drawing import domain
+from ..shapes import Cell
+from ..shapes.cell import loops_of
 from ..studies import build
 from ..studies.settings import keys_of
 from .flags import add_case, add_command, case_of
@@ -49,10 +51,12 @@ def mesh(options: argparse.Namespace) -> None:
     print(f"nodes        {len(made.points)}, of which {len(made.membrane_points)} on the membrane")
     print(f"worst angle  {made.worst_angle:.1f}°")
     picture = output.with_name(f"{output.name}.png")
-    outlines = (
-        [curve._as_given() for curve in geometry._curves] if isinstance(geometry, Cell) else []
-    )
+    loops = loops_of(geometry) if isinstance(geometry, Cell) else []
+    outlines = [loop.polygon if loop.given is None else loop.given for loop in loops]
     plots.mesh_over_outline(
-        domain(made), outlines, f"{output.name}: {len(made.points):,} nodes", picture
+        domain(grid_of(made), made.y_down),
+        outlines,
+        f"{output.name}: {len(made.points):,} nodes",
+        picture,
     )
     print(f"Wrote {output} and {picture}")

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..errors import InputError, SolverError
 from ..results import Result
-from ..solve import resume
 from ..studies import build
 from ..studies.settings import keys_of
+from ..transient import resume
 from .flags import add_case, add_command, case_of, given, is_case_file
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from .. import reference
 from ..fields import Array
-from ..geometry import Cell, Circle, Ellipse
 from ..model import Model
 from ..results import Result
-from ..solve import critical_mass, simulate
+from ..shapes import Cell, Circle, Ellipse
+from ..steady import critical_mass
+from ..transient import simulate
 from .ladder import TOLERANCE, Comparison, compare, describe, extrapolated, shared_mesh
 from .report import Check
 

@@ -13,11 +13,12 @@ from scipy.interpolate import CubicSpline, LinearNDInterpolator
 from .. import plots
 from ..errors import InputError, positive, whole
 from ..fields import Array, Field, random_field
-from ..geometry import Cell, Mesh
+from ..mesh import Mesh
 from ..model import Model
 from ..reference import PolarResult, polar_fv
 from ..results import Result
-from ..solve import simulate
+from ..shapes import Cell
+from ..transient import simulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +63,7 @@ class Comparison:
     @property
     def differences(self) -> dict[str, float]:
         """From the finest elements to the extrapolated volumes."""
-        return self._distances(self.elements[-1], self._limit(self.volumes, 1))
+        return _distances(self, self.elements[-1], _limit(self.volumes, 1))
 
     @property
     def element_orders(self) -> dict[str, float]:
@@ -79,32 +80,12 @@ class Comparison:
         """Whether every one of `differences` is within 0.5%."""
         return all(difference <= TOLERANCE for difference in self.differences.values())
 
-    def _limit(self, ladder: list[Fields], order: int) -> Fields:
-        return {name: extrapolated([level[name] for level in ladder], order) for name in ladder[0]}
-
-    def _distances(self, a: Fields, b: Fields) -> dict[str, float]:
-        def norm(values: Array) -> float:
-            return float(np.sqrt(np.sum(values**2 * (self.r[:, None] if values.ndim == 2 else 1))))
-
-        return {name: norm(a[name] - b[name]) / (norm(self.elements[-1][name]) or 1) for name in a}
-
     def _orders(self, ladder: list[Fields]) -> dict[str, float]:
         """Gmsh's meshes are not nested, so any one ratio of changes scatters. A line fits all."""
-        changes = [self._distances(a, b) for a, b in pairwise(ladder)]
+        changes = [_distances(self, a, b) for a, b in pairwise(ladder)]
         logs = np.log2(np.maximum([list(change.values()) for change in changes], 1e-16))
         slopes = np.polyfit(-np.arange(len(changes)), logs, 1)[0]
         return dict(zip(changes[0], slopes.tolist(), strict=True))
-
-    def _curves(self) -> dict[str, tuple[Array, Array]]:
-        curves = {}
-        for method, spacings, ladder, limit in (
-            ("elements", self.sizes, self.elements, self._limit(self.volumes, 1)),
-            ("volumes", self.spacings, self.volumes, self._limit(self.elements, 2)),
-        ):
-            for name, symbol in (("rho", "ρ"), ("mu", "μ")):
-                errors = [self._distances(level, limit)[name] for level in ladder]
-                curves[f"{method}, {symbol}"] = spacings, np.array(errors)
-        return curves
 
     def __repr__(self) -> str:
         def row(title: str, values: dict[str, float], style: str) -> str:
@@ -116,7 +97,9 @@ class Comparison:
         for size, dr, *pair in zip(
             self.sizes, self.spacings, self.elements, self.volumes, strict=True
         ):
-            lines.append(row(f"size {size:.3g} against Δr {dr:.3g}", self._distances(*pair), ".2e"))
+            lines.append(
+                row(f"size {size:.3g} against Δr {dr:.3g}", _distances(self, *pair), ".2e")
+            )
         lines.append(row("finest against extrapolated volumes", self.differences, ".2e"))
         lines.append(row("order of the elements", self.element_orders, ".2f"))
         lines.append(row("order of the volumes", self.volume_orders, ".2f"))
@@ -127,9 +110,33 @@ class Comparison:
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draws the finest elements beside the extrapolated volumes; saves to `path` if given."""
-        pair = {"elements": self.elements[-1], "extrapolated volumes": self._limit(self.volumes, 1)}
+        pair = {"elements": self.elements[-1], "extrapolated volumes": _limit(self.volumes, 1)}
         methods = {name: (fields["rho"], fields["mu"]) for name, fields in pair.items()}
         return plots.side_by_side(self.r, self.theta, methods, describe(self.model), path)
+
+
+def _limit(ladder: list[Fields], order: int) -> Fields:
+    return {name: extrapolated([level[name] for level in ladder], order) for name in ladder[0]}
+
+
+def _distances(both: Comparison, a: Fields, b: Fields) -> dict[str, float]:
+    def norm(values: Array) -> float:
+        return float(np.sqrt(np.sum(values**2 * (both.r[:, None] if values.ndim == 2 else 1))))
+
+    return {name: norm(a[name] - b[name]) / (norm(both.elements[-1][name]) or 1) for name in a}
+
+
+def error_curves(both: Comparison) -> dict[str, tuple[Array, Array]]:
+    """Each method's spacings, and its distances from the other's limit."""
+    curves = {}
+    for method, spacings, ladder, limit in (
+        ("elements", both.sizes, both.elements, _limit(both.volumes, 1)),
+        ("volumes", both.spacings, both.volumes, _limit(both.elements, 2)),
+    ):
+        for name, symbol in (("rho", "ρ"), ("mu", "μ")):
+            errors = [_distances(both, level, limit)[name] for level in ladder]
+            curves[f"{method}, {symbol}"] = spacings, np.array(errors)
+    return curves
 
 
 def compare(

@@ -9,7 +9,7 @@ from typing import Literal
 from .. import plots
 from ..errors import writing
 from ..version import __version__
-from .ladder import Comparison, describe
+from .ladder import Comparison, describe, error_curves
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,13 @@ class Check:
         allowed = self.tolerance * (abs(self.expected) if self.kind == "relative" else 1)
         return bool({"below": error < 0, "above": error > 0}.get(self.kind, abs(error) <= allowed))
 
-    def _cells(self) -> tuple[str, ...]:
-        expected = {"below": "< ", "above": "> "}.get(self.kind, "") + f"{self.expected:.6g}"
-        tolerances = {"relative": f"{100 * self.tolerance:g}%", "absolute": f"{self.tolerance:g}"}
-        measured = f"{self.measured:.6g}" if self.kind == "relative" else f"{self.measured:.3g}"
-        verdict = "pass" if self.passed else "FAIL"
-        return self.name, expected, measured, tolerances.get(self.kind, "-"), verdict
+
+def _columns(check: Check) -> tuple[str, ...]:
+    expected = {"below": "< ", "above": "> "}.get(check.kind, "") + f"{check.expected:.6g}"
+    tolerances = {"relative": f"{100 * check.tolerance:g}%", "absolute": f"{check.tolerance:g}"}
+    measured = f"{check.measured:.6g}" if check.kind == "relative" else f"{check.measured:.3g}"
+    verdict = "pass" if check.passed else "FAIL"
+    return check.name, expected, measured, tolerances.get(check.kind, "-"), verdict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +56,7 @@ class Report:
 
     def __repr__(self) -> str:
         rows = [("check", "expected", "measured", "tolerance", "verdict")]
-        rows += [check._cells() for check in self.checks]  # type: ignore[misc]
+        rows += [_columns(check) for check in self.checks]  # type: ignore[misc]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
@@ -75,7 +76,7 @@ class Report:
             folder.mkdir(parents=True, exist_ok=True)
             (folder / "verification.json").write_text(json.dumps(table, indent=2) + "\n")
         if self.comparisons:
-            panels = {describe(each.model): each._curves() for each in self.comparisons}
+            panels = {describe(each.model): error_curves(each) for each in self.comparisons}
             plots.convergence(panels, folder / "convergence.png")
         for each in self.comparisons:
             each.plot(folder / f"{describe(each.model).replace(',', '').replace(' ', '-')}.png")

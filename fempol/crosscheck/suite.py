@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import SolverError
 from ..model import Model
-from ..solve.ambient import one_blas_thread, progress_bar
+from ..progress import progress_bar
+from ..threads import one_blas_thread
 from . import cells, flat
 from .report import Check, Report
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..errors import FempolWarning, InputError, whole
 from ..fields import Array, evaluate
-from ..geometry import Mesh
+from ..mesh import Mesh, grid_of
 from ..model import Model
 from .algebra import Matrix, diagonal, rows
 from .drift import Drift
@@ -32,9 +32,9 @@ class Equations:
 
     def __init__(self, mesh: Mesh, model: Model, order: int = 1) -> None:
         _check(mesh, model, order)
-        self.model = model
-        self.space = space = SPACES[order](mesh)
-        self.signal = evaluate("signal", model.signal, space.nodes.membrane_points)
+        self.mesh, self.model = mesh, model
+        self.space = space = SPACES[order](grid_of(mesh))
+        self.signal = evaluate("signal", model.signal, space.nodes.membrane.points)
         self.drift = DRIFTS[model.drift](space, model)
         self.keeps_sign = space.keeps_sign
         self.gain = model.chi / model.D * self.signal
@@ -176,8 +176,7 @@ def _check(mesh: Mesh, model: Model, order: int) -> None:
         raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
     if whole("order", order, 1) not in SPACES:
         raise InputError(f"order must be {' or '.join(map(str, SPACES))}, not {order}")
-    lengths = mesh._membrane.lengths if mesh._dimension > 1 else np.diff(mesh.points[:2, 0])
-    spacing = np.median(lengths) / order
+    spacing = np.median(grid_of(mesh).membrane.spacing) / order
     if model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST:
         warnings.warn(
             f"the mesh's nodes are {spacing:.3g} apart and cannot resolve the length 1/√α = "

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..fields import Array
-from ..geometry import Mesh
+from ..mesh import Grid
 from .algebra import Matrix, diagonal, rows
 from .space import Space
 
@@ -31,10 +31,10 @@ class Linear(Space):
     order = 1
     keeps_sign = True
 
-    def __init__(self, mesh: Mesh) -> None:
-        super().__init__(mesh)
-        self.elements = mesh._cells.T
-        stiffness, self.gram = _assemble(mesh)
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self.elements = grid.cells.T
+        stiffness, self.gram = _assemble(grid)
         upper = sparse.triu(-stiffness, k=1).tocoo()
         carries = upper.data > 0  # a Mesh has no negative weight beyond the round-off of a zero
         self._edges = np.column_stack([upper.row, upper.col])[carries].astype(np.intp)
@@ -44,21 +44,24 @@ class Linear(Space):
         self.stiffness = self._divergence @ self.gradient
         self.mass = diagonal(self.gram.sum(axis=1))
 
-        membrane = mesh._membrane
-        self.membrane_slope = rows(np.array([-1, 1]), membrane.edges, len(membrane.nodes))
-        self.membrane_weights = 1 / membrane.lengths
-        halves = abs(self.membrane_slope).T @ membrane.lengths / 2
-        self.membrane_mass = diagonal(halves if len(membrane.edges) else np.ones(1))
+        membrane = grid.membrane
+        corners = membrane.facets.shape[1]
+        self.membrane_slope = rows(
+            np.array([-1, 1]), membrane.facets[:, [0, -1]], len(membrane.nodes)
+        )
+        self.membrane_weights = 1 / membrane.sizes
+        shares = np.bincount(membrane.facets.ravel(), np.repeat(membrane.sizes, corners))
+        self.membrane_mass = diagonal(shares / corners)
 
     def sampler(self) -> tuple[Array, Matrix]:
-        vectors = self.mesh._vectors(self._edges)
-        points = np.concatenate([self.mesh.points[self._start] + s * vectors for s in GAUSS])
+        vectors = self.grid.vectors(self._edges)
+        points = np.concatenate([self.grid.points[self._start] + s * vectors for s in GAUSS])
         blocks = [diagonal(component / len(GAUSS)) for component in vectors.T for _ in GAUSS]
         return points, sparse.hstack(blocks, format="csr")
 
     def along_membrane(self, edge: Array, s: Array) -> Matrix:
-        ends = self.mesh._membrane.edges[edge]
-        return rows(np.column_stack([1 - s, s]), ends, len(self.membrane_nodes))
+        membrane = self.grid.membrane
+        return rows(membrane.corner_weights(s), membrane.facets[edge], len(self.membrane_nodes))
 
     def transport(self, rho: Array, v: Array) -> Array:
         start, end = rho.take(self._start), rho.take(self._end)
@@ -78,15 +81,15 @@ class Linear(Space):
         return self._divergence @ diagonal((1 - share) * rho[self._start] + share * rho[self._end])
 
 
-def _assemble(mesh: Mesh) -> tuple[Matrix, Matrix]:
+def _assemble(grid: Grid) -> tuple[Matrix, Matrix]:
     """scikit-fem's stiffness and mass matrices, joined across a strip's seam."""
     import skfem
     from skfem.models import laplace, mass
 
-    points, cells, node = mesh._unwrapped
-    kind = skfem.MeshLine1 if mesh._dimension == 1 else skfem.MeshTri1
+    points, cells, node = grid.unwrapped
+    kind = skfem.MeshLine1 if grid.dimension == 1 else skfem.MeshTri1
     plain = kind((points - points[0]).T.copy(), cells.T.copy())
     basis = skfem.Basis(plain, plain.elem(), intorder=2)
-    join = rows(np.ones(1), node[:, None], len(mesh.points))
+    join = rows(np.ones(1), node[:, None], len(grid.points))
     stiffness, gram = (join.T @ form.assemble(basis) @ join for form in (laplace, mass))
     return stiffness, gram

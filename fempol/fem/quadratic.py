@@ -7,7 +7,8 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..fields import Array, place
-from ..geometry import Mesh
+from ..mesh import Grid
+from ..mesh.membrane import CurveMembrane
 from .algebra import Matrix, diagonal, rows
 from .space import Space
 
@@ -23,11 +24,11 @@ class Quadratic(Space):
     order = 2
     keeps_sign = False
 
-    def __init__(self, mesh: Mesh) -> None:
-        super().__init__(mesh)
-        self._phi, self._dphi, weights = _reference_element(mesh._dimension)
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self._phi, self._dphi, weights = _reference_element(grid.dimension)
         self._flat_dphi = self._dphi.reshape(-1, self._phi.shape[1])
-        self.elements = np.hstack([mesh._cells, len(mesh.points) + mesh._edges[1]]).T.copy()
+        self.elements = np.hstack([grid.cells, len(grid.points) + grid.edges[1]]).T.copy()
         pairs = self.elements[:, None] * self.size + self.elements
         keys, self._slots = np.unique(pairs.ravel(), return_inverse=True)
         self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, self.size)))
@@ -35,7 +36,7 @@ class Quadratic(Space):
         spokes = np.column_stack(
             [np.tile(self.elements[0], len(self.elements)), self.elements.ravel()]
         )
-        offsets = self.nodes._vectors(spokes).T.reshape(-1, *self.elements.shape)
+        offsets = self.nodes.vectors(spokes).T.reshape(-1, *self.elements.shape)
         self._points = self.nodes.points[self.elements[0]].T[:, None] + self._phi @ offsets
         self._jacobian = self._dphi[:, None] @ offsets  # ∂x_j/∂ξ_i, by (i, j, point, element)
         volume, self._metric = _volume_and_metric(self._jacobian)
@@ -52,16 +53,19 @@ class Quadratic(Space):
         )
         self._advection = np.einsum("iqa,qb->abiq", self._dphi, self._phi)
 
-        membrane = mesh._membrane
+        membrane = grid.membrane
+        if not isinstance(membrane, CurveMembrane):
+            self.membrane_slope, self.membrane_weights = diagonal(np.zeros(1)), np.ones(1)
+            self.membrane_mass = diagonal(np.ones(1))
+            return
         abscissae, weights = np.polynomial.legendre.leggauss(4)
-        edge = np.repeat(np.arange(len(membrane.edges)), len(weights))
-        s, ds = (np.tile(x / 2, len(membrane.edges)) for x in (abscissae + 1, weights))
+        edge = np.repeat(np.arange(len(membrane.facets)), len(weights))
+        s, ds = (np.tile(x / 2, len(membrane.facets)) for x in (abscissae + 1, weights))
         speed = np.linalg.norm(membrane.tangent(edge, s), axis=1)
         values = self.along_membrane(edge, s)
         self.membrane_slope = self._on_edges(edge, [4 * s - 3, 4 - 8 * s, 4 * s - 1])
         self.membrane_weights = ds / speed
-        gram = (values.T @ diagonal(ds * speed) @ values).tocsr()
-        self.membrane_mass = gram if len(membrane.edges) else diagonal(np.ones(1))
+        self.membrane_mass = (values.T @ diagonal(ds * speed) @ values).tocsr()
 
     def _assembled(self, products: Array, coefficients: Array) -> Matrix:
         """The matrix whose elements sum `products` of two basis functions times `coefficients`."""
@@ -92,7 +96,9 @@ class Quadratic(Space):
         return self._on_edges(edge, [(1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1)])
 
     def _on_edges(self, edge: Array, shapes: list[Array]) -> Matrix:
-        start_middle_end = self.nodes._membrane.edges.reshape(-1, 4)[:, [0, 1, 3]]
+        if not self.grid.membrane.has_extent:
+            return rows(np.ones((len(edge), 1)), np.zeros(1), 1)
+        start_middle_end = self.nodes.membrane.facets.reshape(-1, 4)[:, [0, 1, 3]]
         return rows(np.column_stack(shapes), start_middle_end[edge], len(self.membrane_nodes))
 
     def transport(self, rho: Array, v: Array) -> Array:

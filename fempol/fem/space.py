@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..fields import Array
-from ..geometry import Mesh
+from ..mesh import Grid
 from .algebra import Matrix
 from .dissection import nested_dissection
 
@@ -33,18 +33,18 @@ class Space(ABC):
     membrane_slope: Matrix  # from values on the membrane to their derivatives along it,
     membrane_weights: Array  # and the weights that integrate products of two of those
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh = mesh
-        self.nodes = mesh._nodes_of(self.order)
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.nodes = grid.nodes_of(self.order)
         self.size = len(self.nodes.points)
-        self.membrane_nodes = self.nodes._membrane.nodes
+        self.membrane_nodes = self.nodes.membrane.nodes
 
     @cached_property
     def ordering(self) -> Array | None:
         """An order of the nodes that keeps the factors of a large mesh's matrices sparse."""
-        if self.size < DISSECTED or self.mesh._dimension != 2:
+        if self.size < DISSECTED or self.grid.dimension != 2:
             return None
-        return nested_dissection(self.mesh.points[self.mesh._cells].mean(axis=1), self.elements)
+        return nested_dissection(self.grid.points[self.grid.cells].mean(axis=1), self.elements)
 
     @cached_property
     def volumes(self) -> Array:

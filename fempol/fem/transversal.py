@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..fields import Array
 from ..model import Model
-from .algebra import Matrix, diagonal, rows
+from .algebra import Matrix, diagonal
 from .drift import Drift
 from .space import Space
 
@@ -15,13 +15,8 @@ class Transversal(Drift):
 
     def __init__(self, space: Space, model: Model) -> None:
         points, to_samples = space.sampler()
-        membrane = space.mesh._membrane
-        if len(membrane.edges):
-            edge, s, towards = membrane.nearest(points)
-            speed = space.along_membrane(edge, s)
-        else:
-            towards = membrane.points - points
-            speed = rows(np.ones((len(points), 1)), np.zeros(1), 1)
+        facet, s, towards = space.grid.membrane.nearest(points)
+        speed = space.along_membrane(facet, s)
         # A point on the membrane itself belongs to an edge along it, which the drift crosses.
         on_membrane = 1e-7 * np.ptp(points, axis=0).max()
         distance = np.linalg.norm(towards, axis=1)

@@ -10,8 +10,10 @@ import numpy as np
 import shapely
 
 from ..errors import FempolWarning, InputError, listed, non_negative, positive, suggestion
-from ..geometry import Cell, Curve, Outline
-from ..geometry.repair import largest
+from ..shapes import Cell, Curve
+from ..shapes.curves import loop_of, moved
+from ..shapes.outline import fitted
+from ..shapes.repair import largest
 from .geojson import read_geojson
 from .imagej import read_roi, read_roi_set
 from .masks import read_mask
@@ -142,13 +144,13 @@ class CellFile:
                 ring, source = self._paired(membrane, notes), self._nuclei
             nucleus = None if ring is None else self._curve(ring, source, notes)
             curves = [membrane] if nucleus is None else [membrane, _clear(nucleus, membrane, notes)]
-            membrane, *rest = (curve._moved(self._scale, np.zeros(2)) for curve in curves)
+            membrane, *rest = (moved(curve, self._scale, np.zeros(2)) for curve in curves)
             return Cell(membrane, *rest, y_down=contents.y_down), notes
 
     def _curve(self, ring: Ring, source: Contents, notes: list[str]) -> Curve:
         if isinstance(ring, Curve):
             return ring
-        outline, note = Outline._with_note(ring, self._smoothing, pixel=bool(source.image_size))
+        outline, note = fitted(ring, self._smoothing, pixel=bool(source.image_size))
         notes += [note] if note else []
         return outline
 
@@ -178,7 +180,9 @@ class CellFile:
 
 
 def _polygon(ring: Ring) -> shapely.Geometry:
-    return shapely.make_valid(shapely.Polygon(ring._polygon() if isinstance(ring, Curve) else ring))
+    return shapely.make_valid(
+        shapely.Polygon(loop_of(ring).polygon if isinstance(ring, Curve) else ring)
+    )
 
 
 def _clear(nucleus: Curve, membrane: Curve, notes: list[str]) -> Curve:
@@ -193,7 +197,7 @@ def _clear(nucleus: Curve, membrane: Curve, notes: list[str]) -> Curve:
     notes.append(
         f"its nucleus touches the membrane, and is trimmed by {1 - trimmed.area / inner.area:.1%}"
     )
-    return Outline._with_note(shapely.get_coordinates(largest(trimmed).exterior), gap, gap)[0]
+    return fitted(shapely.get_coordinates(largest(trimmed).exterior), gap, gap)[0]
 
 
 def _read(name: str | Path) -> Contents:

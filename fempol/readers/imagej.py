@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ..errors import InputError
-from ..geometry import Ellipse
+from ..shapes import Ellipse
 from .shapes import Contents, Shape, from_rings
 from .source import MAX_TEXT, check_file, parsing
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..geometry import Mesh
-from ..geometry.foreign import Groups
+from ..mesh import Mesh
+from ..mesh.conversion import Groups
 from .source import MAX_FILE, check_file, naming, parsing, read_text
 
 _SUFFIXES = (".msh", ".vtu", ".xdmf", ".xmf")

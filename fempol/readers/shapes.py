@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..fields import Array
-from ..geometry import Curve
+from ..shapes import Curve
 
 Ring = Array | Curve
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields import Array
-from ..geometry import Ellipse
+from ..shapes import Ellipse
 from .rows import Row, is_number, is_value, number_reader, split_rows
 from .shapes import Contents, Shape
 from .source import read_text

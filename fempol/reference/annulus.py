@@ -24,7 +24,7 @@ class RadialState:
 
     def rho(self, r: ArrayLike) -> Array:
         """ρ at the radius r: it is proportional to exp(χφ/D), where the drift is ∇φ."""
-        rise = self._shape(0, np.asarray(r))[0] - self._shape(0, np.asarray(self.r_max))[0]
+        rise = _shape(self, 0, np.asarray(r))[0] - _shape(self, 0, np.asarray(self.r_max))[0]
         return self.mu / affinity(self.model) * np.exp(gain(self.model) * self.mu * rise)
 
     @property
@@ -36,13 +36,14 @@ class RadialState:
         bound = self.r_max * self.mu * self.model.exchange
         return float(2 * np.pi * (half * weights @ (r * self.rho(r)) + bound))
 
-    def _shape(self, m: int, r: Array) -> tuple[Array, Array]:
-        """For the source cos mθ: the potential g_m, and the radial speed, 1 at the membrane."""
-        if self.model.drift == "transversal":
-            return r * (m == 0), np.ones_like(r)
-        values, slopes = _regular_at_wall(m, np.sqrt(self.model.alpha), self.r_min, self.r_max, r)
-        _, rim = _regular_at_wall(m, np.sqrt(self.model.alpha), self.r_min, self.r_max, self.r_max)
-        return values / rim, slopes / rim
+
+def _shape(state: RadialState, m: int, r: Array) -> tuple[Array, Array]:
+    """For the source cos mθ: the potential g_m, and the radial speed, 1 at the membrane."""
+    if state.model.drift == "transversal":
+        return r * (m == 0), np.ones_like(r)
+    values, slopes = _regular_at_wall(m, np.sqrt(state.model.alpha), state.r_min, state.r_max, r)
+    _, rim = _regular_at_wall(m, np.sqrt(state.model.alpha), state.r_min, state.r_max, state.r_max)
+    return values / rim, slopes / rim
 
 
 def _regular_at_wall(m: int, k: float, a: float, b: float, r: Array | float) -> tuple[Array, Array]:
@@ -97,7 +98,7 @@ def annulus_critical_mass(
     """The mass from which that wave grows: in closed form if there is one, else from its rate."""
     mode, walls = whole("mode", mode, 1), radii(r_min, r_max)
     if is_balanced(model):
-        response = float(RadialState(model, 0, *walls)._shape(mode, np.asarray(r_max))[0])
+        response = float(_shape(RadialState(model, 0, *walls), mode, np.asarray(r_max))[0])
         return RadialState(model, threshold(model, response), *walls).mass
 
     def rate(mu: float) -> float:
@@ -121,8 +122,8 @@ def _growth_rate(state: RadialState, m: int, count: int = 56) -> float:
 
     rho, mu = np.eye(count, count + 1), np.eye(count + 1)[-1]
     pull = gain(model) * state.rho(r)
-    potential, speed = state._shape(m, r)
-    carried = gain(model) * state.mu * state._shape(0, r)[1]
+    potential, speed = _shape(state, m, r)
+    carried = gain(model) * state.mu * _shape(state, 0, r)[1]
     flux = model.D * (derivative @ rho - carried[:, None] * rho - np.outer(pull * speed, mu))
     around = model.D * (rho - np.outer(pull * potential, mu))
     change = (derivative @ (r[:, None] * flux) - m**2 * around / r[:, None]) / r[:, None]

@@ -7,43 +7,47 @@ import numpy as np
 
 from .. import plots
 from ..fields import Array
-from ..geometry import Mesh
-from ..geometry.topology import cross
+from ..mesh import Grid
 from ..model import Model
+from ..polygons import cross
 
 
 @lru_cache(maxsize=1)
-def domain(mesh: Mesh) -> plots.Domain:
-    points, cells, node = mesh._unwrapped
-    membrane = mesh._membrane
-    start = membrane.points[membrane.edges[:, 0]]
-    if mesh.period:
-        start = start % [np.inf, mesh.period]
-    walls = mesh._boundary[~mesh._on_membrane] if mesh._dimension > 1 else np.empty((0, 2), int)
-    wall_start = mesh.points[walls[:, 0]]
+def domain(grid: Grid, y_down: bool) -> plots.Domain:
+    points, cells, node = grid.unwrapped
+    on_membrane, facets, _ = grid.membrane.unwrapped
+    walls = grid.boundary[~grid.on_membrane][:, [0, -1]]
+    wall_start = grid.points[walls[:, 0]]
     return plots.Domain(
         points,
         cells,
         node,
-        np.stack([start, start + membrane.chords], axis=1),
-        membrane.edges,
-        np.stack([wall_start, wall_start + mesh._vectors(walls)], axis=1),
-        mesh.y_down,
+        on_membrane[facets],
+        grid.membrane.facets,
+        np.stack([wall_start, wall_start + grid.vectors(walls)], axis=1),
+        y_down,
     )
 
 
 def snapshot(
-    mesh: Mesh, model: Model, rho: Array, mu: Array, c: Array | None, source: Array, title: str
+    grid: Grid,
+    y_down: bool,
+    model: Model,
+    rho: Array,
+    mu: Array,
+    c: Array | None,
+    source: Array,
+    title: str,
 ) -> plots.Snapshot:
     """`source` is Sμ at the membrane's nodes."""
-    drift = _towards_membrane(mesh, source) if c is None else _gradient(mesh, c)
+    drift = _towards_membrane(grid, source) if c is None else _gradient(grid, c)
     name = "μ" if model.exchange else "ρ"
-    return plots.Snapshot(domain(mesh), rho, mu, drift, f"{name} on the membrane", title)
+    return plots.Snapshot(domain(grid, y_down), rho, mu, drift, f"{name} on the membrane", title)
 
 
-def _gradient(mesh: Mesh, c: Array) -> Callable[[Array, Array], Array]:
+def _gradient(grid: Grid, c: Array) -> Callable[[Array, Array], Array]:
     def drift(_: Array, triangles: Array) -> Array:
-        points, cells, node = mesh._unwrapped
+        points, cells, node = grid.unwrapped
         corners = cells[triangles]
         opposite = points[corners[:, [2, 0, 1]]] - points[corners[:, [1, 2, 0]]]
         turned = np.einsum("tk,tkd->td", c[node[corners]], opposite)
@@ -52,10 +56,10 @@ def _gradient(mesh: Mesh, c: Array) -> Callable[[Array, Array], Array]:
     return drift
 
 
-def _towards_membrane(mesh: Mesh, source: Array) -> Callable[[Array, Array], Array]:
+def _towards_membrane(grid: Grid, source: Array) -> Callable[[Array, Array], Array]:
     def drift(points: Array, _: Array) -> Array:
-        edge, s, towards = mesh._membrane.nearest(points)
-        start, end = source[mesh._membrane.edges[edge].T]
+        edge, s, towards = grid.membrane.nearest(points)
+        start, end = source[grid.membrane.facets[edge].T]
         distance = np.maximum(np.linalg.norm(towards, axis=1), np.finfo(float).tiny)
         return towards / distance[:, None] * ((1 - s) * start + s * end)[:, None]
 

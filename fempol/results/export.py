@@ -8,28 +8,26 @@ import numpy as np
 
 from ..errors import writing
 from ..fields import Array
-from ..geometry import Mesh
+from ..mesh import Grid
+
+_SIMPLICES = ("vertex", "line", "triangle")  # by dimension
 
 
-def export(mesh: Mesh, frames: Array, folder: Path) -> None:
+def export(grid: Grid, frames: Array, folder: Path) -> None:
     """Writes run.pvd, the VTU files that it lists, series.csv and membrane.csv."""
     with writing(folder):
         (folder / "vtu").mkdir(parents=True, exist_ok=True)
-        _write_paraview(mesh, frames, folder)
-        _write_tables(mesh, frames, folder)
+        _write_paraview(grid, frames, folder)
+        _write_tables(grid, frames, folder)
 
 
-def _write_paraview(mesh: Mesh, frames: Array, folder: Path) -> None:
+def _write_paraview(grid: Grid, frames: Array, folder: Path) -> None:
     import meshio
 
-    points, cells, node = mesh._unwrapped
-    membrane = mesh._membrane
-    on_membrane, where, lines = membrane.points, np.arange(len(membrane.nodes)), membrane.edges
-    if mesh.period:  # the last edge ends a period above where the first starts
-        on_membrane = np.vstack([on_membrane, on_membrane[0] + [0, mesh.period]])
-        lines, where = np.column_stack([where, where + 1]), np.r_[where, 0]
-    bulk_cells = [("triangle" if mesh._dimension == 2 else "line", cells)]
-    membrane_cells = [("line", lines) if len(lines) else ("vertex", where[:, None])]
+    points, cells, node = grid.unwrapped
+    on_membrane, facets, where = grid.membrane.unwrapped
+    bulk_cells = [(_SIMPLICES[grid.dimension], cells)]
+    membrane_cells = [(_SIMPLICES[grid.dimension - 1], facets)]
     names = [name for name in ("rho", "c") if name in (frames.dtype.names or ())]
 
     index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
@@ -41,7 +39,7 @@ def _write_paraview(mesh: Mesh, frames: Array, folder: Path) -> None:
         }
         for part, (name, (xy, blocks, data)) in enumerate(parts.items()):
             file = f"vtu/{name}_{number:05d}.vtu"
-            xyz = np.pad(xy, ((0, 0), (0, 3 - mesh._dimension)))
+            xyz = np.pad(xy, ((0, 0), (0, 3 - grid.dimension)))
             meshio.vtu.write(folder / file, meshio.Mesh(xyz, blocks, point_data=data))
             time = repr(float(frame["t"]))
             ElementTree.SubElement(
@@ -51,8 +49,8 @@ def _write_paraview(mesh: Mesh, frames: Array, folder: Path) -> None:
     ElementTree.ElementTree(index).write(folder / "run.pvd", "utf-8", xml_declaration=True)
 
 
-def _write_tables(mesh: Mesh, frames: Array, folder: Path) -> None:
-    axes = "xy"[: mesh._dimension]
+def _write_tables(grid: Grid, frames: Array, folder: Path) -> None:
+    axes = "xy"[: grid.dimension]
     series = {name: frames[name] for name in ("t", "mass", "membrane_mass", "cap_share")}
     for name in ("centroid", "cap_position"):
         series |= {f"{name}_{axis}": frames[name][:, i] for i, axis in enumerate(axes)}
@@ -60,7 +58,7 @@ def _write_tables(mesh: Mesh, frames: Array, folder: Path) -> None:
     with (folder / "series.csv").open("w", newline="") as file:
         csv.writer(file).writerows([series, *np.column_stack(list(series.values())).tolist()])
 
-    places = np.column_stack([mesh._membrane.arclength, mesh.membrane_points])
+    places = np.column_stack([grid.membrane.arclength, grid.membrane.points])
     with (folder / "membrane.csv").open("w", newline="") as file:
         table = csv.writer(file)
         table.writerow(["t", "arclength", *axes, "mu"])

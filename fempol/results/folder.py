@@ -22,7 +22,7 @@ from scipy.spatial import KDTree
 from ..errors import InputError, writing
 from ..fields import Array
 from ..formula import Formula
-from ..geometry import Mesh
+from ..mesh import Grid, Mesh, grid_of
 from ..model import Model
 from ..version import __version__
 from .files import flush, lock, replacing
@@ -91,10 +91,11 @@ def read(folder: Path) -> tuple[Setup, Checkpoint]:
         with np.load(folder / "setup.npz", allow_pickle=False) as stored:
             points, cells, boundary, on_membrane, bulge = (stored[name] for name in _MESH_ARRAYS)
             values = stored["signal"]
-        mesh = Mesh(points, cells, boundary, on_membrane, bulge, **run["mesh"])
+        grid = Grid(points, cells, boundary, on_membrane, bulge, run["mesh"]["period"])
+        mesh = Mesh(grid, run["mesh"]["y_down"])
         signal = run["model"].pop("signal")
         if signal is None:
-            signal = StoredSignal(mesh._nodes_of(run["order"]).membrane_points, values)
+            signal = StoredSignal(grid.nodes_of(run["order"]).membrane.points, values)
         model = Model(**run["model"], signal=Formula(signal) if isinstance(signal, str) else signal)
         with np.load(folder / "checkpoint.npz", allow_pickle=False) as stored:
             rest = json.loads(stored["json"].tobytes())
@@ -136,8 +137,7 @@ def create(folder: Path, setup: Setup, checkpoint: Checkpoint, seed: int) -> Non
         "mass": setup.mass,
         "seed": seed,
     }
-    arrays = mesh.points, mesh._cells, mesh._boundary, mesh._on_membrane, mesh._bulge
-    named: dict[str, Any] = dict(zip(_MESH_ARRAYS, arrays, strict=True))
+    named: dict[str, Any] = {name: getattr(grid_of(mesh), name) for name in _MESH_ARRAYS}
     with writing(folder):
         exists = folder.is_dir()
         draft = (folder if exists else folder.parent) / f".fempol-{uuid.uuid4().hex}"

@@ -9,7 +9,7 @@ import numpy as np
 from .. import plots
 from ..errors import InputError
 from ..fields import Array, place
-from ..geometry import Mesh
+from ..mesh import Grid, Mesh, grid_of
 from ..model import Model
 from .drawing import snapshot
 from .export import export
@@ -38,8 +38,8 @@ class Setup:
     mass: float
 
     @property
-    def nodes(self) -> Mesh:
-        return self.mesh._nodes_of(self.order)
+    def nodes(self) -> Grid:
+        return grid_of(self.mesh).nodes_of(self.order)
 
     @property
     def frame_type(self) -> np.dtype[Any]:
@@ -87,6 +87,11 @@ class Result:
         return self._setup.model
 
     @property
+    def order(self) -> int:
+        """The order of the run's elements."""
+        return self._setup.order
+
+    @property
     def points(self) -> Array:
         """Where `rho` and `c` are: the mesh's points, then with order=2 its edges' middles."""
         return self._setup.nodes.points
@@ -99,7 +104,7 @@ class Result:
     @property
     def membrane_points(self) -> Array:
         """Where `mu` is, in order along the membrane."""
-        return self._setup.nodes.membrane_points
+        return self._setup.nodes.membrane.points
 
     @property
     def t(self) -> Array:
@@ -173,20 +178,25 @@ class Result:
         return self._findings.time if since is None else since
 
     @property
+    def seeded_by_mesh(self) -> bool:
+        """Whether it polarised from a state so even that the mesh chose when and where."""
+        return self._findings.seeded_by_mesh and self.polarisation_time is not None
+
+    @property
     def status(self) -> str:
         """Why it ended: finished, polarised, steady, unresolved, failed, or unfinished."""
         return self._findings.status
 
     def __repr__(self) -> str:
         lines = [self._verdict()]
-        if self._findings.seeded_by_mesh and self.polarisation_time is not None:
+        if self.seeded_by_mesh:
             lines.append(
                 "The membrane was even to within the mesh's error before that, so the mesh chose "
                 "when and where. Start from less symmetric data."
             )
         if len(self.t):
             line = f"At t = {self.t[-1]:.4g} the peak on the membrane is {self.mu[-1].max():.4g}"
-            if self.mesh._dimension > 1:
+            if self._setup.nodes.membrane.has_extent:
                 line += (
                     f", and a tenth of the membrane holds {self.cap_share[-1]:.0%} of its markers"
                 )
@@ -207,14 +217,14 @@ class Result:
 
     def _cap_count(self) -> int:
         """How many separate stretches of membrane end up far denser than the mean."""
-        membrane, mu = self._setup.nodes._membrane, self.mu[-1]
-        mean = mu[membrane.edges].mean(axis=1) @ membrane.lengths / self.mesh.membrane_length
-        start, end = mu[membrane.edges.T] > 5 * mean
+        membrane, mu = self._setup.nodes.membrane, self.mu[-1]
+        mean = mu[membrane.facets].mean(axis=1) @ membrane.sizes / self.mesh.membrane_length
+        start, end = mu[membrane.facets[:, [0, -1]].T] > 5 * mean
         return int((end & ~start).sum())
 
     def _verdict(self) -> str:
         when = self.polarisation_time
-        if self.mesh._dimension == 1:
+        if not self._setup.nodes.membrane.has_extent:
             return "Not polarised: the half-line's membrane is a single point."
         if when is None:
             return f"Not polarised by t = {self._findings.time:.4g}."
@@ -251,14 +261,14 @@ class Result:
         c = None if self.c is None else self.c[frame]
         source = self._setup.signal * self.mu[frame]
         fields = self.rho[frame], self.mu[frame], c, source
-        return snapshot(self._setup.nodes, self.model, *fields, title)
+        return snapshot(self._setup.nodes, self.mesh.y_down, self.model, *fields, title)
 
     def _history(self) -> plots.History:
         if not len(self.t):
             raise InputError("this run has not reached a saved time, so there is nothing to draw")
         return plots.History(
             self.t,
-            self._setup.nodes._membrane.arclength,
+            self._setup.nodes.membrane.arclength,
             self.mu,
             self.cap_share,
             self.membrane_mass / self._setup.mass,

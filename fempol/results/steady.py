@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import plots
+from ..errors import InputError
 from ..fields import Array, place
-from ..geometry import Mesh
+from ..mesh import Grid, Mesh
 from ..model import Model
-from .drawing import domain, snapshot
+from .drawing import snapshot
+from .result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +46,7 @@ class SteadyState:
     mu_modes: Array
     cap_position: Array
     resolved: bool
-    _nodes: Mesh
+    _nodes: Grid
     _signal: Array
 
     @property
@@ -55,7 +57,7 @@ class SteadyState:
     @property
     def membrane_points(self) -> Array:
         """Where `mu` is, in order along the membrane."""
-        return self._nodes.membrane_points
+        return self._nodes.membrane.points
 
     @property
     def stable(self) -> bool:
@@ -75,12 +77,11 @@ class SteadyState:
         """Draws the state beside its leading mode; saves the figure to `path` if given."""
         title = f"{'stable' if self.stable else 'unstable'} steady state, mass {self.mass:.5g}"
         source = self._signal * self.mu
-        state = snapshot(self._nodes, self.model, self.rho, self.mu, self.c, source, title)
+        y_down = self.mesh.y_down
+        state = snapshot(self._nodes, y_down, self.model, self.rho, self.mu, self.c, source, title)
         title = f"leading mode, growth rate {self.growth_rates[0]:.3g}"
         fields = self.rho_modes[0].real, self.mu_modes[0].real
-        mode = plots.Snapshot(
-            domain(self._nodes), *fields, None, state.mu_label, title, signed=True
-        )
+        mode = plots.Snapshot(state.domain, *fields, None, state.mu_label, title, signed=True)
         return plots.state_and_mode(state, mode, self.cap_position, path)
 
 
@@ -133,3 +134,14 @@ class Branch:
         """Draws the bifurcation diagram; saves it to `path` if given."""
         label = "μ" if self.states[0].model.exchange else "ρ on the membrane"
         return plots.bifurcation_diagram(self.mass, self.peak, self.growth_rate, label, path)
+
+
+def last_fields(name: str, source: Result | SteadyState) -> tuple[Array, Array]:
+    """ρ and μ of a steady state, or at a result's last saved time."""
+    if isinstance(source, SteadyState):
+        return source.rho, source.mu
+    if not isinstance(source, Result):
+        raise InputError(f"{name} must be a Result or a SteadyState, not {type(source).__name__}")
+    if not len(source.t):
+        raise InputError(f"{name} has no saved time")
+    return source.rho[-1], source.mu[-1]

@@ -6,11 +6,13 @@ from typing import Any
 
 from ..errors import InputError
 from ..formula import Formula
-from ..geometry import Cell, Ellipse, Mesh
+from ..mesh import Mesh
 from ..model import Model
 from ..readers import CellFile, is_mesh_file, read_cell, read_mesh
 from ..results import Result, load
-from ..solve import critical_mass, simulate
+from ..shapes import Cell, Ellipse
+from ..steady import critical_mass
+from ..transient import simulate
 from .case import Settings
 from .settings import SETTINGS, keys_of
 
@@ -104,7 +106,7 @@ def run(mesh: Mesh, settings: Settings, **options: Any) -> Result:
     defaults: Settings = {"t_end": max(settings.get("t_eval") or [DEFAULT_END])}
     if "start" in settings:
         given["start"] = load(settings["start"])
-        defaults["order"] = given["start"]._setup.order
+        defaults["order"] = given["start"].order
     elif "rho0" not in settings:
         defaults["mass"] = DEFAULT_MASS
     return simulate(mesh, model_of(settings), **(defaults | given | options))

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, SolverError
-from ..geometry import Cell, Mesh
+from ..mesh import Mesh, grid_of
 from ..readers import CellFile
 from ..results import Result, load
+from ..shapes import Cell
+from ..shapes.cell import loops_of
 from . import build
 from .case import Case, Settings
 from .settings import keys_of
@@ -115,9 +117,10 @@ def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
     if isinstance(geometry, str):
         return geometry
     if isinstance(geometry, Cell):
-        arrays = [curve._polygon() for curve in geometry._curves]
+        arrays = [loop.polygon for loop in loops_of(geometry)]
     else:
-        arrays = [geometry.points, geometry._cells, geometry._on_membrane]
+        grid = grid_of(geometry)
+        arrays = [grid.points, grid.cells, grid.on_membrane]
     if start is not None:
         stored = load(start)
         arrays += [stored.rho[-1:], stored.mu[-1:]]
@@ -155,6 +158,6 @@ def _findings(result: Result) -> Row:
         *(result.resolved, result.resolved_until, result.mass_drift),
     )
     row = dict(zip(COLUMNS["simulate"], values, strict=True)) | {"status": result.status}
-    if result._findings.seeded_by_mesh and result.polarisation_time is not None:
+    if result.seeded_by_mesh:
         row["reason"] = "the mesh chose when and where: the membrane was even to within its error"
     return row

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ..errors import InputError, finite, suggestion
 from ..formula import Formula
 from ..model import DRIFTS
-from ..solve.runs import STOPS
+from ..transient.runs import STOPS
 
 Kind = Literal["number", "whole", "switch", "text", "path", "name", "formula", "times"]
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, whole, writing
-from ..geometry import Cell, Mesh
+from ..mesh import Mesh
+from ..progress import progress_bar
 from ..results.files import lock, replacing
-from ..solve.ambient import progress_bar
+from ..shapes import Cell
 from ..version import __version__
 from . import executors, summary
 from .case import Case, case_from, read_case

@@ -8,9 +8,10 @@ from scipy.special import i1, ivp
 import fempol
 from fempol.fem import space
 from fempol.fem.equations import Equations
-from fempol.fem.gauges import Gauges
 from fempol.fem.linear import bernoulli
-from fempol.solve.initial import initial_state
+from fempol.fem.observables import CapFinder
+from fempol.mesh import grid_of
+from fempol.transient.initial import initial_state
 
 
 def test_bernoulli_neither_overflows_nor_divides_by_zero():
@@ -79,15 +80,17 @@ def test_the_nearest_point_of_an_ellipse(ellipse):
     distances = np.abs(3 * np.cos(angle) + 2j * np.sin(angle) - (points @ [1, 1j])[:, None]).min(
         axis=1
     )
-    assert np.hypot(*ellipse._membrane.nearest(points)[2].T) == pytest.approx(distances, abs=1e-3)
+    assert np.hypot(*grid_of(ellipse).membrane.nearest(points)[2].T) == pytest.approx(
+        distances, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(("order", "tolerance"), [(1, 2e-4), (2, 1e-5)])
 @pytest.mark.parametrize("angle", [0, 2.1])
 def test_the_cap_of_a_cosine(annulus, angle, order, tolerance):
     equations = Equations(annulus, fempol.Model(), order)
-    z = equations.space.nodes.membrane_points @ [1, 1j]
-    share, where = Gauges(equations).cap(1 + 0.8 * np.cos(np.angle(z) - angle))
+    z = equations.space.nodes.membrane.points @ [1, 1j]
+    share, where = CapFinder(equations.space).cap(1 + 0.8 * np.cos(np.angle(z) - angle))
     assert share == pytest.approx(0.1 + 0.8 * np.sin(np.pi / 10) / np.pi, abs=tolerance)
     assert where @ [1, 1j] == pytest.approx(2.5 * np.exp(1j * angle), abs=0.02)
 

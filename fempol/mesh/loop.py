@@ -1,0 +1,21 @@
+"""What the mesher needs of a closed curve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..fields import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A simple closed curve, run through anticlockwise by a parameter of period 1."""
+
+    at: Callable[[Array], Array]  # the points, of shape (n, 2), at parameters in [0, 1]
+    knots: Array  # rising parameters in [0, 1), from 0, whose polygon follows the curve closely
+    corners: Array  # the knots at which it has a corner; a mesh has a node at each
+    perimeter: float
+    given: Array | None = None  # the polygon that it was made from, if it was
+
+    @property
+    def polygon(self) -> Array:
+        return self.at(self.knots)

@@ -1,0 +1,234 @@
+"""The membrane of a grid, in its kinds: a point, a curve, or a periodic line."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..fields import Array
+from .topology import chains
+
+
+class Track(NamedTuple):
+    """Close points along one unbroken stretch of membrane."""
+
+    facet: Array
+    s: Array  # the parameter of each on its facet
+    arc: Array  # how far along the stretch each lies
+    closed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Membrane(ABC):
+    """The facets of a grid's boundary that are membrane. A place is a facet and a parameter."""
+
+    nodes: Array  # the grid's numbers for the membrane's nodes
+    points: Array
+    facets: Array  # the corners of each, as positions in `nodes`
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Array:
+        """The measure of each facet, taken as flat. A point counts as 1."""
+
+    @property
+    @abstractmethod
+    def spacing(self) -> Array:
+        """How far apart the nodes are around each of the membrane's."""
+
+    @property
+    @abstractmethod
+    def neighbours(self) -> Array:
+        """For each node, those two steps away along the membrane."""
+
+    @property
+    @abstractmethod
+    def arclength(self) -> Array:
+        """How far along the membrane each node lies."""
+
+    @abstractmethod
+    def corner_weights(self, s: Array) -> Array:
+        """The weights of a facet's corners that interpolate linearly at the parameters `s`."""
+
+    @abstractmethod
+    def at(self, facet: Array, s: Array) -> Array:
+        """The points at the parameters `s` of these facets."""
+
+    @abstractmethod
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        """The facet and parameter of the membrane's point nearest to each, and the step to it."""
+
+    @abstractmethod
+    def tracks(self, parts: int) -> list[Track]:
+        """Each stretch on which a cap can form, with every facet cut into `parts`."""
+
+    @property
+    def has_extent(self) -> bool:
+        """Whether markers can gather in one part of it."""
+        return self.facets.shape[1] > 1
+
+    @property
+    def unwrapped(self) -> tuple[Array, Array, Array]:
+        """Points and facets as they are drawn, and the position in `nodes` of each point."""
+        return self.points, self.facets, np.arange(len(self.nodes))
+
+    def centroid(self, masses: Array) -> Array:
+        """The centre of these masses at the nodes."""
+        return masses @ self.points / masses.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class PointMembrane(Membrane):
+    """The end of a line."""
+
+    depth: float  # from there to the next node
+
+    @property
+    def sizes(self) -> Array:
+        return np.ones(1)
+
+    @property
+    def spacing(self) -> Array:
+        return np.array([self.depth])
+
+    @property
+    def neighbours(self) -> Array:
+        return self.facets
+
+    @property
+    def arclength(self) -> Array:
+        return np.zeros(1)
+
+    def corner_weights(self, s: Array) -> Array:
+        return np.ones((len(s), 1))
+
+    def at(self, facet: Array, s: Array) -> Array:
+        return self.points[facet]
+
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        return np.zeros(len(points), int), np.zeros(len(points)), self.points - points
+
+    def tracks(self, parts: int) -> list[Track]:
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class CurveMembrane(Membrane):
+    """One or more chains of parabolic edges, with their nodes in order along them.
+
+    An edge is start + s·chord + 4s(1 − s)·bulge for s from 0 to 1.
+    """
+
+    chords: Array
+    bulges: Array
+    pieces: list[slice]  # the edges of each chain
+
+    @classmethod
+    def along(cls, edges: Array, points: Array, chords: Array, bulges: Array) -> Self:
+        """The membrane made of these directed edges, which come in any order."""
+        pieces = chains(edges)
+        order = np.concatenate(pieces)
+        visited = edges[order].ravel()
+        nodes = visited[np.sort(np.unique(visited, return_index=True)[1])]
+        position = np.zeros(len(points), int)
+        position[nodes] = np.arange(len(nodes))
+        ends = np.cumsum([len(piece) for piece in pieces])
+        slices = [slice(end - len(piece), end) for piece, end in zip(pieces, ends, strict=True)]
+        ordered = position[edges[order]], chords[order], bulges[order]
+        return cls(nodes, points[nodes], *ordered, slices)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.linalg.norm(self.chords, axis=1)
+
+    @cached_property
+    def spacing(self) -> Array:
+        spacing = np.zeros(len(self.nodes))
+        spacing[self.facets[:, 1]] = spacing[self.facets[:, 0]] = self.sizes
+        return spacing
+
+    @cached_property
+    def neighbours(self) -> Array:
+        own = np.arange(len(self.nodes))
+        before, after = own.copy(), own.copy()
+        before[self.facets[:, 1]], after[self.facets[:, 0]] = self.facets.T
+        pairs = np.column_stack([before[before], after[after]])
+        return np.where(pairs == own[:, None], pairs[:, ::-1], pairs)  # an open end has one way
+
+    @cached_property
+    def arclength(self) -> Array:
+        arc = np.zeros(len(self.nodes))
+        arc[self.facets[:, 1]] = np.cumsum(self.sizes)
+        arc[self.facets[:, 0]] = np.cumsum(self.sizes) - self.sizes
+        return arc
+
+    def corner_weights(self, s: Array) -> Array:
+        return np.column_stack([1 - s, s])
+
+    def at(self, facet: Array, s: Array) -> Array:
+        s = s[..., None]
+        start = self.points[self.facets[facet, 0]]
+        return start + s * self.chords[facet] + 4 * s * (1 - s) * self.bulges[facet]
+
+    def tangent(self, facet: Array, s: Array) -> Array:
+        """The derivative of `at` with respect to s."""
+        return self.chords[facet] + (4 - 8 * s[..., None]) * self.bulges[facet]
+
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        samples = 3
+        edge = np.repeat(np.arange(len(self.facets)), samples)
+        s = np.tile((np.arange(samples) + 0.5) / samples, len(self.facets))
+        tree = KDTree(self.at(edge, s), leafsize=32, compact_nodes=False)
+        near = tree.query(points, k=2)[1]
+        edge, s = edge[near], s[near]
+        for _ in range(3):  # Newton's method on the squared distance
+            offset, tangent = self.at(edge, s) - points[:, None], self.tangent(edge, s)
+            speed = _dot(tangent, tangent)
+            convexity = np.maximum(speed - 8 * _dot(offset, self.bulges[edge]), speed / 100)
+            s = np.clip(s - _dot(offset, tangent) / convexity, 0, 1)
+        offset = self.at(edge, s) - points[:, None]
+        best = np.arange(len(points)), _dot(offset, offset).argmin(axis=1)
+        return edge[best], s[best], offset[best]
+
+    def tracks(self, parts: int) -> list[Track]:
+        found = []
+        for piece in self.pieces:
+            along = np.arange(parts * piece.start, parts * piece.stop + 1)
+            edge = np.minimum(along // parts, piece.stop - 1)
+            s = along / parts - edge
+            # From chords and bulges, since the points themselves jump at a strip's seam.
+            bend = (4 - 8 * s[:-1, None] - 4 / parts) * self.bulges[edge[:-1]]
+            steps = np.linalg.norm(self.chords[edge[:-1]] + bend, axis=1) / parts
+            closed = self.facets[piece.start, 0] == self.facets[piece.stop - 1, 1]
+            found.append(Track(edge, s, np.r_[0, np.cumsum(steps)], bool(closed)))
+        return found
+
+
+class PeriodicMembrane(CurveMembrane):
+    """A strip's, which runs up the y axis and joins its own start."""
+
+    @property
+    def period(self) -> float:
+        return float(self.sizes.sum())
+
+    @property
+    def unwrapped(self) -> tuple[Array, Array, Array]:
+        each = np.arange(len(self.nodes))
+        points = np.vstack([self.points, self.points[0] + [0, self.period]])
+        return points, np.column_stack([each, each + 1]), np.r_[each, 0]
+
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        return super().nearest(points % [np.inf, self.period])
+
+    def centroid(self, masses: Array) -> Array:
+        """Across the period it is the circular mean."""
+        x, period = super().centroid(masses)[0], self.period
+        turns = np.angle(masses @ np.exp(2j * np.pi * self.points[:, 1] / period)) / (2 * np.pi)
+        return np.array([x, turns % 1 * period])
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i", a, b)

@@ -1,0 +1,114 @@
+"""A mesh of the cytoplasm that knows its membrane."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError, writing
+from ..fields import Array
+from .conversion import Groups, meshio_arrays, skfem_arrays
+from .grid import Grid
+from .topology import sides
+from .validation import checked_grid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """Triangles of the cytoplasm, or segments on the half-line. No edge weight is negative.
+
+    Make one with `Cell.mesh`, `read_mesh`, `Mesh.from_meshio`, `Mesh.from_skfem`, `half_line` or
+    `strip`.
+
+    Attributes:
+        y_down: Whether figures draw the y axis downwards, as an image does.
+    """
+
+    _grid: Grid
+    y_down: bool = False
+
+    @classmethod
+    def from_meshio(
+        cls, m: Any, membrane: Groups = None, cytoplasm: Groups = None, *, nucleus: Groups = None
+    ) -> Self:
+        """From a `meshio.Mesh`, such as pygmsh makes. The options are those of `read_mesh`."""
+        return cls(checked_grid(*meshio_arrays(m, membrane, cytoplasm, nucleus)))
+
+    @classmethod
+    def from_skfem(cls, m: Any, membrane: str | None = None) -> Self:
+        """From a scikit-fem mesh. `membrane` names one of its boundaries."""
+        return cls(checked_grid(*skfem_arrays(m, membrane)))
+
+    @property
+    def points(self) -> Array:
+        """The nodes, of shape (n, dimension)."""
+        return self._grid.points
+
+    @property
+    def period(self) -> float | None:
+        """The period in y of a strip, whose last row of triangles joins its first; or None."""
+        return self._grid.period
+
+    @property
+    def triangles(self) -> Array:
+        """The nodes of each triangle, anticlockwise. The half-line has none."""
+        return self._grid.triangles
+
+    @property
+    def membrane_points(self) -> Array:
+        """The nodes on the membrane, in order along it."""
+        return self.points[self._grid.membrane.nodes]
+
+    @property
+    def area(self) -> float:
+        """The area of the triangles, or the length of the half-line."""
+        return self._grid.measure
+
+    @property
+    def membrane_length(self) -> float:
+        """The length of the membrane's edges. The half-line's membrane, a point, counts as 1."""
+        return float(self._grid.membrane.sizes.sum())
+
+    @property
+    def worst_angle(self) -> float:
+        """The smallest angle of any triangle, in degrees."""
+        grid = self._grid
+        along = (grid.vectors(sides(grid.triangles)) @ [1, 1j][: grid.dimension]).reshape(-1, 3)
+        return float(
+            np.abs(np.angle(-np.roll(along, 1, axis=1) / along, deg=True)).min(initial=180)
+        )
+
+    def write(self, path: str | Path) -> None:
+        """Writes a Gmsh file with the groups "membrane", "wall" and "cytoplasm"."""
+        import meshio
+
+        grid = self._grid
+        if grid.dimension == 1 or grid.period:
+            raise InputError("a half-line or a strip cannot be written as a Gmsh file")
+        if Path(path).suffix.lower() != ".msh":
+            raise InputError(f"a mesh is written in Gmsh's format, so {path} must end in .msh")
+        tags = [np.where(grid.on_membrane, 1, 2), np.full(len(grid.cells), 3)]
+        groups = {"membrane": [1, 1], "wall": [2, 1], "cytoplasm": [3, 2]}
+        mesh = meshio.Mesh(
+            np.pad(self.points, ((0, 0), (0, 1))),
+            [("line", grid.boundary), ("triangle", grid.cells)],
+            cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+            field_data={
+                name: np.array(group) for name, group in groups.items() if group[0] in np.r_[*tags]
+            },
+        )
+        with writing(path):
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            meshio.gmsh.write(path, mesh, fmt_version="2.2", binary=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh of {len(self.points):,} nodes, {len(self.membrane_points):,} on the membrane; "
+            f"area {self.area:.6g}, membrane length {self.membrane_length:.6g}>"
+        )
+
+
+def grid_of(mesh: Mesh) -> Grid:
+    """The arrays behind a mesh, which are not part of the public interface."""
+    return mesh._grid  # noqa: SLF001

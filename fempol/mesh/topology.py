@@ -1,0 +1,98 @@
+"""Edges, neighbours and chains of a triangulation, as arrays."""
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components, depth_first_order
+
+from ..fields import Array
+from ..polygons import cross
+
+# The parts of a segment or a triangle, from its corners and then the middles of its sides.
+_PARTS = {2: [0, 2, 2, 1], 3: [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]}
+
+
+def doubled_areas(points: Array, triangles: Array) -> Array:
+    """Twice each triangle's area, positive if its corners run anticlockwise."""
+    a, b, c = points[triangles.T]
+    return cross(b - a, c - a)
+
+
+def sides(cells: Array) -> Array:
+    """Directed sides: row 3i + k runs from corner k of triangle i to the next corner.
+
+    A segment is its own only side.
+    """
+    return cells if cells.shape[1] == 2 else cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+
+def turned(triangles: Array, side: Array) -> tuple[Array, Array, Array]:
+    """The start and end of each of these `sides`, and the corner that faces it."""
+    a, b, c = (triangles[side // 3, (side + k) % 3] for k in range(3))
+    return a, b, c
+
+
+def doubled_loss(start: Array, end: Array, apex: Array, bulge: Array) -> Array:
+    """Twice the most area that half a triangle loses, as its base's middle moves by `bulge`."""
+    return np.maximum(cross(apex - start, bulge), cross(bulge, apex - end))
+
+
+def subdivided(cells: Array, middles: Array) -> Array:
+    """Two segments or four triangles for each, given the nodes in the middle of its sides."""
+    width = cells.shape[1]
+    return np.column_stack([cells, middles])[:, _PARTS[width]].reshape(-1, width)
+
+
+def edge_keys(edges: Array) -> Array:
+    """One integer for each edge, whichever way it runs."""
+    a, b = edges.astype(np.int64).T
+    return np.minimum(a, b) << 32 | np.maximum(a, b)
+
+
+def unique_edges(cells: Array) -> tuple[Array, Array]:
+    """Every edge once, and for each cell the edge of each of its `sides`."""
+    every = sides(cells)
+    _, first, edge = np.unique(edge_keys(every), return_index=True, return_inverse=True)
+    return every[first], edge.reshape(len(cells), -1)
+
+
+def find_edges(wanted: Array, among: Array) -> Array:
+    """The row of `among` that joins the same nodes as each row of `wanted`, or −1."""
+    keys, sought = edge_keys(among), edge_keys(wanted)
+    if not len(keys):
+        return np.full(len(sought), -1)
+    order = np.argsort(keys)
+    found = order[np.searchsorted(keys, sought, sorter=order) % len(keys)]
+    return np.where(keys[found] == sought, found, -1)
+
+
+def twins(triangles: Array) -> Array:
+    """For each of `sides`, the same edge as its other triangle has it, or −1 on the boundary."""
+    keys = edge_keys(sides(triangles))
+    order = np.argsort(keys)
+    pairs = np.flatnonzero(np.diff(keys[order]) == 0)
+    twin = np.full(len(keys), -1)
+    twin[order[pairs]], twin[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    return twin
+
+
+def components(edges: Array, count: int) -> Array:
+    """Labels the `count` nodes by the connected piece that each belongs to."""
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def chains(edges: Array) -> list[Array]:
+    """Directed edges put end to end: the rows of `edges` along each open or closed chain."""
+    leaving = np.full(edges.max() + 1, -1)
+    leaving[edges[:, 0]] = np.arange(len(edges))
+    following = leaving[edges[:, 1]]
+    linked = following >= 0
+    links = np.ones(linked.sum()), following[linked], np.r_[0, np.cumsum(linked)]
+    graph = csr_array(links, shape=(len(edges),) * 2)
+    # A chain starts at its loose end if it has one, and otherwise at its lowest node.
+    waiting = np.lexsort((edges[:, 0], np.isin(np.arange(len(edges)), following)))
+    found = []
+    while len(waiting):
+        found.append(depth_first_order(graph, waiting[0], return_predecessors=False))
+        waiting = waiting[~np.isin(waiting, found[-1])]
+    return found

@@ -1,0 +1,98 @@
+"""A cell: a membrane, and perhaps a nucleus inside it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import shapely
+
+from ..errors import InputError, positive, radii
+from ..mesh import Mesh
+from ..mesh.generation import mesh_loops
+from ..mesh.gmsh_session import GRADING
+from ..mesh.grid import check_node_count
+from ..mesh.loop import Loop
+from .curves import Circle, Curve, loop_of, moved
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The cytoplasm between `membrane` and `nucleus`, each a Circle, an Ellipse or an Outline.
+
+    `y_down` makes figures draw the y axis downwards, as an image does.
+    """
+
+    membrane: Curve
+    nucleus: Curve | None = None
+    y_down: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, curve in zip(("membrane", "nucleus"), _curves(self), strict=False):
+            if not isinstance(curve, Curve):
+                raise InputError(
+                    f"the {name} must be a Circle, an Ellipse or an Outline, "
+                    f"not {type(curve).__name__}; for an array of points, use Outline(points)"
+                )
+        if self.nucleus is not None:
+            outer, inner = (shapely.Polygon(loop.polygon) for loop in loops_of(self))
+            if outer.exterior.intersects(inner.exterior):
+                raise InputError("the nucleus crosses or touches the membrane; move or shrink it")
+            if not outer.contains(inner):
+                raise InputError("the nucleus lies outside the membrane; it must lie inside")
+
+    @classmethod
+    def annulus(cls, r_min: float = 0.2, r_max: float = 2.5) -> Self:
+        """A round cell with a central nucleus. The defaults are the paper's."""
+        r_min, r_max = radii(r_min, r_max)
+        return cls(Circle(r_max), Circle(r_min))
+
+    @property
+    def area(self) -> float:
+        """The area of the cytoplasm."""
+        return self.membrane.area - (0 if self.nucleus is None else self.nucleus.area)
+
+    @property
+    def perimeter(self) -> float:
+        """The length of the membrane."""
+        return self.membrane.perimeter
+
+    def normalised(self, radius: float = 2.5) -> Self:
+        """The same shape, centred, with a membrane that encloses the area of a disc of `radius`."""
+        scale = positive("radius", radius) / radius_of(self)
+        shift = -scale * np.array(
+            shapely.Polygon(loop_of(self.membrane).polygon).centroid.coords[0]
+        )
+        nucleus = None if self.nucleus is None else moved(self.nucleus, scale, shift)
+        return replace(self, membrane=moved(self.membrane, scale, shift), nucleus=nucleus)
+
+    def mesh(self, size: float | None = None, membrane_size: float | None = None) -> Mesh:
+        """Triangles by Gmsh, finer where a boundary bends sharply or the cytoplasm is thin.
+
+        Args:
+            size: The length of an edge. The default is 1/25 of the radius of the disc with the
+                membrane's area: 0.1 for a normalised cell.
+            membrane_size: A smaller length for the edges along the membrane.
+        """
+        size = radius_of(self) / 25 if size is None else positive("size", size)
+        cause, fine = f"size = {size:g}", size
+        if membrane_size is not None:
+            fine = min(size, positive("membrane_size", membrane_size))
+            cause += f" with membrane_size = {membrane_size:g}"
+        graded = self.perimeter / GRADING * (1 / fine - 1 / size)
+        count = 1.16 * (self.area / size / size + graded) + self.perimeter / fine
+        check_node_count(count, cause)
+        return Mesh(mesh_loops(loops_of(self), size, fine, radius_of(self), count), self.y_down)
+
+
+def _curves(cell: Cell) -> list[Curve]:
+    return [cell.membrane] if cell.nucleus is None else [cell.membrane, cell.nucleus]
+
+
+def loops_of(cell: Cell) -> list[Loop]:
+    """The membrane, and then any nucleus."""
+    return [loop_of(curve) for curve in _curves(cell)]
+
+
+def radius_of(cell: Cell) -> float:
+    """That of the disc with the area that the membrane encloses."""
+    return float(np.sqrt(cell.membrane.area / np.pi))

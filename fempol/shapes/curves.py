@@ -1,0 +1,122 @@
+"""Closed curves, and the circle and the ellipse."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ellipe
+
+from ..errors import InputError, finite, positive
+from ..fields import Array
+from ..mesh.loop import Loop
+
+
+class Curve(ABC):
+    """A simple closed curve, run through anticlockwise by a parameter of period 1."""
+
+    @property
+    @abstractmethod
+    def area(self) -> float:
+        """The area that the curve encloses."""
+
+    @property
+    @abstractmethod
+    def perimeter(self) -> float:
+        """The curve's length."""
+
+    @abstractmethod
+    def _at(self, s: Array) -> Array:
+        """The points, of shape (n, 2), at the parameters `s` in [0, 1]."""
+
+    @abstractmethod
+    def _moved(self, scale: float, shift: Array) -> Self:
+        """The image of the curve under x → scale·x + shift."""
+
+    def _loop(self) -> Loop:
+        return Loop(self._at, np.arange(1024) / 1024, np.empty(0), self.perimeter)
+
+
+# Every attribute of a curve without an underscore is public for good. The rest of fempol gets at
+# the others through these two functions.
+
+
+def loop_of(curve: Curve) -> Loop:
+    """The curve as the mesher sees it."""
+    return curve._loop()  # noqa: SLF001
+
+
+def moved(curve: Curve, scale: float, shift: Array) -> Curve:
+    """The image of the curve under x → scale·x + shift."""
+    return curve._moved(scale, shift)  # noqa: SLF001
+
+
+def _on_ellipse(s: Array, a: float, b: float, center: tuple[float, float], angle: float) -> Array:
+    upright = a * np.cos(2 * np.pi * s) + 1j * b * np.sin(2 * np.pi * s)
+    z = upright * np.exp(1j * angle) + complex(*center)
+    return np.column_stack([z.real, z.imag])
+
+
+def _point(name: str, value: object) -> tuple[float, float]:
+    if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (2,):
+        raise InputError(f"{name} must be a pair (x, y), not {value!r:.60}")
+    return finite(name, value[0]), finite(name, value[1])
+
+
+@dataclass(frozen=True)
+class Circle(Curve):
+    """The circle of this radius about `center`."""
+
+    radius: float
+    center: tuple[float, float] = (0, 0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "radius", positive("radius", self.radius))
+        object.__setattr__(self, "center", _point("center", self.center))
+
+    @property
+    def area(self) -> float:
+        return np.pi * self.radius**2
+
+    @property
+    def perimeter(self) -> float:
+        return 2 * np.pi * self.radius
+
+    def _at(self, s: Array) -> Array:
+        return _on_ellipse(s, self.radius, self.radius, self.center, 0)
+
+    def _moved(self, scale: float, shift: Array) -> Self:
+        center = tuple(scale * np.array(self.center) + shift)
+        return replace(self, radius=scale * self.radius, center=center)
+
+
+@dataclass(frozen=True)
+class Ellipse(Curve):
+    """The ellipse with semi-axes `a` and `b`; `a` lies `angle` radians anticlockwise from x."""
+
+    a: float
+    b: float
+    center: tuple[float, float] = (0, 0)
+    angle: float = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "a", positive("the semi-axis a", self.a))
+        object.__setattr__(self, "b", positive("the semi-axis b", self.b))
+        object.__setattr__(self, "center", _point("center", self.center))
+        object.__setattr__(self, "angle", finite("angle", self.angle))
+
+    @property
+    def area(self) -> float:
+        return np.pi * self.a * self.b
+
+    @property
+    def perimeter(self) -> float:
+        minor, major = sorted((self.a, self.b))
+        return float(4 * major * ellipe(1 - (minor / major) ** 2))
+
+    def _at(self, s: Array) -> Array:
+        return _on_ellipse(s, self.a, self.b, self.center, self.angle)
+
+    def _moved(self, scale: float, shift: Array) -> Self:
+        center = tuple(scale * np.array(self.center) + shift)
+        return replace(self, a=scale * self.a, b=scale * self.b, center=center)

@@ -1,0 +1,147 @@
+"""Curves through measured points."""
+
+import copy
+import warnings
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from ..errors import FempolWarning, InputError, non_negative
+from ..fields import Array
+from ..mesh.loop import Loop
+from ..polygons import crossings, signed_area, steps
+from .curves import Curve
+from .repair import as_ring, repaired
+from .smoothing import PIXELS, corners_only, sampled_corners, smoothed, staircase_step
+
+REPORTED = 0.01  # a change of area
+
+
+class Outline(Curve):
+    """The closed curve through `points`, of shape (n, 2), in either direction.
+
+    Repeated points and small self-crossings are removed. A change of area by over 1% gives a
+    `FempolWarning`.
+
+    Args:
+        points: In order along the curve. The first need not be repeated.
+        smoothing: The length over which to smooth; 0 keeps the polygon as it is. By default, a
+            staircase of pixels is smoothed over about two of them, and other points are kept:
+            those that turn gently are joined by a curve, and the others are corners.
+    """
+
+    def __init__(self, points: ArrayLike, smoothing: float | None = None) -> None:
+        if note := self._fit(points, smoothing):
+            warnings.warn(note, FempolWarning, stacklevel=2)
+
+    def _fit(self, points: ArrayLike, smoothing: float | None, pixel: float = 0) -> str | None:
+        self._original = as_ring(points)
+        ring, area = repaired(self._original)
+        pixel = pixel or staircase_step(ring)
+        radius = np.sqrt(signed_area(ring) / np.pi)
+        width = (
+            min(PIXELS * pixel, radius / 2)
+            if smoothing is None
+            else non_negative("smoothing", smoothing)
+        )
+        if width > radius:
+            raise InputError(
+                f"smoothing = {width:g} would wipe out an outline of radius {radius:.3g}"
+            )
+
+        curved = None
+        if width:
+            curved = smoothed(ring, width, staircase=pixel > 0)
+        elif smoothing is None:
+            curved = ring, sampled_corners(ring)
+        failed = curved is None or not self._join(*curved)
+        if failed:
+            polygon = corners_only(ring)
+            self._interpolate(polygon, np.ones(len(polygon), bool))
+        notes = []
+        if failed and width:
+            notes.append("the outline is left unsmoothed, since smoothing made it cross itself")
+        if abs(change := self.area / area - 1) > REPORTED:
+            notes.append(f"repairing and smoothing the outline changed its area by {change:+.1%}")
+        return "; ".join(notes) or None
+
+    def _join(self, ring: Array, corner: Array) -> bool:
+        """Interpolates, straight wherever curves would cross. False if they cross even so."""
+        for _ in range(4):
+            self._interpolate(ring, corner)
+            crossed = crossings(self._at(self._knots(least=4))).reshape(len(ring), -1).any(axis=1)
+            if not crossed.any():
+                return True
+            corner = corner | crossed | np.roll(crossed, 1)
+        return False
+
+    def _interpolate(self, ring: Array, corner: Array) -> None:
+        """Cubics between the points, with the tangents of parabolas through three of them."""
+        onwards = steps(ring)
+        after, before = np.abs(onwards), np.roll(np.abs(onwards), 1)
+        chord = onwards / after
+        tangent = (before * chord + after * np.roll(chord, 1)) / (before + after)
+        start, end, ends_at_corner = tangent, np.roll(tangent, -1), np.roll(corner, -1)
+        straight = corner & ends_at_corner
+        start, end = (
+            np.where(straight, chord, np.where(corner, 2 * chord - end, start)),
+            np.where(straight, chord, np.where(ends_at_corner, 2 * chord - start, end)),
+        )
+        arc = np.r_[0, np.cumsum(after)]
+        cubic = [(start + end - 2 * chord) / after**2, (3 * chord - 2 * start - end) / after, start]
+        scaled = np.array([*cubic, ring @ [1, 1j]]) * arc[-1] ** np.arange(3, -1, -1)[:, None]
+        self._spline, self._is_corner = PPoly(scaled, arc / arc[-1]), corner
+
+    def _quadrature(self) -> tuple[Array, Array]:
+        """Points on the curve, and the tangent at each times its weight."""
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        half = np.diff(self._spline.x)[:, None] / 2
+        s = self._spline.x[:-1, None] + half * (nodes + 1)
+        return self._spline(s) - self._spline(0), self._spline(s, 1) * half * weights
+
+    @property
+    def points(self) -> Array:
+        """The curve after repair and smoothing, as an anticlockwise polygon."""
+        return self._at(self._spline.x[:-1])
+
+    @property
+    def area(self) -> float:
+        z, dz = self._quadrature()
+        return float((z.conj() * dz).imag.sum() / 2)
+
+    @property
+    def perimeter(self) -> float:
+        return float(np.abs(self._quadrature()[1]).sum())
+
+    def _at(self, s: Array) -> Array:
+        z = self._spline(s)
+        return np.column_stack([z.real, z.imag])
+
+    def _moved(self, scale: float, shift: Array) -> Self:
+        moved, coefficients = copy.copy(self), scale * self._spline.c
+        coefficients[-1] += complex(*shift)
+        spline, original = PPoly(coefficients, self._spline.x), scale * self._original + shift
+        vars(moved).update(_spline=spline, _original=original)
+        return moved
+
+    def _knots(self, least: int = 1) -> Array:
+        breaks = self._spline.x
+        parts = max(least, 512 // len(breaks))
+        return np.interp(
+            np.arange(parts * (len(breaks) - 1)) / parts, np.arange(len(breaks)), breaks
+        )
+
+    def _loop(self) -> Loop:
+        corners = self._spline.x[:-1][self._is_corner]
+        return Loop(self._at, self._knots(), corners, self.perimeter, self._original)
+
+    def __repr__(self) -> str:
+        return f"<Outline of area {self.area:.6g} and perimeter {self.perimeter:.6g}>"
+
+
+def fitted(points: ArrayLike, smoothing: float | None, pixel: float) -> tuple[Outline, str | None]:
+    """The outline, and what it would warn of. `pixel` is the staircase's step, or 0 if unknown."""
+    outline = Outline.__new__(Outline)
+    return outline, outline._fit(points, smoothing, pixel)  # noqa: SLF001

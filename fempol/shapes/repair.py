@@ -1,0 +1,107 @@
+"""From a traced ring of points to a simple anticlockwise polygon."""
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..fields import Array, place
+from ..polygons import signed_area, steps
+
+MAX_POINTS = 1_000_000
+LARGEST_TWIST = 0.1  # share of the area in loops that run backwards; more is a figure of eight
+SMALLEST_LOBE = 0.001  # share of the area; a smaller lobe or bay at a pinch is not worth keeping
+
+
+def as_ring(points: ArrayLike) -> Array:
+    """The points as an array of shape (n, 2), without repeats in a row or of the first."""
+    try:
+        ring = np.array(points, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"an outline is an array of numbers of shape (n, 2): {error}") from error
+    if ring.ndim != 2 or ring.shape[1] != 2:
+        raise InputError(f"an outline is an array of shape (n, 2), not {ring.shape}")
+    if len(ring) > MAX_POINTS:
+        raise InputError(f"the outline has {len(ring):,} points, and the limit is {MAX_POINTS:,}")
+    if not (finite := np.abs(ring) < 1e100).all():
+        raise InputError(f"point {finite.all(axis=1).argmin() + 1} of the outline is not finite")
+    if len(ring):
+        ring = ring[np.abs(steps(ring)) > 1e-9 * np.ptp(ring, axis=0).max()]
+    if len(ring) < 3:
+        raise InputError(f"an outline needs at least 3 different points, but has {len(ring)}")
+    return ring
+
+
+def repaired(ring: Array) -> tuple[Array, float]:
+    """The polygon, and the area that the ring enclosed before.
+
+    Small backward loops and spikes are cut off. Where the ring pinches off a lobe, the neck is
+    widened, and where it closes off a bay, the mouth is.
+    """
+    extent = np.ptp(ring, axis=0).max()
+    if np.abs(steps(ring)).sum() > 200 * extent:
+        raise InputError("the outline runs to and fro; are its points in order along it?")
+    if shapely.convex_hull(shapely.linestrings(ring)).area < 1e-9 * extent**2:
+        raise InputError("the outline is a straight line, and encloses no area")
+    if shapely.is_simple(shapely.linearrings(ring)):
+        area = signed_area(ring)
+        return (ring if area > 0 else np.roll(ring[::-1], 1, axis=0)), abs(area)
+
+    # Snapping makes a stretch that was traced out and back one line, at any angle.
+    lines = shapely.union_all(
+        shapely.linestrings(np.vstack([ring, ring[:1]])), grid_size=1e-8 * extent
+    )
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+    areas = shapely.area(faces)
+    inner = shapely.get_coordinates(shapely.point_on_surface(faces))
+    winding = np.array([_winding(ring, point) for point in inner])
+    if not (enclosed := areas[winding != 0].sum()):
+        raise InputError("the outline is an open line, and encloses no area")
+    winding *= 1 if areas @ np.sign(winding) >= 0 else -1
+    if areas[winding < 0].sum() > LARGEST_TWIST * enclosed:
+        loop = inner[np.where(winding < 0, areas, 0).argmax()]
+        raise InputError(
+            f"the outline crosses itself like a figure of eight, with a loop around {place(loop)}; "
+            "trace it again, or put its points in order"
+        )
+    width = min(np.quantile(np.abs(steps(ring)), 0.25) / 2, np.sqrt(enclosed) / 50)
+    body = _joined(shapely.union_all(faces[winding > 0]), lines, width)
+    mended = as_ring(
+        shapely.get_coordinates(shapely.orient_polygons(_opened(body, width)).exterior)
+    )
+    return np.roll(mended, -np.hypot(*(mended - ring[0]).T).argmin(), axis=0), float(enclosed)
+
+
+def _winding(ring: Array, point: Array) -> int:
+    z = (ring - point) @ [1, 1j]
+    return round(np.angle(np.roll(z, -1) * z.conj()).sum() / (2 * np.pi))
+
+
+def largest(shape: shapely.Geometry) -> shapely.Polygon:
+    parts = shapely.get_parts(shape)
+    return parts[shapely.area(parts).argmax()]
+
+
+def _joined(shape: shapely.Geometry, lines: shapely.Geometry, width: float) -> shapely.Polygon:
+    """The main part, with every lobe that hangs on it by a point or a line."""
+    parts = shapely.get_parts(shape)
+    lobes = parts[shapely.area(parts) >= min(SMALLEST_LOBE * shape.area, largest(shape).area)]
+    if len(lobes) == 1:
+        return lobes[0]
+    near = shapely.buffer(lobes, width / 100)
+    loose = shapely.get_parts(lines.difference(shapely.union_all(near)))
+    links = shapely.get_parts(shapely.union_all(shapely.buffer(loose, width / 50, quad_segs=2)))
+    necks = [link for link in links if shapely.intersects(link, near).sum() > 1]
+    first, second = shapely.STRtree(near).query(near, predicate="intersects")
+    necks += list(shapely.intersection(near[first[first < second]], near[second[first < second]]))
+    return largest(shapely.union_all([*lobes, *shapely.buffer(necks, width, quad_segs=2)]))
+
+
+def _opened(body: shapely.Polygon, width: float) -> shapely.Polygon:
+    """The polygon with a way out for every bay that touches the outside."""
+    for hole in body.interiors:
+        if shapely.Polygon(hole).area >= SMALLEST_LOBE * body.area:
+            mouth = shapely.shortest_line(hole, body.exterior)
+            if mouth.length < width / 100:
+                body = largest(body.difference(mouth.centroid.buffer(width / 2, quad_segs=2)))
+    return body

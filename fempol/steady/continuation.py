@@ -1,0 +1,149 @@
+"""Pseudo-arclength continuation along a family of steady states."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError, SolverError
+from ..fem.equations import Equations
+from ..fields import Array
+from .problems import Linearisation, SteadyProblem
+
+TOLERANCE = 1e-9  # of a Newton step, relative to the state
+LONGEST = 0.5  # step, relative to the state
+SHORTEST = 1e-7
+MAX_POINTS = 400  # on one walk
+BEND = 0.35  # radians that the tangent may turn in one step
+
+
+@dataclass
+class Point:
+    """A steady state, and the way on from it."""
+
+    x: Array
+    mass: float
+    tangent: Array  # of unit length
+    mass_slope: float
+    step: float  # the length of the step that led here
+    linear: Linearisation
+
+    @cached_property
+    def instability(self) -> float:
+        try:
+            return self.linear.instability()
+        except np.linalg.LinAlgError as error:
+            raise SolverError(
+                f"no growth rate was found at mass {self.mass:.6g}: {error}"
+            ) from error
+
+
+def natural_mass(equations: Equations) -> float:
+    """The mass at which the drift across the cell would match diffusion, if markers lay evenly."""
+    model, space = equations.model, equations.space
+    if model.exchange and not (model.k_off and model.k_on):
+        raise InputError(
+            "steady states need k_on > 0 and k_off > 0, or else exchange=False: with either at 0, "
+            "all markers end up on one side of the membrane"
+        )
+    drive = equations.gain.max() * equations.mu(equations.rest).max() * space.grid.extent / 2
+    return float(1 / drive) if drive else np.inf
+
+
+def first_point(problem: SteadyProblem, mass: float) -> Point:
+    """A stable, nearly uniform state of at most about this mass, heading for larger ones."""
+    for smaller in mass / 3.0 ** np.arange(12):
+        y = smaller * problem.equations.rest
+        x = problem.unknowns(y)
+        point = _corrected(problem, x, problem.unknowns(1.01 * y) - x, None, 0)
+        if point and problem.metric(x) @ (point.x - x) ** 2 < 0.1 and point.instability < 0:
+            return point
+    raise SolverError(f"Newton's method failed even at the mass {smaller:.3g}; try another mesh")
+
+
+def follow(
+    problem: SteadyProblem, point: Point, longest: float = LONGEST, leap: bool = True
+) -> Iterator[Point]:
+    """The points after this one, for as long as the caller wants. Steps shorten in bends.
+
+    A mesh of a symmetric cell turns each branch point into a sharp bend. With `leap`, a bend at
+    the end of a long straight stretch is first tried with a longer step, which clears such a one.
+    """
+    length, straight = longest, None
+    while True:
+        following, turn = _step(problem, point, length)
+        if turn > BEND and straight is not None:
+            following, turn = _step(problem, straight, 1.5 * longest)
+            straight = None
+        if following is not None and turn <= BEND:
+            if leap and following.step > 0.7 * longest:
+                chord = following.x - point.x
+                chord /= np.sqrt(problem.metric(following.x) @ chord**2)
+                straight = replace(following, tangent=chord)
+            point = following
+            yield point
+        elif length < SHORTEST:
+            raise SolverError(
+                f"Newton's method cannot follow the steady states past mass {point.mass:.6g}; "
+                "try a finer mesh, or a little membrane_diffusion"
+            )
+        length = min(longest, length * np.clip(0.7 * BEND / max(turn, 1e-3), 0.4, 2))
+
+
+def _step(problem: SteadyProblem, point: Point, length: float) -> tuple[Point | None, float]:
+    """The steady state this far along the tangent, if one is found, and how much the way turns."""
+    found = _corrected(
+        problem, point.x + length * point.tangent, point.tangent, point.linear, length
+    )
+    if found is None:
+        return None, np.inf
+    metric, chord = problem.metric(found.x), found.x - point.x
+    return found, 2 * max(_angle(metric, chord, end.tangent) for end in (point, found))
+
+
+def critical_between(stable: Point, past: Point) -> float:
+    """The critical mass between two neighbouring points."""
+    if past.mass_slope > 0:
+        share = stable.instability / (stable.instability - past.instability)
+        return stable.mass + share * (past.mass - stable.mass)
+    top = past.step * stable.mass_slope / (stable.mass_slope - past.mass_slope)  # of a parabola
+    return stable.mass + stable.mass_slope * top / 2
+
+
+def _angle(metric: Array, a: Array, b: Array) -> float:
+    return float(
+        np.arccos(np.clip(metric @ (a * b) / np.sqrt((metric @ a**2) * (metric @ b**2)), -1, 1))
+    )
+
+
+def _corrected(
+    problem: SteadyProblem, x: Array, heading: Array, linear: Linearisation | None, length: float
+) -> Point | None:
+    """Newton's method across `heading`. A linearisation is kept while it converges quickly."""
+    metric, last, fresh = problem.metric(x), np.inf, 0
+    normal, linearised_within = metric * heading, np.inf
+    with np.errstate(all="ignore"):
+        try:
+            for _ in range(30):
+                if linear is None:
+                    linear, fresh, linearised_within = problem.linearised(x), fresh + 1, 0
+                step = linear.step(x)
+                step -= linear.tangent * (normal @ step) / (normal @ linear.tangent)
+                size = np.sqrt(metric @ step**2)
+                if not size < 1 or fresh > 4:
+                    return None
+                if size < last or linearised_within == 0:
+                    x, linearised_within = x + step, linearised_within + size
+                if size < TOLERANCE and linearised_within < 1e-4:
+                    scale = np.sign(normal @ linear.tangent) / np.sqrt(
+                        problem.metric(x) @ linear.tangent**2
+                    )
+                    tangent, slope = scale * linear.tangent, scale * linear.mass_slope
+                    return Point(x, problem.mass(x), tangent, slope, length, linear)
+                if size > 0.6 * last or (size < 3e-5 and linearised_within >= 1e-4):
+                    linear, size = None, np.inf
+                last = size
+        except np.linalg.LinAlgError:
+            return None
+    return None

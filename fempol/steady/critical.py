@@ -1,0 +1,136 @@
+"""The branch of steady states from small mass, and the mass at which it stops being stable."""
+
+from itertools import islice
+
+import numpy as np
+
+from ..errors import SolverError, positive
+from ..fem.equations import Equations
+from ..fem.resolution import coarseness
+from ..fem.spectrum import slowest_rate
+from ..mesh import Mesh
+from ..model import Model
+from ..results import Branch, SteadyState
+from ..threads import one_blas_thread
+from .continuation import (
+    LONGEST,
+    MAX_POINTS,
+    Point,
+    critical_between,
+    first_point,
+    follow,
+    natural_mass,
+)
+from .problems import FullProblem, MembraneProblem, SteadyProblem, steady_problem
+from .states import described, exactly_at
+
+BOUND = 200  # times the natural mass: how far to look for a critical mass by default
+NARROW = 0.02  # a step this short, relative to the state, places the loss of stability
+
+
+@one_blas_thread()
+def critical_mass(
+    mesh: Mesh, model: Model, *, order: int = 1, max_mass: float | None = None
+) -> float:
+    """The mass at which the branch of steady states from small mass loses stability or turns back.
+
+    Above it a cell leaves that branch by itself. Below it, a large enough disturbance may still
+    polarise the cell.
+
+    Args:
+        mesh: The cytoplasm.
+        model: The parameters.
+        order: That of the elements, as in `simulate`.
+        max_mass: How far to look. The default is 200 times the mass at which drift across the cell
+            matches diffusion: about 2,800 for the paper's annulus.
+
+    Raises:
+        SolverError: If there is none up to `max_mass`, or the mesh cannot resolve the states.
+    """
+    equations = Equations(mesh, model, order)
+    natural = natural_mass(equations)
+    bound = BOUND * natural if max_mass is None else positive("max_mass", max_mass)
+    if natural == np.inf:
+        raise SolverError(
+            "there is no critical mass: with chi or the signal at 0 there is no drift"
+        )
+    problem = steady_problem(equations)
+    mass, stable = _first_loss(problem, min(natural, bound) / 2, bound)
+    # The dense equations see a rate pass through zero, but would miss a growing oscillation.
+    if (
+        isinstance(problem, MembraneProblem)
+        and slowest_rate(equations, problem.state(stable.x)) > 0
+    ):
+        mass, stable = _first_loss(FullProblem(equations), min(natural, bound) / 2, bound)
+    if mass > bound:
+        raise SolverError(
+            f"there is no critical mass up to {bound:.4g}: the steady state stays stable. "
+            "A larger max_mass looks further"
+        )
+    return mass
+
+
+def _first_loss(problem: SteadyProblem, small: float, bound: float) -> tuple[float, Point]:
+    """The critical mass, or infinity past the bound, and a stable point just before it.
+
+    Each time a step overshoots, the walk goes back and on in shorter steps. On a symmetric cell
+    those end up either side of a branch point, or on the sharp fold that the mesh makes of it. If
+    the mesh instead rounds it off, so that short steps stay stable, the last overshoot places it.
+    """
+    stable = first_point(problem, small)
+    estimate, limit = np.inf, bound
+    points = follow(problem, stable, leap=False)
+    for _ in range(MAX_POINTS):
+        point = next(points)
+        if point.mass_slope > 0 and point.instability < 0:
+            if point.mass > limit:
+                return estimate, stable
+            if coarseness(problem.equations, problem.state(point.x)) > 1 and estimate == np.inf:
+                raise SolverError(
+                    f"there is no critical mass up to {stable.mass:.4g}, beyond which the mesh "
+                    "does not resolve the steady state. A smaller membrane_size looks further"
+                )
+            stable = point
+            continue
+        estimate = critical_between(stable, point)
+        if point.step <= NARROW:
+            return estimate, stable
+        limit = bound if point.mass_slope < 0 else point.mass
+        points = follow(problem, stable, point.step / 4, leap=False)
+    raise SolverError(
+        f"{MAX_POINTS} steps along the steady states reached only mass {stable.mass:.4g}"
+    )
+
+
+@one_blas_thread()
+def branch(mesh: Mesh, model: Model, *, max_mass: float, order: int = 1) -> Branch:
+    """Follows the steady states from small mass, through folds, with the stability of each.
+
+    It ends at `max_mass`, or where a cap becomes too narrow for the mesh.
+
+    Raises:
+        SolverError: If Newton's method fails on the way. Its `result` holds the branch so far.
+    """
+    max_mass = positive("max_mass", max_mass)
+    equations = Equations(mesh, model, order)
+    small = min(natural_mass(equations), max_mass) / 10
+    problem = steady_problem(equations)
+    before = first_point(problem, small)
+    smallest, status = before.mass, "too_long"
+    states: list[SteadyState] = [described(equations, problem.state(before.x))]
+    try:
+        for point in islice(follow(problem, before, LONGEST / 2), MAX_POINTS):
+            y = problem.state(point.x)
+            if point.mass > max_mass:
+                y = exactly_at(problem, before, point, max_mass)
+            if coarseness(equations, y) > 1 or point.mass < smallest:
+                status = "small_mass" if point.mass < smallest else "unresolved"
+                break
+            states.append(described(equations, y))
+            if point.mass >= max_mass:
+                status = "max_mass"
+                break
+            before = point
+    except SolverError as error:
+        raise SolverError(str(error), Branch(tuple(states), "failed")) from error
+    return Branch(tuple(states), status)

@@ -1,0 +1,161 @@
+"""Steady states at a given mass."""
+
+from itertools import islice
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..errors import InputError, SolverError, positive
+from ..fem.equations import Equations
+from ..fem.jacobian import Jacobian, pivoting
+from ..fem.observables import CapFinder
+from ..fem.resolution import UNDERSHOOT, coarseness
+from ..fem.spectrum import leading_modes
+from ..fields import Array
+from ..mesh import Mesh
+from ..model import Model
+from ..results import Result, SteadyState
+from ..results.steady import last_fields
+from ..threads import one_blas_thread
+from .continuation import (
+    MAX_POINTS,
+    TOLERANCE,
+    Point,
+    critical_between,
+    first_point,
+    follow,
+    natural_mass,
+)
+from .problems import SteadyProblem, steady_problem
+
+REACH = 0.15  # the longest Newton step, relative to the state
+
+
+@one_blas_thread()
+def steady_state(
+    mesh: Mesh,
+    model: Model,
+    *,
+    mass: float,
+    guess: Result | SteadyState | None = None,
+    order: int = 1,
+) -> SteadyState:
+    """A steady state of this mass, stable or not, with its leading growth rates.
+
+    Args:
+        mesh: The cytoplasm.
+        model: The parameters.
+        mass: The total mass.
+        guess: A result or a state, on any mesh of the cell, near which to look. Without one, the
+            state is that on the branch that starts at small mass.
+        order: That of the elements, as in `simulate`.
+
+    Raises:
+        SolverError: If Newton's method finds no such state.
+    """
+    mass = positive("mass", mass)
+    equations = Equations(mesh, model, order)
+    small = natural_mass(equations) / 2
+    if guess is None:
+        return described(equations, _from_small_mass(equations, mass, small))
+    y = _newton(equations, _guessed_state(equations, guess, mass), mass, iterations=150)
+    if y is None:
+        raise SolverError(
+            f"Newton's method found no steady state of mass {mass:g} near the guess. Try a guess "
+            "from a longer run (stop='steady'), or change the mass in smaller steps"
+        )
+    return described(equations, y)
+
+
+def _guessed_state(equations: Equations, guess: Result | SteadyState, mass: float) -> Array:
+    """Roughly the last state of `guess`, which may be on another mesh of the cell."""
+    rho, mu = last_fields("guess", guess)
+    nodes = equations.space.nodes
+    if guess.points.shape[1] != nodes.dimension:
+        raise InputError("guess is on a domain of another dimension")
+    rho = rho[KDTree(guess.points).query(nodes.points)[1]]
+    mu = mu[KDTree(guess.membrane_points).query(nodes.membrane.points)[1]]
+    y = equations.join(rho, mu)
+    return y * mass / (equations.weights @ y)
+
+
+def _from_small_mass(equations: Equations, mass: float, small: float) -> Array:
+    problem = steady_problem(equations)
+    before = first_point(problem, min(small, mass / 2))
+    reached = before.mass
+    for point in islice(follow(problem, before), MAX_POINTS):
+        if point.mass >= mass:
+            return exactly_at(problem, before, point, mass)
+        if point.mass_slope < 0 < before.mass_slope:
+            reached = max(reached, critical_between(before, point))
+            if mass < reached:  # just under the fold
+                return exactly_at(problem, before, before, mass)
+        if point.mass_slope < 0 and coarseness(equations, problem.state(point.x)) > 1:
+            break
+        before, reached = point, max(reached, point.mass)
+    raise SolverError(
+        f"there is no steady state of mass {mass:g} on the branch from small mass, which turns "
+        f"back near {reached:.4g}. Try a mass under critical_mass(), or pass a guess from "
+        "simulate(..., stop='steady')"
+    )
+
+
+def exactly_at(problem: SteadyProblem, below: Point, above: Point, mass: float) -> Array:
+    """The state of this mass between two neighbouring points, or close to one."""
+    share = 0 if above is below else (mass - below.mass) / (above.mass - below.mass)
+    y = _newton(problem.equations, problem.state(below.x + share * (above.x - below.x)), mass, 20)
+    if y is None:
+        raise SolverError(
+            f"Newton's method failed at mass {mass:g}, where branches may meet; change it a bit"
+        )
+    return y
+
+
+def _newton(equations: Equations, y: Array, mass: float, iterations: int) -> Array | None:
+    """Newton's method at fixed mass, with steps no longer than REACH."""
+    factoriser, weights = pivoting(), equations.weights
+    y = y * mass / (weights @ y)
+    with np.errstate(all="ignore"):
+        for _ in range(iterations):
+            try:
+                solve, tangent = Jacobian(equations, y, factoriser).grounded()
+            except np.linalg.LinAlgError:
+                return None
+            step = -solve(equations.rhs(y))
+            step += tangent * (mass - weights @ (y + step)) / (weights @ tangent)
+            size = np.sqrt(equations.error_weights(y) @ step**2)
+            if not np.isfinite(size):
+                return None
+            y = y + step * min(1, REACH / max(size, TOLERANCE))
+            if size < 10 * TOLERANCE:
+                return y
+    return None
+
+
+def described(equations: Equations, y: Array) -> SteadyState:
+    """The steady state y with its spectrum."""
+    space = equations.space
+    if y.min() < -UNDERSHOOT * y.max():
+        raise SolverError(
+            "the steady state is too sharp for this mesh, and has negative densities; refine the "
+            "mesh or use order=1"
+        )
+    rates, modes = leading_modes(equations, y)
+    mu, mu_modes = equations.mu(y), modes[:, equations.pool]
+    return SteadyState(
+        mesh=equations.mesh,
+        model=equations.model,
+        mass=float(equations.weights @ y),
+        rho=equations.rho(y),
+        mu=mu,
+        c=equations.potential(y),
+        membrane_mass=float(space.lengths @ mu) if equations.model.exchange else 0.0,
+        cap_share=CapFinder(space).cap(mu)[0],
+        growth_rates=rates,
+        rho_modes=modes[:, : space.size],
+        mu_modes=mu_modes,
+        cap_position=space.nodes.membrane.points[mu_modes[0].real.argmax()],
+        resolved=coarseness(equations, y) <= 1,
+        _nodes=space.nodes,
+        _signal=equations.signal,
+    )

@@ -1,0 +1,5 @@
+"""Runs in time on one mesh."""
+
+from .runs import resume, simulate
+
+__all__ = ["resume", "simulate"]

@@ -1,0 +1,259 @@
+"""Backward differences of variable step and order, for M y′ = A(y) y."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+from scipy.sparse.linalg import cg
+
+from ..errors import SolverError
+from ..fem.algebra import Factoriser, Matrix, Solver, diagonal
+from ..fields import Array
+
+MAX_ORDER = 5
+LOCAL_SHARE = 0.3  # of rtol for one step, since the errors of many steps add up
+GROWTH = (4, 2, 1.6, 1.4, 1.25)  # the most that a step may grow, by order
+FIRST_STEP = 30  # how much shorter it is than a smooth solution would allow
+NEWTON_TOLERANCE = 0.05  # of a step's tolerance
+NEWTON_ITERATIONS = 7
+LAG = 0.2  # of a step's tolerance: while A changes by less, an iteration keeps the last one
+REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
+MAX_FAILURES = 60  # in a row
+MAX_STEPS = 200_000
+
+_ONES = np.ones(NEWTON_ITERATIONS)
+_RIDGE = 1 + 1e-6 * np.eye(NEWTON_ITERATIONS)  # keeps Anderson's coefficients moderate
+
+
+class System(Protocol):
+    """M y′ = A(y) y. If `keeps_sign`, M is diagonal and A is non-negative off its diagonal."""
+
+    mass: Matrix
+    keeps_sign: bool
+
+    @property
+    def ordering(self) -> Array | None:
+        """An order of the unknowns that keeps factors sparse, if one is known."""
+
+    def frozen(self, y: Array) -> Callable[[Array], Array]:
+        """The product with A(y)."""
+
+    def lag(self, frozen: Array, y: Array, time: float) -> float:
+        """About the relative error that A(frozen) makes in this time, if it stands in for A(y)."""
+
+    def jacobian(self, y: Array) -> Matrix:
+        """A(y)."""
+
+    def error_weights(self, y: Array) -> Array:
+        """Weights w for which √Σ w e² is the relative size of an error e."""
+
+
+class BDF:
+    """Takes one step at a time, and interpolates within the last.
+
+    The past is held as Newton's divided differences. A step of order k extrapolates them, then
+    solves M (y − ψ) = γ A(y) y, where ψ and γ come from the past. Every update is a combination of
+    solves with some M − γA, so whatever A conserves is conserved at any tolerance.
+
+    If the system keeps its sign, so does every step. M − γA is then an M-matrix, whose exact solve
+    is non-negative whenever ψ is, and at order 1 ψ is the last state.
+    """
+
+    def __init__(self, system: System, t: float, y: Array, rtol: float, max_step: float) -> None:
+        self.t, self.y = t, y
+        self.steps = 0
+        self._system, self.max_step = system, max_step
+        self._tolerance = LOCAL_SHARE * rtol
+        self._factoriser = Factoriser(system.ordering)
+        self._solve: Solver | None = None
+        self._gamma = 0.0  # that of the factorisation
+        self._contraction = 0.5
+        self._previous = y
+        self._weights = system.error_weights(y) / self._tolerance**2
+
+        # The past begins as two points at t, whose divided difference is y′. Only the first
+        # step's guess and error estimate use it, so a rough solve will do.
+        jacobi = diagonal(1 / system.mass.diagonal())
+        with np.errstate(all="ignore"):
+            slope = cg(system.mass, system.frozen(y)(y), rtol=0.02, maxiter=20, M=jacobi)[0]
+            pace = self._tolerance**0.5 * self._norm(slope)
+        self._h = 1 / max(FIRST_STEP * pace, 1 / max_step)
+        self._differences = np.zeros((MAX_ORDER + 2, len(y)))
+        self._differences[0] = slope
+        self._ages = [0.0, 0.0]  # how long before t each point of the past lies
+        self._order = self._last_order = 1
+        self._steps_at_order = 0
+
+    @property
+    def slope(self) -> Array:
+        """The mean of y′ over the last step."""
+        return self._differences[0]
+
+    @property
+    def speed(self) -> float:
+        """The size of `slope`, relative to y."""
+        return self._tolerance * self._norm(self.slope)
+
+    def step(self, t_end: float) -> None:
+        """Advances by one step, at most to `t_end`. Raises SolverError if none succeeds."""
+        if self.steps == MAX_STEPS:
+            raise SolverError(f"{MAX_STEPS:,} time steps reached only t = {self.t:.6g}")
+        with np.errstate(all="ignore"):  # a step that overflows fails, and is tried shorter
+            for _ in range(MAX_FAILURES):
+                left = t_end - self.t
+                h = min(self._h, self.max_step)
+                h = left if left < 1.05 * h else min(h, left / 2)
+                if not h > 1e-15 * self.t:
+                    break
+                if self._attempt(h):
+                    self.t = t_end if h == left else self.t + h
+                    self._weights = self._system.error_weights(self.y) / self._tolerance**2
+                    return
+        raise SolverError(f"no time step, however short, succeeded at t = {self.t:.6g}")
+
+    def within_last_step(self, fraction: float) -> Array:
+        """The solution at this fraction of the last step."""
+        if fraction in (0, 1):
+            return self.y if fraction else self._previous
+        values, _ = self._basis((fraction - 1) * self._ages[1], self._last_order)
+        y = self.y + values @ self._differences[: len(values)]
+        if self._system.keeps_sign and y.min() < 0:
+            # Move towards the chord, which has the same mass and is not negative, as far as needed.
+            chord = (1 - fraction) * self._previous + fraction * self.y
+            low = y < 0
+            share = 0.999 * np.min(chord[low] / (chord[low] - y[low]))
+            y = chord + share * (y - chord)
+            return y if y.min() >= 0 else chord
+        return y
+
+    def _norm(self, error: Array) -> float:
+        return math.sqrt(self._weights @ (error * error))
+
+    def _basis(self, h: float, order: int) -> tuple[Array, Array]:
+        """Newton's polynomials, and their derivatives, at the time t + h."""
+        values, slopes = [1.0], [0.0]
+        for age in self._ages[:order]:
+            slopes.append(slopes[-1] * (h + age) + values[-1])
+            values.append(values[-1] * (h + age))
+        return np.array(values[1:]), np.array(slopes[1:])
+
+    def _attempt(self, h: float) -> bool:
+        """Takes this step, or else prepares a more careful one."""
+        order = self._order
+        values, slopes = self._basis(h, order)
+        gamma = h if order == 1 else float(values[-1] / slopes[-1])
+        guess, past = np.array([values, values - gamma * slopes]) @ self._differences[:order]
+        increment = self._corrected(guess, past, gamma)
+        if increment is None:
+            self._h = h / 3
+            return False
+        y = self.y + increment
+        if self._system.keeps_sign and y.min() < 0:
+            psi = self.y + past
+            if psi.min() < 0:
+                self._order, self._steps_at_order, self._h = order - 1, 0, h / 2
+                return False
+            y = self._solved_exactly(y, psi, gamma)
+            increment = y - self.y
+        error = self._norm(increment - guess) * h / (h + self._ages[order])
+        if not error <= 1:
+            self._h = h * max(0.1, 0.8 * error ** (-1 / (order + 1)))
+            return False
+        self._accept(h, y, increment)
+        return True
+
+    def _factorise(self, y: Array, gamma: float) -> Solver:
+        self._solve = None  # frees its memory for the next
+        self._solve = self._factoriser(self._system.mass - gamma * self._system.jacobian(y))
+        self._gamma, self._contraction = gamma, 0.5
+        return self._solve
+
+    def _corrected(self, guess: Array, past: Array, gamma: float) -> Array | None:
+        """The step's increment, with the old factorisation if that will do."""
+        if self._solve and 1 / REUSE <= gamma / self._gamma <= REUSE:
+            increment = self._newton(self._solve, guess, past, gamma)
+            if increment is not None:
+                return increment
+        ahead = 0.8 * REUSE if gamma > REUSE * self._gamma else 1  # steps that grow go on growing
+        try:
+            return self._newton(self._factorise(self.y, ahead * gamma), guess, past, gamma)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _newton(self, solve: Solver, increment: Array, past: Array, gamma: float) -> Array | None:
+        """Iterates with Anderson's mixing, which makes up for what the factorisation lacks."""
+        system, ratio = self._system, gamma / self._gamma
+        updates, iterates = np.empty((2, NEWTON_ITERATIONS, len(increment)))
+        gram, last = np.zeros((NEWTON_ITERATIONS, NEWTON_ITERATIONS)), math.inf
+        at = self.y + increment
+        product = system.frozen(at)
+        for k in range(NEWTON_ITERATIONS):
+            y = self.y + increment
+            if k and not system.lag(at, y, gamma) <= LAG * self._tolerance:
+                at, product = y, system.frozen(y)
+            residual = gamma * product(y) - system.mass @ (increment - past)
+            updates[k] = update = solve(residual)
+            iterates[k] = increment = increment + update
+            gram[k, : k + 1] = updates[: k + 1] @ (self._weights * update)
+            size = math.sqrt(gram[k, k])
+            if not size < 2 * last:
+                return None
+            rate = max(self._contraction, abs(1 - ratio))
+            if k:
+                rate = self._contraction = max(0.3 * self._contraction, min(size / last, 0.9))
+                mix = _least_combination(gram[: k + 1, : k + 1])
+                increment = mix @ iterates[: k + 1]
+            if size * rate <= NEWTON_TOLERANCE * max(1 - rate, 0.1):
+                return increment  # only a whole update restores what is conserved
+            # Slow modes need the whole update, and stiff ones 1 / ratio of it.
+            update = mix @ updates[: k + 1] if k else update
+            increment, last = increment + (1 - ratio) / (1 + ratio) * update, size
+        return None
+
+    def _solved_exactly(self, near: Array, psi: Array, gamma: float) -> Array:
+        """The step with A frozen at `near`: non-negative, because ψ is."""
+        system = self._system
+        solve = self._factorise(near, gamma)
+        y = solve(system.mass @ psi)
+        refined = y + solve(gamma * system.frozen(near)(y) - system.mass @ (y - psi))
+        return refined if refined.min() >= 0 else y
+
+    def _accept(self, h: float, y: Array, increment: Array) -> None:
+        """Adds the step to the past, and picks the next order and step."""
+        order, differences = self._order, self._differences
+        ages = [0.0, *(h + age for age in self._ages[: order + 2])]
+        newest = increment / h
+        for j in range(len(ages) - 2):
+            following = (newest - differences[j]) / ages[j + 2]
+            differences[j], newest = newest, following
+        if len(ages) - 2 < len(differences):
+            differences[len(ages) - 2] = newest
+        self._ages, self._previous, self.y, self._last_order = ages, self.y, y, order
+        self.steps += 1
+        self._steps_at_order += 1
+
+        def growth(k: int) -> float:
+            error = self._norm(differences[k]) * h * math.prod(ages[1 : k + 1])
+            return 0.85 * max(error, 1e-12) ** (-1 / (k + 1))
+
+        options = {order: growth(order)}
+        if order > 1:
+            options[order - 1] = growth(order - 1) / 1.05
+        if order < min(MAX_ORDER, len(ages) - 2) and self._steps_at_order > 1:
+            options[order + 1] = growth(order + 1) / 1.05
+        self._order = max(options, key=options.__getitem__)
+        if self._order != order:
+            self._steps_at_order = 0
+        self._h = h * min(options[self._order], GROWTH[self._order - 1])
+
+
+def _least_combination(gram: Array) -> Array:
+    """Coefficients that sum to 1 and make the shortest combination of some vectors.
+
+    `gram` holds their inner products in its lower triangle.
+    """
+    count = len(gram)
+    _, mix, singular = dposv(gram * _RIDGE[:count, :count], _ONES[:count], lower=True)
+    return np.eye(count)[-1] if singular else mix / mix.sum()

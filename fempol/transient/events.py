@@ -1,0 +1,145 @@
+"""Looks at each time step for polarisation, loss of resolution and a steady state."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import SolverError
+from ..fem.equations import Equations
+from ..fem.observables import POLARISED, CapFinder
+from ..fem.resolution import UNDERSHOOT, coarseness
+from ..fem.spectrum import leading_modes
+from ..fields import Array
+from ..results.result import Findings
+from .bdf import BDF
+
+MESH_NOISE = 0.4  # times (edge / radius)²: how uneven a mesh leaves an even membrane
+CREEP = 200  # times that unevenness: how far a mesh moves a cap in a mixing time
+LINGERING = 0.02  # a state that changes by less in a mixing time is near a steady one
+E_FOLDS = 40  # after which even round-off would have grown into view
+
+
+class Events:
+    """Keeps `findings` up to date, and says when the run should end."""
+
+    def __init__(
+        self, equations: Equations, findings: Findings, stop: str | None, rtol: float
+    ) -> None:
+        self._equations, self._findings, self._stop, self._rtol = equations, findings, stop, rtol
+        self.caps = CapFinder(equations.space)
+        grid, model = equations.space.grid, equations.model
+        self._noise = MESH_NOISE * np.pi * (grid.membrane.sizes**2).max() / grid.measure
+        self._noise *= grid.membrane.has_extent
+        self._mixing_time = grid.measure ** (2 / grid.dimension) / model.D
+        if model.exchange and model.k_off:
+            self._mixing_time = max(self._mixing_time, 1 / model.k_off)
+        self._unstable_until = 0.0
+        self._lingering: tuple[float, float] | None = None  # since when, and the growth rate there
+
+    def start(self, y: Array) -> None:
+        """Judges the initial data."""
+        if self._is_polarised(y):
+            self._findings.polarisation_time = 0.0
+            if self._stop == "polarised":
+                self._findings.status = "polarised"
+        if self._is_unresolved(y):
+            self._findings.unresolved_from = 0.0
+
+    def follow(self, stepper: BDF) -> float:
+        """Judges the last step. Returns the fraction of it that belongs to the run."""
+        findings, y, keeps_sign = self._findings, stepper.y, self._equations.keeps_sign
+        start, length, end = findings.time, stepper.t - findings.time, 1.0
+        if not keeps_sign and self._is_outrun(y):
+            end, findings.status = _first(self._is_outrun, stepper, end)[0], "unresolved"
+            findings.unresolved_from = start + end * length
+            y = stepper.within_last_step(end)
+
+        if findings.polarisation_time is None:
+            if self._is_polarised(y):
+                when = _first(self._is_polarised, stepper, end)[1]
+                findings.polarisation_time = start + when * length
+                if self._stop == "polarised":
+                    end, findings.status, y = when, "polarised", stepper.within_last_step(when)
+                    if findings.unresolved_from != 0 and not keeps_sign:
+                        findings.unresolved_from = None
+            elif not findings.seeded_by_mesh and stepper.t > self._mixing_time / 20:
+                mu = self._equations.mu(y)
+                findings.seeded_by_mesh = bool(np.ptp(mu) < self._noise * mu.max())
+
+        if findings.unresolved_from is None and keeps_sign and self._is_unresolved(y):
+            findings.unresolved_from = start + _first(self._is_unresolved, stepper, end)[0] * length
+        elif findings.unresolved_from == 0 and findings.status != "unresolved":
+            # Rough initial data may smooth out.
+            findings.unresolved_from = 0.0 if self._is_unresolved(y) else None
+
+        if self._stop == "steady" and findings.status == "unfinished" and self._is_steady(stepper):
+            findings.status = "steady"
+        findings.time = stepper.t if end == 1 else start + end * length
+        return end
+
+    def longest_step(self, stepper: BDF) -> float:
+        """The longest step that does not damp an instability which is still too small to see.
+
+        The growth rate is found once, when an unpolarised run first comes near a steady state.
+        """
+        findings = self._findings
+        if findings.polarisation_time is not None or findings.unresolved_from is not None:
+            return np.inf
+        if self._lingering is None:
+            if not stepper.steps or self._change(stepper) > LINGERING:
+                return np.inf
+            self._lingering = stepper.t, 0.0
+            with suppress(SolverError):  # the run itself can do without
+                rates, _ = leading_modes(self._equations, stepper.y, count=3, tolerance=1e-2)
+                self._lingering = stepper.t, float(rates[0].real)
+        since, growth = self._lingering
+        return 0.1 / growth if 0 < growth * (stepper.t - since) < E_FOLDS else np.inf
+
+    def _change(self, stepper: BDF) -> float:
+        """The relative change of the state in a mixing time, at the pace of the last step."""
+        return stepper.speed * self._mixing_time
+
+    def _is_polarised(self, y: Array) -> bool:
+        mu = self._equations.mu(y)
+        return self.caps.may_be_polarised(mu) and self.caps.cap(mu)[0] > POLARISED
+
+    def _is_unresolved(self, y: Array) -> bool:
+        return coarseness(self._equations, y) > 1
+
+    def _is_outrun(self, y: Array) -> bool:
+        """Whether elements that cannot survive a collapse have to stop."""
+        sharpened = self._findings.unresolved_from is None and self._is_unresolved(y)
+        return sharpened or bool(y.min() < -UNDERSHOOT * y.max())
+
+    def _is_steady(self, stepper: BDF) -> bool:
+        """Whether the state would move by under rtol in a mixing time, and is not unstable.
+
+        On a round cell a finished cap creeps along the membrane, as the mesh is not quite round.
+        That counts as steady if the cap keeps its shape.
+        """
+        equations, y, slope = self._equations, stepper.y, stepper.slope
+        change = self._change(stepper)
+        if change < CREEP * self._noise and self._is_polarised(y):
+            masses = equations.space.lengths * equations.mu(y)
+            sharpening = abs(masses @ equations.mu(slope)) / (masses @ equations.mu(y))
+            if sharpening * self._mixing_time < max(self._rtol, change / 100):
+                return True
+        if change > self._rtol or stepper.t < self._unstable_until:
+            return False
+        growth = leading_modes(equations, y)[0][0].real
+        if growth * self._mixing_time < self._rtol:
+            return True
+        self._unstable_until = stepper.t + 3 / growth
+        return False
+
+
+def _first(holds: Callable[[Array], bool], stepper: BDF, end: float) -> tuple[float, float]:
+    """Fractions of the last step just before and just after something came to hold."""
+    before, after = 0.0, end
+    for _ in range(24):
+        middle = (before + after) / 2
+        before, after = (
+            (before, middle) if holds(stepper.within_last_step(middle)) else (middle, after)
+        )
+    return before, after
