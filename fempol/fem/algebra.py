@@ -14,7 +14,7 @@ Solver = Callable[[Array], Array]
 
 
 def diagonal(values: Array) -> Matrix:
-    return rows(values[:, None], np.arange(len(values))[:, None], len(values))
+    return sparse.diags_array(np.asarray(values, dtype=float), format="csr")
 
 
 def rows(values: Array, columns: Array, width: int) -> Matrix:
@@ -23,6 +23,17 @@ def rows(values: Array, columns: Array, width: int) -> Matrix:
     starts = np.arange(0, values.size + 1, values.shape[-1], dtype=np.int32)
     parts = values.astype(float).ravel(), columns.astype(np.int32).ravel(), starts
     return sparse.csr_array(parts, shape=(len(starts) - 1, width))
+
+
+def edge_weights(stiffness: Matrix) -> tuple[Array, Array]:
+    """The pairs of nodes that a matrix of diffusion couples, and the weight of each."""
+    upper = sparse.triu(stiffness, k=1).tocoo()
+    return np.column_stack([upper.row, upper.col]).astype(np.intp), -upper.data
+
+
+def differences(edges: Array, size: int) -> Matrix:
+    """From nodal values to their rise along each edge."""
+    return rows(np.array([-1, 1]), edges, size)
 
 
 class Factoriser:

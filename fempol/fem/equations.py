@@ -11,16 +11,17 @@ from ..errors import FempolWarning, InputError, whole
 from ..fields import Array, evaluate
 from ..mesh import Mesh, grid_of
 from ..model import Model
-from .algebra import Matrix, diagonal, rows
+from . import forms
+from .algebra import Matrix, diagonal, differences, edge_weights, rows
 from .drift import Drift
+from .lagrange import Lagrange
 from .linear import Linear
 from .potential import Potential
-from .quadratic import Quadratic
 from .space import Space
 from .transversal import Transversal
 
 COARSEST = 0.6  # spacing of the nodes that still resolves the potential, as a share of 1/√α
-SPACES: dict[int, type[Space]] = {1: Linear, 2: Quadratic}
+SPACES: dict[int, type[Space]] = {1: Linear, 2: Lagrange, 3: Lagrange, 4: Lagrange}
 DRIFTS: dict[str, type[Drift]] = {"potential": Potential, "transversal": Transversal}
 
 
@@ -33,7 +34,7 @@ class Equations:
     def __init__(self, mesh: Mesh, model: Model, order: int = 1) -> None:
         _check(mesh, model, order)
         self.mesh, self.model = mesh, model
-        self.space = space = SPACES[order](grid_of(mesh))
+        self.space = space = SPACES[order](grid_of(mesh), int(order))
         self.signal = evaluate("signal", model.signal, space.nodes.membrane.points)
         self.drift = DRIFTS[model.drift](space, model)
         self.keeps_sign = space.keeps_sign
@@ -95,7 +96,8 @@ class Equations:
         binding = space.membrane_mass @ (model.k_on * rho[space.membrane_nodes] - model.k_off * mu)
         change[space.membrane_nodes] -= binding
         if model.membrane_diffusion:
-            binding -= self._membrane_divergence @ (space.membrane_slope @ mu)
+            divergence, rise = self._spreading
+            binding -= divergence @ (rise @ mu)
         return np.concatenate([change, binding])
 
     def jacobian(self, y: Array) -> Matrix:
@@ -115,9 +117,11 @@ class Equations:
         return left, middle, right @ rows(self.gain[:, None], self.pool[:, None], len(y))
 
     @cached_property
-    def _membrane_divergence(self) -> Matrix:
-        weights = self.model.membrane_diffusion * self.space.membrane_weights
-        return (self.space.membrane_slope.T @ diagonal(weights)).tocsr()
+    def _spreading(self) -> tuple[Matrix, Matrix]:
+        """Diffusion along the membrane, as the divergence of fluxes between pairs of nodes."""
+        edges, weights = edge_weights(self.space.on_membrane(forms.membrane_diffusion))
+        rise = differences(edges, len(self.pool))
+        return (rise.T @ diagonal(self.model.membrane_diffusion * weights)).tocsr(), rise
 
     @cached_property
     def _membrane_terms(self) -> Matrix:
@@ -129,7 +133,8 @@ class Equations:
             for sign, to in ((-1, space.membrane_nodes), (1, pool))
         ]
         if model.membrane_diffusion:
-            spreading = (self._membrane_divergence @ space.membrane_slope).tocoo()
+            divergence, rise = self._spreading
+            spreading = (divergence @ rise).tocoo()
             terms.append((-spreading.data, pool[spreading.row], pool[spreading.col]))
         entries, row, column = map(np.concatenate, zip(*terms, strict=True))
         return sparse.csr_array((entries, (row, column)), shape=self.mass.shape)
@@ -175,7 +180,7 @@ def _check(mesh: Mesh, model: Model, order: int) -> None:
     if not isinstance(model, Model):
         raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
     if whole("order", order, 1) not in SPACES:
-        raise InputError(f"order must be {' or '.join(map(str, SPACES))}, not {order}")
+        raise InputError(f"order must be from 1 to {max(SPACES)}, not {order}")
     spacing = np.median(grid_of(mesh).membrane.spacing) / order
     if model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST:
         warnings.warn(

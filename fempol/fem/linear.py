@@ -5,7 +5,8 @@ from scipy import sparse
 
 from ..fields import Array
 from ..mesh import Grid
-from .algebra import Matrix, diagonal, rows
+from . import forms
+from .algebra import Matrix, diagonal, differences, edge_weights, rows
 from .space import Space
 
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
@@ -28,40 +29,35 @@ class Linear(Space):
     v = ∇φ, however coarse the mesh is.
     """
 
-    order = 1
     keeps_sign = True
 
-    def __init__(self, grid: Grid) -> None:
-        super().__init__(grid)
-        self.elements = grid.cells.T
-        stiffness, self.gram = _assemble(grid)
-        upper = sparse.triu(-stiffness, k=1).tocoo()
-        carries = upper.data > 0  # a Mesh has no negative weight beyond the round-off of a zero
-        self._edges = np.column_stack([upper.row, upper.col])[carries].astype(np.intp)
-        self._start, self._end = self._edges.T.copy()
-        self.gradient = rows(np.array([-1, 1]), self._edges, self.size)
-        self._divergence = (self.gradient.T @ diagonal(upper.data[carries])).tocsr()
-        self.stiffness = self._divergence @ self.gradient
+    def __init__(self, grid: Grid, order: int = 1) -> None:
+        super().__init__(grid, order)
+        basis = self.bases.in_cells()
+        self.gram = self.assembled(forms.mass, basis)
         self.mass = diagonal(self.gram.sum(axis=1))
+        edges, weights = edge_weights(self.assembled(forms.diffusion, basis))
+        carries = weights > 0  # a grid has no negative weight beyond the round-off of a zero
+        self._edges = edges[carries]
+        self._start, self._end = self._edges.T.copy()
+        self._gradient = differences(self._edges, self.size)
+        self._divergence = (self._gradient.T @ diagonal(weights[carries])).tocsr()
+        self.stiffness = self._divergence @ self._gradient
 
         membrane = grid.membrane
         corners = membrane.facets.shape[1]
-        self.membrane_slope = rows(
-            np.array([-1, 1]), membrane.facets[:, [0, -1]], len(membrane.nodes)
-        )
-        self.membrane_weights = 1 / membrane.sizes
         shares = np.bincount(membrane.facets.ravel(), np.repeat(membrane.sizes, corners))
         self.membrane_mass = diagonal(shares / corners)
+
+    @property
+    def gradient(self) -> Matrix:
+        return self._gradient
 
     def sampler(self) -> tuple[Array, Matrix]:
         vectors = self.grid.vectors(self._edges)
         points = np.concatenate([self.grid.points[self._start] + s * vectors for s in GAUSS])
         blocks = [diagonal(component / len(GAUSS)) for component in vectors.T for _ in GAUSS]
         return points, sparse.hstack(blocks, format="csr")
-
-    def along_membrane(self, edge: Array, s: Array) -> Matrix:
-        membrane = self.grid.membrane
-        return rows(membrane.corner_weights(s), membrane.facets[edge], len(self.membrane_nodes))
 
     def transport(self, rho: Array, v: Array) -> Array:
         start, end = rho.take(self._start), rho.take(self._end)
@@ -79,17 +75,3 @@ class Linear(Space):
         downwind = np.where(np.abs(v) < 1e-4, 0.5 - np.abs(v) / 6, b * (b + x - 1) / x)  # −B′(|v|)
         share = np.where(v > 0, downwind, 1 - downwind)
         return self._divergence @ diagonal((1 - share) * rho[self._start] + share * rho[self._end])
-
-
-def _assemble(grid: Grid) -> tuple[Matrix, Matrix]:
-    """scikit-fem's stiffness and mass matrices, joined across a strip's seam."""
-    import skfem
-    from skfem.models import laplace, mass
-
-    points, cells, node = grid.unwrapped
-    kind = skfem.MeshLine1 if grid.dimension == 1 else skfem.MeshTri1
-    plain = kind((points - points[0]).T.copy(), cells.T.copy())
-    basis = skfem.Basis(plain, plain.elem(), intorder=2)
-    join = rows(np.ones(1), node[:, None], len(grid.points))
-    stiffness, gram = (join.T @ form.assemble(basis) @ join for form in (laplace, mass))
-    return stiffness, gram

@@ -18,9 +18,9 @@ class CapFinder:
     """Measures μ, or without exchange ρ on the membrane."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._membrane = space, space.grid.membrane
+        self._space, self._membrane = space, space.membrane
         # μ is taken as linear between `parts` points on each edge.
-        self._parts = 1 if space.order == 1 else 8
+        self._parts = 1 if space.order == 1 else 4 * space.order
         self._tracks = [
             (track, space.along_membrane(track.facet, track.s))
             for track in self._membrane.tracks(self._parts)

@@ -2,13 +2,18 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from ..fields import Array
 from ..mesh import Grid
-from .algebra import Matrix
+from ..mesh.lattice import lattice, polynomials
+from ..mesh.membrane import Membrane
+from ..mesh.nodes import numbered
+from .algebra import Matrix, rows
+from .basis import Bases
 from .dissection import nested_dissection
 
 DISSECTED = 15_000  # nodes, from which nested dissection beats SuperLU's own ordering
@@ -21,30 +26,44 @@ class Space(ABC):
     samples, and `transport` takes those of v = χu/D.
     """
 
-    order: ClassVar[int]
     keeps_sign: ClassVar[bool]  # whether `transport_matrix` has no negative entry off the diagonal
 
-    elements: Array  # the nodes of each, a column for each element
     gram: Matrix  # the integrals of products of basis functions
     mass: Matrix  # the same, or lumped
     stiffness: Matrix
-    gradient: Matrix  # from nodal values to samples
     membrane_mass: Matrix
-    membrane_slope: Matrix  # from values on the membrane to their derivatives along it,
-    membrane_weights: Array  # and the weights that integrate products of two of those
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.nodes = grid.nodes_of(self.order)
+    def __init__(self, grid: Grid, order: int) -> None:
+        self.grid, self.order = grid, order
+        self.nodes = grid.nodes_of(order)
         self.size = len(self.nodes.points)
         self.membrane_nodes = self.nodes.membrane.nodes
+        self.bases = Bases(grid, order)
+
+    def assembled(self, form: Any, basis: Any) -> Matrix:
+        """The matrix of one of the weak forms, on the grid's nodes."""
+        local = form.coo_data(basis)
+        nodes = self.bases.node_of[local.indices]
+        return sparse.csr_array((local.data, tuple(nodes)), shape=(self.size, self.size))
+
+    def on_membrane(self, form: Any) -> Matrix:
+        """The same for a form on the membrane, where other nodes' basis functions vanish."""
+        matrix = self.assembled(form, self.bases.on_membrane)
+        return matrix[self.membrane_nodes][:, self.membrane_nodes]
+
+    @cached_property
+    def membrane(self) -> Membrane:
+        """The grid's membrane, curved as the elements are."""
+        return self.grid.membrane if self.order <= 2 else self.grid.curved_membrane(self.order)
 
     @cached_property
     def ordering(self) -> Array | None:
         """An order of the nodes that keeps the factors of a large mesh's matrices sparse."""
         if self.size < DISSECTED or self.grid.dimension != 2:
             return None
-        return nested_dissection(self.grid.points[self.grid.cells].mean(axis=1), self.elements)
+        return nested_dissection(
+            self.grid.points[self.grid.cells].mean(axis=1), self.bases.elements
+        )
 
     @cached_property
     def volumes(self) -> Array:
@@ -56,6 +75,20 @@ class Space(ABC):
         """The weights that integrate nodal values along the membrane."""
         return self.membrane_mass @ np.ones(len(self.membrane_nodes))
 
+    def along_membrane(self, facet: Array, s: Array) -> Matrix:
+        """From values at the membrane's nodes to those at the parameters `s` of its facets."""
+        membrane, nodes = self.grid.membrane, lattice(self.grid.dimension - 1, self.order)
+        position = np.zeros(self.size, int)
+        position[self.membrane_nodes] = np.arange(len(self.membrane_nodes))
+        columns = position[numbered(self.grid, membrane.nodes[membrane.facets], nodes)]
+        values, _ = polynomials(nodes, membrane.corner_weights(s).T)
+        return rows(values.T, columns[facet], len(self.membrane_nodes))
+
+    @property
+    @abstractmethod
+    def gradient(self) -> Matrix:
+        """From nodal values to the samples of their gradient."""
+
     def gradient_of(self, values: Array) -> Array:
         """`gradient @ values`, which an element may do more quickly."""
         return self.gradient @ values
@@ -63,10 +96,6 @@ class Space(ABC):
     @abstractmethod
     def sampler(self) -> tuple[Array, Matrix]:
         """Points, and the map from a field's vectors there (all x, then all y) to its samples."""
-
-    @abstractmethod
-    def along_membrane(self, edge: Array, s: Array) -> Matrix:
-        """From values at the membrane's nodes to those at the parameters `s` of its edges."""
 
     @abstractmethod
     def transport(self, rho: Array, v: Array) -> Array:

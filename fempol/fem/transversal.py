@@ -15,7 +15,7 @@ class Transversal(Drift):
 
     def __init__(self, space: Space, model: Model) -> None:
         points, to_samples = space.sampler()
-        facet, s, towards = space.grid.membrane.nearest(points)
+        facet, s, towards = space.membrane.nearest(points)
         speed = space.along_membrane(facet, s)
         # A point on the membrane itself belongs to an edge along it, which the drift crosses.
         on_membrane = 1e-7 * np.ptp(points, axis=0).max()

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..fields import Array, place
 from ..polygons import cross
+from .arcs import Arcs
 from .topology import doubled_areas, doubled_loss, find_edges, sides, turned, twins
 
 ROUND_OFF = 1e-9  # a weight this close to zero is zero: four nodes on a circle
@@ -18,9 +19,9 @@ FLIPS = 10_000  # rounds; only round-off, which can flip an edge to and fro, nee
 
 
 def make_delaunay(
-    points: Array, triangles: Array, boundary: Array, bulge: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The mended points, triangles, boundary and bulge, and the old row of each boundary edge.
+    points: Array, triangles: Array, boundary: Array, arcs: Arcs
+) -> tuple[Array, Array, Array, Arcs, Array]:
+    """The mended points, triangles, boundary and arcs, and the old row of each boundary edge.
 
     Nodes keep their numbers and places; new ones come last. The triangles are anticlockwise.
     """
@@ -29,7 +30,7 @@ def make_delaunay(
         triangles, cotangents, twin = _flip(points, triangles)
         obtuse = np.flatnonzero((twin < 0) & (cotangents < -ROUND_OFF))
         if not len(obtuse):
-            return points, triangles, boundary, bulge, parent
+            return points, triangles, boundary, arcs, parent
         a, b, c = turned(triangles, obtuse)
         rows = find_edges(np.column_stack([a, b]), boundary)
         chord = points[b] - points[a]
@@ -38,9 +39,10 @@ def make_delaunay(
         lift = np.zeros_like(chord)
         if attempt < HALVINGS:
             s = np.full_like(s, 0.5)
-            loss = doubled_loss(points[a], points[b], points[c], bulge[rows])
+            bulge = arcs[rows].offsets(np.array([0.5]))[:, 0]
+            loss = doubled_loss(points[a], points[b], points[c], bulge)
             unfolded = loss < cross(chord, points[c] - points[a]) / 4  # half of each new triangle
-            lift[unfolded] = bulge[rows[unfolded]]
+            lift[unfolded] = bulge[unfolded]
 
         new = len(points) + np.arange(len(obtuse))
         points = np.vstack([points, points[a] + s[:, None] * chord + lift])
@@ -48,8 +50,7 @@ def make_delaunay(
         triangles = np.vstack([triangles, np.column_stack([new, b, c])])
         boundary = np.vstack([boundary, np.column_stack([new, b])])
         boundary[rows, 1] = new
-        bulge = np.vstack([bulge, (1 - s[:, None]) ** 2 * bulge[rows]])
-        bulge[rows] *= s[:, None] ** 2
+        arcs = arcs.split(rows, s)
         parent = np.r_[parent, parent[rows]]
         if (areas := doubled_areas(points, triangles)).min() <= 0:
             raise _too_thin(points[triangles[areas.argmin(), 0]])

@@ -16,7 +16,7 @@ def half_line(length: float, size: float) -> Mesh:
     nodes = np.arange(len(x))
     segments = np.column_stack([nodes[:-1], nodes[1:]])
     ends, on_membrane = nodes[[0, -1], None], np.array([True, False])
-    return Mesh(Grid(x[:, None], segments, ends, on_membrane, np.zeros((2, 1))))
+    return Mesh(Grid(x[:, None], segments, ends, on_membrane))
 
 
 def strip(depth: float, period: float, size: float) -> Mesh:
@@ -36,8 +36,7 @@ def strip(depth: float, period: float, size: float) -> Mesh:
         triangles.reshape(-1, 3),
         boundary,
         np.arange(len(boundary)) < x.shape[1],
-        np.zeros(boundary.shape),
-        period,
+        period=period,
     )
     return Mesh(grid)
 

@@ -1,15 +1,18 @@
 """From a cell's curves to its mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..fields import Array
+from .arcs import Arcs
 from .gmsh_session import triangulate
 from .grid import Grid
 from .loop import Loop
 from .spacing import halfway, sample_boundary
 from .topology import doubled_areas, find_edges, subdivided, unique_edges
-from .validation import checked_grid
+from .validation import anticlockwise, mended_grid
 
 GMSH_NODES = 40_000  # Gmsh slows down beyond this, so larger meshes are its meshes subdivided
 
@@ -41,7 +44,21 @@ def mesh_loops(
     order = KDTree(points).indices if len(points) > GMSH_NODES / 4 else np.arange(len(points))
     order = np.r_[boundary[:, 0], order[~np.isin(order, boundary)]]
     number = order.argsort()
-    return checked_grid(points[order], number[triangles], curved=(number[boundary], middles()))
+    points, triangles, boundary = points[order], number[triangles], number[boundary]
+    on_membrane = np.arange(len(boundary)) < len(spaced[0]) - 1
+    arcs = _arcs(curves, spaced)
+    # The cytoplasm has to be on the left, so the walls are run through backwards.
+    boundary = np.where(on_membrane[:, None], boundary, boundary[:, ::-1])
+    arcs = replace(arcs, spans=np.where(on_membrane[:, None], arcs.spans, arcs.spans[:, ::-1]))
+    return mended_grid(points, anticlockwise(points, triangles), boundary, on_membrane, arcs)
+
+
+def _arcs(curves: list[Loop], spaced: list[Array]) -> Arcs:
+    """The curves' cubics end to end: that of curve i has the parameters from i to i + 1."""
+    breaks = np.concatenate([*(i + c.cubic.x[:-1] for i, c in enumerate(curves)), [len(curves)]])
+    z = np.hstack([curve.cubic.c for curve in curves])
+    spans = np.vstack([i + np.column_stack([s[:-1], s[1:]]) for i, s in enumerate(spaced)])
+    return Arcs(breaks, np.stack([z.real, z.imag], axis=-1), spans)
 
 
 def _halved(

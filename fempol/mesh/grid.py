@@ -1,14 +1,16 @@
 """The arrays behind a `Mesh`, for the rest of fempol."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
 from ..fields import Array
+from .arcs import Arcs, bend_coefficients, unfolded
 from .membrane import CurveMembrane, Membrane, PeriodicMembrane, PointMembrane
-from .topology import doubled_areas, find_edges, subdivided, unique_edges
+from .nodes import node_grid
+from .topology import doubled_areas, find_edges, sides, turned, unique_edges
 
 MAX_NODES = 2_000_000
 
@@ -30,12 +32,14 @@ class Grid:
     cells: Array  # anticlockwise triangles, or segments
     boundary: Array  # edges with the cytoplasm on their left, or end points
     on_membrane: Array  # for each of those, whether it is membrane and not wall
-    bulge: Array  # for each of those, the step from its middle to the true boundary
+    arcs: Arcs | None = None  # the true boundary over each of those, unless it is straight
     period: float | None = None  # in y, of a strip
 
     def __post_init__(self) -> None:
-        for array in (self.points, self.cells, self.boundary, self.on_membrane, self.bulge):
+        for array in (self.points, self.cells, self.boundary, self.on_membrane):
             array.flags.writeable = False
+        if isinstance(self.arcs, np.ndarray):
+            object.__setattr__(self, "arcs", Arcs.parabolas(self.arcs) if self.arcs.any() else None)
 
     @property
     def dimension(self) -> int:
@@ -65,15 +69,27 @@ class Grid:
             vectors[:, 1] -= self.period * np.round(vectors[:, 1] / self.period)
         return vectors
 
+    @property
+    def corners(self) -> Array:
+        """Those of each cell, by (cell, corner, axis), in one piece even at a strip's seam."""
+        points, cells, _ = self.unwrapped
+        return points[cells]
+
     @cached_property
     def membrane(self) -> Membrane:
-        facets, bulge = self.boundary[self.on_membrane], self.bulge[self.on_membrane]
+        """The membrane, curved as quadratic elements are."""
+        return self.curved_membrane(2)
+
+    def curved_membrane(self, order: int) -> Membrane:
+        """The membrane, curved as elements of this order are."""
+        facets = self.boundary[self.on_membrane]
         if self.dimension == 1:
             depth = float(np.abs(self.vectors(self.cells[:1])).sum())
             return PointMembrane(facets[0], self.points[facets[0]], np.zeros((1, 1), int), depth)
+        bends = bend_coefficients(self.offsets(order)[self.on_membrane])
         if self.period is None:
-            return CurveMembrane.along(facets, self.points, self.vectors(facets), bulge)
-        return PeriodicMembrane.along(facets[:, ::-1], self.points, -self.vectors(facets), bulge)
+            return CurveMembrane.along(facets, self.points, self.vectors(facets), bends)
+        return PeriodicMembrane.along(facets[:, ::-1], self.points, -self.vectors(facets), bends)
 
     @cached_property
     def unwrapped(self) -> tuple[Array, Array, Array]:
@@ -94,27 +110,34 @@ class Grid:
         """Every edge once, and for each cell the edge of each of its sides."""
         return unique_edges(self.cells)
 
+    @cached_property
+    def boundary_sides(self) -> Array:
+        """Which of the triangles' `sides` each boundary edge is."""
+        # Few triangles have two corners on the boundary, and only those need to be searched.
+        outer = np.bincount(self.boundary.ravel(), minlength=len(self.points)) > 0
+        near = np.flatnonzero(outer[self.cells].sum(axis=1) > 1)
+        cell, side = np.divmod(find_edges(self.boundary, sides(self.cells[near])), 3)
+        return 3 * near[cell] + side
+
+    def offsets(self, order: int) -> Array:
+        """The steps from each boundary edge to its inner nodes, for elements of this order."""
+        if self.arcs is None:
+            return np.zeros((len(self.boundary), order - 1, self.dimension))
+        cell = self.boundary_sides // 3
+        corners = self.points[np.array(turned(self.cells, self.boundary_sides))]
+        offsets = self.arcs.offsets(np.arange(1, order) / order)
+        return unfolded(offsets, corners, np.bincount(cell)[cell])
+
+    @property
+    def bulge(self) -> Array:
+        return self.offsets(2)[:, 0]
+
     def nodes_of(self, order: int) -> "Grid":
         """The grid whose points are the nodes of elements of this order."""
-        return self if order == 1 else self._subdivided
+        if order > 1 and order not in self._nodes:
+            self._nodes[order] = node_grid(self, order)
+        return self._nodes.get(order, self)
 
     @cached_property
-    def _subdivided(self) -> "Grid":
-        """Each edge halved, on the true boundary: edge i gives the node len(points) + i."""
-        edges, edge_of = self.edges
-        middles = self.points[edges[:, 0]] + self.vectors(edges) / 2
-        if self.period is not None:
-            middles[:, 1] %= self.period
-        cells = subdivided(self.cells, len(self.points) + edge_of)
-        if self.dimension == 1:
-            return replace(self, points=np.vstack([self.points, middles]), cells=cells)
-        rows = find_edges(self.boundary, edges)
-        middles[rows] += self.bulge
-        return replace(
-            self,
-            points=np.vstack([self.points, middles]),
-            cells=cells,
-            boundary=subdivided(self.boundary, len(self.points) + rows),
-            on_membrane=np.repeat(self.on_membrane, 2),
-            bulge=np.repeat(self.bulge / 4, 2, axis=0),
-        )
+    def _nodes(self) -> dict[int, "Grid"]:
+        return {}

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from scipy.interpolate import PPoly
+
 from ..fields import Array
 
 
@@ -14,6 +16,7 @@ class Loop:
     knots: Array  # rising parameters in [0, 1), from 0, whose polygon follows the curve closely
     corners: Array  # the knots at which it has a corner; a mesh has a node at each
     perimeter: float
+    cubic: PPoly  # the same curve to round-off, as complex numbers; a mesh keeps it
     given: Array | None = None  # the polygon that it was made from, if it was
 
     @property

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 from scipy.spatial import KDTree
 
 from ..fields import Array
@@ -117,17 +118,17 @@ class PointMembrane(Membrane):
 
 @dataclass(frozen=True, eq=False)
 class CurveMembrane(Membrane):
-    """One or more chains of parabolic edges, with their nodes in order along them.
+    """One or more chains of curved edges, with their nodes in order along them.
 
-    An edge is start + s·chord + 4s(1 − s)·bulge for s from 0 to 1.
+    An edge is start + s·chord + s(1 − s)·q(s) for s from 0 to 1, where q is a polynomial.
     """
 
     chords: Array
-    bulges: Array
+    bends: Array  # the coefficients of q, by (edge, power, axis)
     pieces: list[slice]  # the edges of each chain
 
     @classmethod
-    def along(cls, edges: Array, points: Array, chords: Array, bulges: Array) -> Self:
+    def along(cls, edges: Array, points: Array, chords: Array, bends: Array) -> Self:
         """The membrane made of these directed edges, which come in any order."""
         pieces = chains(edges)
         order = np.concatenate(pieces)
@@ -137,7 +138,7 @@ class CurveMembrane(Membrane):
         position[nodes] = np.arange(len(nodes))
         ends = np.cumsum([len(piece) for piece in pieces])
         slices = [slice(end - len(piece), end) for piece, end in zip(pieces, ends, strict=True)]
-        ordered = position[edges[order]], chords[order], bulges[order]
+        ordered = position[edges[order]], chords[order], bends[order]
         return cls(nodes, points[nodes], *ordered, slices)
 
     @cached_property
@@ -169,13 +170,22 @@ class CurveMembrane(Membrane):
         return np.column_stack([1 - s, s])
 
     def at(self, facet: Array, s: Array) -> Array:
-        s = s[..., None]
-        start = self.points[self.facets[facet, 0]]
-        return start + s * self.chords[facet] + 4 * s * (1 - s) * self.bulges[facet]
+        return self.points[self.facets[facet, 0]] + self._onwards(facet, s)
 
-    def tangent(self, facet: Array, s: Array) -> Array:
-        """The derivative of `at` with respect to s."""
-        return self.chords[facet] + (4 - 8 * s[..., None]) * self.bulges[facet]
+    @cached_property
+    def _powers(self) -> Array:
+        """The coefficients of s in the step from each edge's start, by (power, edge, axis)."""
+        bends = self.bends.transpose(1, 0, 2)
+        powers = np.zeros((len(bends) + 2, *self.chords.shape))
+        powers[1] = self.chords
+        powers[1:-1] += bends
+        powers[2:] -= bends
+        return powers
+
+    def _onwards(self, facet: Array, s: Array, derivative: int = 0) -> Array:
+        """The step from each edge's start to its point at s, or a derivative of that."""
+        powers = polyder(self._powers, derivative) if derivative else self._powers
+        return polyval(s[..., None], powers[:, facet], tensor=False)
 
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:
         samples = 3
@@ -185,9 +195,9 @@ class CurveMembrane(Membrane):
         near = tree.query(points, k=2)[1]
         edge, s = edge[near], s[near]
         for _ in range(3):  # Newton's method on the squared distance
-            offset, tangent = self.at(edge, s) - points[:, None], self.tangent(edge, s)
+            offset, tangent = self.at(edge, s) - points[:, None], self._onwards(edge, s, 1)
             speed = _dot(tangent, tangent)
-            convexity = np.maximum(speed - 8 * _dot(offset, self.bulges[edge]), speed / 100)
+            convexity = np.maximum(speed + _dot(offset, self._onwards(edge, s, 2)), speed / 100)
             s = np.clip(s - _dot(offset, tangent) / convexity, 0, 1)
         offset = self.at(edge, s) - points[:, None]
         best = np.arange(len(points)), _dot(offset, offset).argmin(axis=1)
@@ -199,9 +209,9 @@ class CurveMembrane(Membrane):
             along = np.arange(parts * piece.start, parts * piece.stop + 1)
             edge = np.minimum(along // parts, piece.stop - 1)
             s = along / parts - edge
-            # From chords and bulges, since the points themselves jump at a strip's seam.
-            bend = (4 - 8 * s[:-1, None] - 4 / parts) * self.bulges[edge[:-1]]
-            steps = np.linalg.norm(self.chords[edge[:-1]] + bend, axis=1) / parts
+            # Each step stays on one edge, since the points themselves jump at a strip's seam.
+            start, end = (self._onwards(edge[:-1], s[:-1] + k / parts) for k in (0, 1))
+            steps = np.linalg.norm(end - start, axis=1)
             closed = self.facets[piece.start, 0] == self.facets[piece.stop - 1, 1]
             found.append(Track(edge, s, np.r_[0, np.cumsum(steps)], bool(closed)))
         return found

@@ -5,17 +5,16 @@ import numpy as np
 from ..errors import InputError
 from ..fields import Array, place
 from ..polygons import CORNER, cross
+from .arcs import Arcs
 from .delaunay import make_delaunay
 from .grid import Grid
 from .topology import (
     chains,
     components,
     doubled_areas,
-    doubled_loss,
     edge_keys,
     find_edges,
     sides,
-    turned,
 )
 
 
@@ -39,7 +38,7 @@ def checked_grid(
     used = np.bincount(triangles.ravel(), minlength=len(points)) > 0
     number = np.where(used, np.cumsum(used) - 1, -1)
     points = np.array(points[used], dtype=float)
-    triangles = _anticlockwise(points, number[triangles])
+    triangles = anticlockwise(points, number[triangles])
     boundary = _boundary(points, triangles)
     loops = chains(boundary)
 
@@ -57,17 +56,19 @@ def checked_grid(
     else:
         rows = find_edges(boundary, number[curved[0]])
         bulge = np.where(rows[:, None] >= 0, curved[1][rows] - points[boundary].mean(axis=1), 0)
-    points, triangles, boundary, bulge, parent = make_delaunay(points, triangles, boundary, bulge)
-    return Grid(
-        points,
-        triangles,
-        boundary,
-        on_membrane[parent],
-        _unfolded(points, triangles, boundary, bulge),
-    )
+    return mended_grid(points, triangles, boundary, on_membrane, Arcs.parabolas(bulge))
 
 
-def _anticlockwise(points: Array, triangles: Array) -> Array:
+def mended_grid(
+    points: Array, triangles: Array, boundary: Array, on_membrane: Array, arcs: Arcs
+) -> Grid:
+    """The grid of these sound, anticlockwise triangles, once no edge weight is negative."""
+    points, triangles, boundary, arcs, parent = make_delaunay(points, triangles, boundary, arcs)
+    return Grid(points, triangles, boundary, on_membrane[parent], arcs)
+
+
+def anticlockwise(points: Array, triangles: Array) -> Array:
+    """The triangles, all turning that way. One without area is refused."""
     if not np.isfinite(points).all():
         raise InputError("the mesh has a node whose coordinates are not finite")
     areas = doubled_areas(points, triangles)
@@ -114,12 +115,3 @@ def _guess_bulge(points: Array, boundary: Array, loops: list[Array]) -> Array:
         sine = np.clip(curvature * np.abs(chord) / 2, -0.5, 0.5)
         bulge[loop] = -0.5j * chord * np.tan(np.arcsin(sine) / 2)
     return np.column_stack([bulge.real, bulge.imag])
-
-
-def _unfolded(points: Array, triangles: Array, boundary: Array, bulge: Array) -> Array:
-    """The bulge, flattened where it would fold a curved triangle over one of its corners."""
-    side = find_edges(boundary, sides(triangles))
-    start, end, apex = (points[nodes] for nodes in turned(triangles, side))
-    loss = 4 * doubled_loss(start, end, apex, bulge)
-    allowed = 0.45 * cross(end - start, apex - start)  # a corner may have two curved sides
-    return bulge * (allowed / np.maximum(loss, allowed))[:, None]

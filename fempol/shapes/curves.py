@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.special import ellipe
 
 from ..errors import InputError, finite, positive
@@ -26,15 +27,11 @@ class Curve(ABC):
         """The curve's length."""
 
     @abstractmethod
-    def _at(self, s: Array) -> Array:
-        """The points, of shape (n, 2), at the parameters `s` in [0, 1]."""
-
-    @abstractmethod
     def _moved(self, scale: float, shift: Array) -> Self:
         """The image of the curve under x → scale·x + shift."""
 
-    def _loop(self) -> Loop:
-        return Loop(self._at, np.arange(1024) / 1024, np.empty(0), self.perimeter)
+    @abstractmethod
+    def _loop(self) -> Loop: ...
 
 
 # Every attribute of a curve without an underscore is public for good. The rest of fempol gets at
@@ -51,10 +48,18 @@ def moved(curve: Curve, scale: float, shift: Array) -> Curve:
     return curve._moved(scale, shift)  # noqa: SLF001
 
 
-def _on_ellipse(s: Array, a: float, b: float, center: tuple[float, float], angle: float) -> Array:
-    upright = a * np.cos(2 * np.pi * s) + 1j * b * np.sin(2 * np.pi * s)
-    z = upright * np.exp(1j * angle) + complex(*center)
-    return np.column_stack([z.real, z.imag])
+def _ellipse(a: float, b: float, center: tuple[float, float], angle: float, length: float) -> Loop:
+    turn, s = np.exp(1j * angle), np.linspace(0, 1, 1025)
+
+    def around(s: Array) -> Array:
+        return (a * np.cos(2 * np.pi * s) + 1j * b * np.sin(2 * np.pi * s)) * turn
+
+    def at(s: Array) -> Array:
+        z = around(s) + complex(*center)
+        return np.column_stack([z.real, z.imag])
+
+    cubic = CubicHermiteSpline(s, around(s) + complex(*center), 2 * np.pi * around(s + 1 / 4))
+    return Loop(at, s[:-1], np.empty(0), length, cubic)
 
 
 def _point(name: str, value: object) -> tuple[float, float]:
@@ -82,8 +87,8 @@ class Circle(Curve):
     def perimeter(self) -> float:
         return 2 * np.pi * self.radius
 
-    def _at(self, s: Array) -> Array:
-        return _on_ellipse(s, self.radius, self.radius, self.center, 0)
+    def _loop(self) -> Loop:
+        return _ellipse(self.radius, self.radius, self.center, 0, self.perimeter)
 
     def _moved(self, scale: float, shift: Array) -> Self:
         center = tuple(scale * np.array(self.center) + shift)
@@ -114,8 +119,8 @@ class Ellipse(Curve):
         minor, major = sorted((self.a, self.b))
         return float(4 * major * ellipe(1 - (minor / major) ** 2))
 
-    def _at(self, s: Array) -> Array:
-        return _on_ellipse(s, self.a, self.b, self.center, self.angle)
+    def _loop(self) -> Loop:
+        return _ellipse(self.a, self.b, self.center, self.angle, self.perimeter)
 
     def _moved(self, scale: float, shift: Array) -> Self:
         center = tuple(scale * np.array(self.center) + shift)

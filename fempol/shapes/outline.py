@@ -135,7 +135,7 @@ class Outline(Curve):
 
     def _loop(self) -> Loop:
         corners = self._spline.x[:-1][self._is_corner]
-        return Loop(self._at, self._knots(), corners, self.perimeter, self._original)
+        return Loop(self._at, self._knots(), corners, self.perimeter, self._spline, self._original)
 
     def __repr__(self) -> str:
         return f"<Outline of area {self.area:.6g} and perimeter {self.perimeter:.6g}>"

@@ -1,10 +1,14 @@
 """The state from which a run or an iteration starts."""
 
+from numbers import Real
+
 import numpy as np
 
 from ..errors import InputError
 from ..fem.equations import Equations
+from ..fem.space import Space
 from ..fields import Array, Field, evaluate, initial_data, random_field
+from ..mesh.nodes import interpolated
 from ..results import Result, SteadyState
 from ..results.steady import last_fields
 
@@ -15,13 +19,8 @@ def initial_state(
     space, grid = equations.space, equations.space.grid
     if rho0 is None:
         rho0 = random_field(seed, grid.extent, grid.period)
-    if space.order == 2:  # values at the mesh's own nodes are linear in between
-        rho0 = _with_middles(rho0, len(grid.points), grid.edges[0], np.arange(space.size))
-        membrane = grid.membrane
-        middles = space.nodes.membrane.facets[::2]
-        own = np.flatnonzero(space.membrane_nodes < len(grid.points))
-        order = np.r_[own, middles[:, 1:].ravel()].argsort()
-        mu0 = _with_middles(mu0, len(own), membrane.facets, order)
+    rho0 = _at_every_node(space, rho0, np.arange(len(grid.points)), np.arange(space.size))
+    mu0 = _at_every_node(space, mu0, grid.membrane.nodes, space.membrane_nodes)
     rho = evaluate("rho0", rho0, space.nodes.points)
     mu = evaluate("mu0", mu0, space.nodes.membrane.points)
     return _scaled(equations, rho, mu, mass)
@@ -34,13 +33,18 @@ def _scaled(equations: Equations, rho: Array, mu: Array, mass: float | None) -> 
     )
 
 
-def _with_middles(field: Field, count: int, edges: Array, order: Array) -> Field:
-    if not isinstance(field, np.ndarray | list | tuple) or len(np.atleast_1d(field)) != count:
+def _at_every_node(space: Space, field: Field, corners: Array, nodes: Array) -> Field:
+    """A field that has a value for each of the mesh's own `corners` is linear in between."""
+    if not isinstance(field, np.ndarray | list | tuple) or len(corners) == len(nodes):
         return field
-    values = np.asarray(field)
-    if values.ndim != 1 or values.dtype.kind not in "biuf":
+    given = np.asarray(field, dtype=object)
+    if given.shape != corners.shape or not all(
+        isinstance(value, Real | np.bool_) for value in given
+    ):
         return field
-    return np.r_[values, values[edges].mean(axis=1)][order]
+    values = np.zeros(len(space.grid.points))
+    values[corners] = given
+    return interpolated(space.grid, space.order, values)[nodes]
 
 
 def continued_state(equations: Equations, start: Result | SteadyState, mass: float | None) -> Array:

@@ -1,0 +1,119 @@
+"""scikit-fem's element, mesh, mapping and bases for Lagrange elements on a grid."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import comb
+from typing import Any, ClassVar
+
+import numpy as np
+import skfem
+from skfem.mapping import MappingIsoparametric
+
+from ..fields import Array
+from ..mesh import Grid
+from ..mesh.lattice import polynomials
+from ..mesh.nodes import numbered
+
+_ELEMENTS = {  # by dimension, from order 1
+    1: (skfem.ElementLineP1, skfem.ElementLineP2),
+    2: (skfem.ElementTriP1, skfem.ElementTriP2, skfem.ElementTriP3, skfem.ElementTriP4),
+}
+_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1}
+
+
+class _Tabulated(skfem.ElementH1):
+    """Evaluates all basis functions at once, where scikit-fem's own take many calls for each."""
+
+    nodes: ClassVar[Array]  # in the lattice
+    _points: Array | None = None
+
+    def table(self, points: Array) -> tuple[Array, Array]:
+        """The values by (function, …), and the gradients by (axis, function, …)."""
+        values, slopes = polynomials(self.nodes, np.concatenate([[1 - points.sum(axis=0)], points]))
+        return values, slopes[1:] - slopes[0]
+
+    def lbasis(self, points: Array, i: int) -> tuple[Array, Array]:
+        if points is not self._points:
+            self._points, self._table = points, self.table(points)
+        return self._table[0][i], self._table[1][:, i]
+
+
+@cache
+def lagrange_element(dimension: int, order: int) -> Any:
+    """The class of scikit-fem's Lagrange element, which on a line it has only up to order 2."""
+    base = _ELEMENTS[dimension][min(order, len(_ELEMENTS[dimension])) - 1]
+    places = np.r_[0, order, 1:order][:, None] / order if dimension == 1 else base.doflocs
+    nodes = np.rint(order * np.column_stack([1 - places.sum(axis=1), places])).astype(int)
+    inside = comb(order - 1, dimension)
+    names = ["u"] * (len(base.dofnames) - base.interior_dofs + inside)
+    facts = {"doflocs": places, "maxdeg": order, "interior_dofs": inside, "dofnames": names}
+    return type(base.__name__, (_Tabulated, base), facts | {"nodes": nodes})
+
+
+@cache
+def _curved_mesh(dimension: int, order: int) -> Any:
+    """The class of scikit-fem's meshes whose cells are mapped by that element."""
+    fields = {"elem": lagrange_element(dimension, order), "affine": False}
+    typed = {"__annotations__": dict.fromkeys(fields, Any)}
+    return dataclass(repr=False)(type("CurvedMesh", (_MESHES[dimension],), fields | typed))
+
+
+class CurvedMapping(MappingIsoparametric):
+    """scikit-fem's, with an inverse that also converges on cells far smaller than the domain."""
+
+    def invF(self, x: Array, tind: Array) -> Array:
+        """The reference coordinates of points, by (axis, cell, point), in the cells `tind`."""
+        nodes = self.mesh.doflocs[:, self.mesh.dofs.element_dofs[:, tind]]
+        nodes, x = nodes - nodes[:, :1], x - nodes[:, 0, :, None]
+        points = np.full(x.shape, 1 / (self.dim + 1))
+        for _ in range(20):
+            values, gradients = self.elem.table(points)
+            miss = x - np.einsum("ife,feq->ieq", nodes, values)
+            jacobian = np.einsum("ife,jfeq->eqij", nodes, gradients)
+            step = np.linalg.solve(jacobian, miss.transpose(1, 2, 0)[..., None])[..., 0]
+            points = np.clip(points + step.transpose(2, 0, 1), -0.25, 1.25)
+            if np.abs(step).max(initial=0) < 1e-7:  # the error left is the square of that
+                break
+        return points
+
+
+class Bases:
+    """The bases of one order in a grid's cells and on its membrane.
+
+    scikit-fem sees a strip with its seam cut open, and numbers the unknowns in its own way.
+    `node_of` gives the grid's node for each of them.
+    """
+
+    def __init__(self, grid: Grid, order: int) -> None:
+        self._grid, self._order = grid, order
+        self.element = lagrange_element(grid.dimension, order)()
+        points, cells, self._vertex = grid.unwrapped
+        cells = np.sort(cells)  # so that neighbours agree on the order of an edge's nodes
+        self.origin = points[0]  # coordinates from here lose no digits in differences
+        self.elements = numbered(grid, self._vertex[cells], self.element.nodes).T.copy()
+        if order == 1 or grid.arcs is None:
+            self.mesh = _MESHES[grid.dimension]((points - self.origin).T.copy(), cells.T.copy())
+            self.mapping = self.mesh.mapping()
+        else:  # without a seam, the two numberings are the same
+            nodes = grid.nodes_of(order).points - self.origin
+            self.mesh = _curved_mesh(grid.dimension, order)(nodes.T.copy(), cells.T.copy())
+            on_facets = lagrange_element(grid.dimension - 1, order)()
+            self.mapping = CurvedMapping(self.mesh, self.element, on_facets)
+        self.dofs = skfem.assembly.Dofs(self.mesh, self.element)
+        self.node_of = np.empty(self.dofs.N, int)
+        self.node_of[self.dofs.element_dofs] = self.elements
+
+    def in_cells(self) -> Any:
+        return self._basis(skfem.CellBasis, 2 * self._order)
+
+    @cached_property
+    def on_membrane(self) -> Any:
+        grid, outer = self._grid, self.mesh.boundary_facets()
+        wanted = {frozenset(facet) for facet in grid.boundary[grid.on_membrane].tolist()}
+        corners = self._vertex[self.mesh.facets[:, outer]].T.tolist()
+        facets = outer[[frozenset(facet) in wanted for facet in corners]]
+        return self._basis(skfem.FacetBasis, 2 * self._order + 2, facets=facets)
+
+    def _basis(self, kind: Any, exact_to: int, **options: Any) -> Any:
+        options |= {"intorder": exact_to, "dofs": self.dofs, "disable_doflocs": True}
+        return kind(self.mesh, self.element, self.mapping, **options)

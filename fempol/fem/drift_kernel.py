@@ -1,0 +1,75 @@
+"""The forms of drift and diffusion, applied without assembling them."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..fields import Array
+from .algebra import Matrix, diagonal, rows
+
+
+class DriftKernel:
+    """`drift(ρ, φ) − diffusion(ρ, φ)`, from the quadrature and mapping of scikit-fem's basis.
+
+    Samples are a field's components along the reference element's axes, at the quadrature points,
+    in the shape (axis, point, element). All elements then share one small table of basis functions,
+    so that the work is a few dense products, and their geometry is one tensor at each point.
+    """
+
+    def __init__(self, basis: Any, elements: Array, size: int) -> None:
+        self._elements, self._size = elements, size
+        values, gradients = basis.elem.table(basis.X)
+        self._phi, self._dphi = values.T.copy(), gradients.transpose(0, 2, 1).copy()
+        self._flat_dphi = self._dphi.reshape(-1, len(elements))
+        self._table = np.vstack([self._phi, self._flat_dphi])
+        self._advection = np.einsum("iqa,qb->abiq", self._dphi, self._phi)
+        self.points = np.asarray(basis.global_coordinates()).transpose(0, 2, 1)
+        self._jacobian = basis.mapping.DF(basis.X).transpose(1, 0, 3, 2)  # ∂x_j/∂ξ_i
+        inverse = basis.mapping.invDF(basis.X)
+        self._metric = np.einsum("ikeq,jkeq,eq->ijqe", inverse, inverse, basis.dx, order="C")
+        pairs = elements[:, None] * size + elements
+        keys, self._slots = np.unique(pairs.ravel(), return_inverse=True)
+        self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)))
+
+    def _raised(self, samples: Array) -> Array:
+        """Weighted so that its product with another field's samples is their integral."""
+        return np.einsum("ijqe,jqe->iqe", self._metric, samples.reshape(self._metric.shape[1:]))
+
+    def apply(self, rho: Array, v: Array) -> Array:
+        at_points = (self._table @ rho.take(self._elements)).reshape(-1, *self._metric.shape[2:])
+        flux = at_points[0] * v.reshape(self._metric.shape[1:])
+        flux -= at_points[1:]
+        gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
+        return np.bincount(self._elements.ravel(), gained.ravel())
+
+    def drift_matrix(self, v: Array) -> Matrix:
+        """The form `drift` alone, assembled."""
+        products = self._advection.reshape(len(self._elements) ** 2, -1)
+        local = products @ self._raised(v).reshape(products.shape[1], -1)
+        entries = np.bincount(self._slots, local.ravel())
+        return sparse.csr_array((entries, self._pattern.indices, self._pattern.indptr))
+
+    def sensitivity(self, rho: Array) -> Matrix:
+        """The derivative of `apply` with respect to v."""
+        return self.gradient.T @ _pointwise(self._metric * (self._phi @ rho[self._elements]))
+
+    @cached_property
+    def gradient(self) -> Matrix:
+        """From nodal values to the samples of their gradient."""
+        return rows(self._flat_dphi[:, None], self._elements.T, self._size)
+
+    def gradient_of(self, values: Array) -> Array:
+        return (self._flat_dphi @ values.take(self._elements)).ravel()
+
+    def from_vectors(self) -> Matrix:
+        """From a field's vectors at the `points` to its samples."""
+        return _pointwise(self._jacobian)
+
+
+def _pointwise(tensor: Array) -> Matrix:
+    """The matrix that applies a tensor, by (i, j, point, element), at each point."""
+    return sparse.block_array(
+        [[diagonal(entry.ravel()) for entry in row] for row in tensor], format="csr"
+    )
