@@ -13,6 +13,7 @@ _PLACEHOLDERS = {
     "whole": "N",
     "path": "PATH",
     "name": "NAME",
+    "names": "NAMES",
     "formula": "FORMULA",
     "times": "T",
 }

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -18,6 +19,7 @@ from .geojson import read_geojson
 from .imagej import read_roi, read_roi_set
 from .masks import read_mask
 from .meshes import is_mesh_file
+from .options import Columns, Options, Value, Values
 from .shapes import Contents, Ring
 from .source import encoding_notes, naming
 from .tables import read_table
@@ -39,6 +41,12 @@ def read_cell(
     scale: float = 1,
     *,
     smoothing: float | None = None,
+    background: Value | None = None,
+    values: Values | None = None,
+    columns: Columns | None = None,
+    axes: str | None = None,
+    channel: int | str | None = None,
+    nucleus_channel: int | str | None = None,
 ) -> Cell:
     """One cell from a table of coordinates, an ImageJ ROI or ROI set, GeoJSON, or a mask.
 
@@ -49,7 +57,18 @@ def read_cell(
         scale: Multiplies every length. A mask's own calibration is reported, not applied.
         smoothing: As in `Outline`, in the file's units.
     """
-    file = CellFile(path, nucleus, scale, smoothing)
+    file = CellFile(
+        path,
+        nucleus,
+        scale,
+        smoothing,
+        nucleus_channel,
+        background=background,
+        values=values,
+        columns=columns,
+        axes=axes,
+        channel=channel,
+    )
     if label is None and len(file.labels) > 1:
         raise InputError(
             f"{path} holds {len(file.labels)} cells, so choose one by its label: "
@@ -67,12 +86,29 @@ def read_cells(
     scale: float = 1,
     *,
     smoothing: float | None = None,
+    background: Value | None = None,
+    values: Values | None = None,
+    columns: Columns | None = None,
+    axes: str | None = None,
+    channel: int | str | None = None,
+    nucleus_channel: int | str | None = None,
 ) -> dict[str, Cell]:
     """Every cell of a file by its label. A cell that cannot be used is left out, with a warning.
 
     The arguments are those of `read_cell`.
     """
-    file = CellFile(path, nucleus, scale, smoothing)
+    file = CellFile(
+        path,
+        nucleus,
+        scale,
+        smoothing,
+        nucleus_channel,
+        background=background,
+        values=values,
+        columns=columns,
+        axes=axes,
+        channel=channel,
+    )
     cells, failures = {}, []
     remarks: dict[str, list[str]] = {}
     for label in file.labels:
@@ -97,8 +133,15 @@ class CellFile:
     """A file of cells, and perhaps one of their nuclei. Each cell is built when it is asked for."""
 
     def __init__(
-        self, path: str | Path, nucleus: str | Path | None, scale: float, smoothing: float | None
+        self,
+        path: str | Path,
+        nucleus: str | Path | None = None,
+        scale: float = 1,
+        smoothing: float | None = None,
+        nucleus_channel: int | str | None = None,
+        **options: Any,
     ) -> None:
+        self._options = Options.of(**options)
         self._path, self._scale = path, positive("scale", scale)
         self._smoothing = None if smoothing is None else non_negative("smoothing", smoothing)
         self._contents = _read(path)

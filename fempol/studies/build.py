@@ -18,9 +18,13 @@ from .settings import SETTINGS, keys_of
 
 DEFAULT_MASS, DEFAULT_END = 40.0, 50.0
 
+READING = (  # the arguments of `read_cells`
+    *("nucleus", "scale", "smoothing"),
+    *("background", "values", "columns", "axes", "channel", "nucleus_channel"),
+)
 _MESHED = ("radius", "size", "membrane_size")
 _APPLY = {  # the settings of [cell] and [mesh] that each source of a geometry takes
-    "an outline or mask": ("file", "label", "nucleus", "scale", "smoothing", *_MESHED),
+    "an outline or mask": ("file", "label", *READING, *_MESHED),
     "a mesh file": ("file", "membrane", "cytoplasm", "nucleus"),
     "the annulus": ("shape", "r_min", "r_max", *_MESHED),
     "the ellipse": ("shape", "a", "b", *_MESHED),
@@ -56,17 +60,14 @@ def cell_file(settings: Settings) -> CellFile | None:
     """The file of cells that the settings name, if they do."""
     if _source(settings) != "an outline or mask":
         return None
-    options = settings.get("nucleus"), settings.get("scale", 1), settings.get("smoothing")
-    return CellFile(settings["file"], *options)
+    return CellFile(settings["file"], **_picked(settings, *READING))
 
 
 def geometry_of(settings: Settings) -> Cell | Mesh:
     """The cell as its source has it, or its mesh if that is what the source is."""
     match _source(settings):
         case "an outline or mask":
-            return read_cell(
-                settings["file"], **_picked(settings, "label", "nucleus", "scale", "smoothing")
-            )
+            return read_cell(settings["file"], **_picked(settings, "label", *READING))
         case "a mesh file":
             return read_mesh(
                 settings["file"], **_picked(settings, "membrane", "cytoplasm", "nucleus")

@@ -7,9 +7,10 @@ from typing import Any, Literal
 from ..errors import InputError, finite, suggestion
 from ..formula import Formula
 from ..model import DRIFTS
+from ..readers.options import word
 from ..transient.runs import STOPS
 
-Kind = Literal["number", "whole", "switch", "text", "path", "name", "formula", "times"]
+Kind = Literal["number", "whole", "switch", "text", "path", "name", "names", "formula", "times"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,19 @@ SETTINGS = {
     "smoothing": Setting(
         "cell", "number", "length over which to smooth, in the file's units; 0 for none"
     ),
+    "background": Setting("cell", "name", "a mask's background: a value, a colour, or none"),
+    "values": Setting(
+        "cell",
+        "names",
+        "what a mask's values mean: labels, blobs, outlines, grey, overlay, "
+        "or classes such as cytoplasm=1,nucleus=2,border=3",
+    ),
+    "columns": Setting(
+        "cell", "names", "a table's columns of x, of y, and any that tell cells apart: x,y,cell_id"
+    ),
+    "axes": Setting("cell", "name", "a stack's axes, such as TYX for frames or CYX for channels"),
+    "channel": Setting("cell", "name", "an image's channel of cells, by name or counted from 0"),
+    "nucleus_channel": Setting("cell", "name", "and its channel of nuclei"),
     "radius": Setting("cell", "number", "centre the cell, and scale it to the area of this disc"),
     "membrane": Setting("cell", "name", "a mesh's group of membrane lines (default: outer loop)"),
     "cytoplasm": Setting("cell", "name", "a mesh's group of elements to keep (default: all)"),
@@ -105,7 +119,12 @@ def converted(key: str, value: Any) -> Any:
             if (choice := value.strip().lower().replace("_", "-")) in setting.choices:
                 return choice
             raise InputError(f"{key} cannot be {value!r}; {suggestion(value, setting.choices)}")
-        case "path" | "name", _ if isinstance(value, str | Integral) or hasattr(
+        case "names", list() | tuple():
+            return [word(key, name) for name in value]
+        case "names", dict():
+            each = {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}
+            return ",".join(f"{name}={','.join(map(str, v))}" for name, v in each.items())
+        case "path" | "name" | "names", _ if isinstance(value, str | Integral) or hasattr(
             value, "__fspath__"
         ):
             return str(value)
