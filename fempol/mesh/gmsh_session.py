@@ -1,19 +1,26 @@
 """Gmsh, used so that nobody else in the process notices."""
 
+import re
+import subprocess
+import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, SolverError
 from ..fields import Array
+from .process_state import keeping_settings, keeping_sigpipe
 
 GRADING = 0.25  # how fast the size of the triangles may grow with distance
 
 _LOCK = threading.Lock()  # Gmsh is global state
-_OPTIONS = {  # all that a user's open session could have set against us
+_OPTIONS = {  # the other options of geometry and meshing have Gmsh's defaults
     "General.Terminal": 0,
     "General.AbortOnError": 2,
     "General.NumThreads": 1,
@@ -47,9 +54,11 @@ def triangulate(loops: list[Array], size: float) -> tuple[Array, Array]:
     origin = outer.mean()
     unit = (outer[1] - outer[0]) / abs(outer[1] - outer[0]) * np.abs(outer - origin).max()
     framed = [np.round((loop @ [1, 1j] - origin) / unit, 9) for loop in loops]
-    with _own_model({"Mesh.MeshSizeMax": round(size / abs(unit), 9)}) as gmsh:
+    with own_model({"Mesh.MeshSizeMax": round(size / abs(unit), 9)}) as gmsh:
         try:
             tags, inside, triangles = _fill(gmsh, framed)
+        except MemoryError:
+            raise
         except Exception as error:  # Gmsh raises nothing more specific
             raise SolverError(
                 f"Gmsh could not mesh the cell ({error}); try another size"
@@ -93,16 +102,23 @@ def _fill(gmsh: Any, loops: list[Array]) -> tuple[Array, Array, Array]:
 
 
 @contextmanager
-def _own_model(options: dict[str, float]) -> Iterator[Any]:
-    """Gmsh with an empty model current. Any session that was open is put back afterwards."""
+def own_model(options: dict[str, float]) -> Iterator[Any]:
+    """Gmsh with an empty model current, and these numeric options.
+
+    No option of a session that was open reaches the model. That session and the process's own
+    settings are put back afterwards.
+    """
     gmsh = _load()
-    with _LOCK, ExitStack() as undo:
-        if not gmsh.isInitialized():
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
+    with _LOCK, keeping_settings(), ExitStack() as undo:
+        if gmsh.isInitialized():
+            _set_options(gmsh, {"General.Terminal": 0}, undo)
+            if changed := _changed_options(gmsh):
+                _set_options(gmsh, _defaults(changed), undo)
+        else:
+            with keeping_sigpipe():
+                gmsh.initialize(readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
-        for name, value in (_OPTIONS | options).items():
-            undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
-            gmsh.option.setNumber(name, value)
+        _set_options(gmsh, _OPTIONS | options, undo)
         undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
         box = [
             [gmsh.option.getNumber(f"General.{end}{axis}") for axis in "XYZ"]
@@ -112,6 +128,37 @@ def _own_model(options: dict[str, float]) -> Iterator[Any]:
         gmsh.model.add("fempol")
         undo.callback(gmsh.model.remove)
         yield gmsh
+
+
+def _set_options(gmsh: Any, options: dict[str, float], undo: ExitStack) -> None:
+    for name, value in options.items():
+        undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
+        gmsh.option.setNumber(name, value)
+
+
+def _changed_options(gmsh: Any) -> tuple[str, ...]:
+    """The numeric options of geometry and meshing that are not at their defaults."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "changed.opt")
+        gmsh.write(str(path))
+        text = path.read_text(errors="replace")
+    return tuple(re.findall(r"^((?:Geometry|Mesh)\.\w+) = [-\d](?!.*read-only)", text, re.M))
+
+
+@cache
+def _defaults(names: tuple[str, ...]) -> dict[str, float]:
+    """Asks a new process: `restoreDefaults` here would reset the user's views and window too."""
+    code = (
+        f"import sys; sys.path[:] = {list(map(str, sys.path))!a}; import gmsh; "
+        "gmsh.initialize(readConfigFiles=False); print(*map(gmsh.option.getNumber, sys.argv[1:]))"
+    )
+    try:
+        output = subprocess.check_output([sys.executable, "-c", code, *names], text=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise SolverError(
+            "could not learn Gmsh's default options; call gmsh.finalize() before meshing"
+        ) from error
+    return dict(zip(names, map(float, output.split()[-len(names) :]), strict=True))
 
 
 def _set_bounding_box(gmsh: Any, corners: list[list[float]]) -> None:
