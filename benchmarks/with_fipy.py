@@ -1,4 +1,4 @@
-"""The ellipse benchmark in FiPy.
+"""The ellipse benchmarks in FiPy.
 
 Cell-centred volumes on the triangles that fempol meshes, with exponential fitting. FiPy steps by
 backward Euler, so two runs are extrapolated to second order in time.
@@ -9,10 +9,8 @@ import numpy as np
 from fipy.meshes.mesh2D import Mesh2D
 from scipy.sparse.linalg import splu
 
-from fempol.crosscheck.cells import BENCHMARK_CELL
+import fempol
 from fempol.mesh.topology import unique_edges
-
-MASS, END = 30, 10
 
 
 class Circumcentred(Mesh2D):
@@ -27,18 +25,19 @@ class Circumcentred(Mesh2D):
         ].T
 
 
-def solve(size, steps):
+def solve(problem, size, steps):
     """The membrane mass and the centroid of μ at the end."""
-    made = BENCHMARK_CELL.mesh(size)
+    nucleus = fempol.Circle(problem.nucleus_radius, problem.nucleus_centre)
+    made = fempol.Cell(fempol.Ellipse(*problem.axes), nucleus).mesh(size)
     edges, edges_of_cell = unique_edges(made.triangles)
     mesh = Circumcentred(made.points.T.copy(), edges.T.copy(), edges_of_cell.T.copy())
-    return 2 * run(mesh, steps) - run(mesh, steps // 2)
+    return 2 * run(problem, mesh, steps) - run(problem, mesh, steps // 2)
 
 
-def run(mesh, steps):
-    centres, dt = mesh.faceCenters.value, END / steps
+def run(problem, mesh, steps):
+    centres, dt = mesh.faceCenters.value, problem.t_end / steps
     rim = np.flatnonzero(
-        mesh.exteriorFaces.value & (np.hypot(centres[0] - 0.6, centres[1] - 0.3) > 1)
+        mesh.exteriorFaces.value & (np.hypot(*(centres.T - problem.nucleus_centre).T) > 1)
     )
     owner = np.asarray(mesh.faceCellIDs[0])[rim]
     length = np.asarray(mesh.scaledFaceAreas)[rim]
@@ -49,8 +48,8 @@ def run(mesh, steps):
     def per_cell(along_rim):
         return np.bincount(owner, along_rim * length, mesh.numberOfCells)
 
-    tilt = 1 + mesh.x.value / 6 + mesh.y.value / 8
-    rho = fipy.CellVariable(mesh, value=MASS * tilt / (tilt @ mesh.cellVolumes))
+    tilt = problem.tilt(mesh.x.value, mesh.y.value)
+    rho = fipy.CellVariable(mesh, value=problem.mass * tilt / (tilt @ mesh.cellVolumes))
     c, uptake, release = (fipy.CellVariable(mesh, value=0.0) for _ in range(3))
     screening = fipy.ImplicitSourceTerm(1.0) - fipy.DiffusionTerm(1.0)
     screening.cacheMatrix()

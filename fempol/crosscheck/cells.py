@@ -20,19 +20,20 @@ PAPER = [
     Model(drift, exchange) for drift in ("potential", "transversal") for exchange in (True, False)
 ]
 
-# The membrane mass and the centroid of μ at t = 10, by NGSolve at order 5, extrapolated in Δt.
-BENCHMARK = np.array([18.467684, 0.740966, 0.191915])
+# The membrane mass and the centroid of μ at t = 10, by NGSolve at orders 7 and 8.
+BENCHMARK = np.array([18.46768435, 0.74096668, 0.19191520])
 BENCHMARK_CELL = Cell(Ellipse(3, 2), nucleus=Circle(0.7, center=(0.6, 0.3)))
 
 
-def benchmark_run(size: float, **options: Any) -> Result:
+def benchmark_run(size: float, order: int = 1, **options: Any) -> Result:
     return simulate(
-        BENCHMARK_CELL.mesh(size),
+        BENCHMARK_CELL.mesh(size, order=order),
         Model(),
         mass=30,
         rho0=lambda x, y: 1 + x / 6 + y / 8,
         t_end=10,
         t_eval=[10],
+        order=order,
         **options,
     )
 
@@ -122,11 +123,13 @@ def benchmark(full: bool) -> Iterator[Check]:
     errors = [benchmark_error(benchmark_values(benchmark_run(size, rtol=2e-5))) for size in sizes]
     yield Check("ellipse: error at size 0.1, order 1", 0, errors[0], 1e-3, "absolute")
     yield Check("ellipse: its order", 2, np.log2(errors[-2] / errors[-1]), 0.2, "absolute")
-    size, tolerance = (0.05, 1e-6) if full else (0.15, 1e-5)
-    result = benchmark_run(size, order=2, rtol=tolerance / 10)
-    error = benchmark_error(benchmark_values(result))
-    yield Check(f"ellipse: error at size {size}, order 2", 0, error, tolerance, "absolute")
-    yield Check("ellipse: mass drift, order 2", 0, result.mass_drift, 1e-12, "absolute")
+    for order, size, tolerance in ((2, 0.15, 1e-5), (3, 0.3, 1e-6), (4, 0.4, 1e-7)):
+        result = benchmark_run(size, order, rtol=tolerance / 10)
+        error = benchmark_error(benchmark_values(result))
+        yield Check(
+            f"ellipse: error at size {size}, order {order}", 0, error, tolerance, "absolute"
+        )
+        yield Check(f"ellipse: mass drift, order {order}", 0, result.mass_drift, 1e-12, "absolute")
 
 
 def collapse(full: bool) -> Iterator[Check]:

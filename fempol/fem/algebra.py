@@ -1,5 +1,6 @@
 """Sparse matrices, and their factorisation tuned for meshes."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,7 @@ Solver = Callable[[Array], Array]
 
 
 def diagonal(values: Array) -> Matrix:
-    return sparse.diags_array(np.asarray(values, dtype=float), format="csr")
+    return rows(values[:, None], np.arange(len(values))[:, None], len(values))
 
 
 def rows(values: Array, columns: Array, width: int) -> Matrix:
@@ -23,6 +24,25 @@ def rows(values: Array, columns: Array, width: int) -> Matrix:
     starts = np.arange(0, values.size + 1, values.shape[-1], dtype=np.int32)
     parts = values.astype(float).ravel(), columns.astype(np.int32).ravel(), starts
     return sparse.csr_array(parts, shape=(len(starts) - 1, width))
+
+
+def with_entries(matrix: Matrix, entries: Array) -> Matrix:
+    """A matrix of the same pattern, without the checks that make a new one slow."""
+    twin = copy.copy(matrix)
+    twin.data = entries
+    return twin
+
+
+def stacked(first: Matrix, second: Matrix) -> Matrix:
+    """`block_diag` of two CSR matrices, at a tenth of its cost."""
+    return sparse.csr_array(
+        (
+            np.concatenate([first.data, second.data]),
+            np.concatenate([first.indices, first.shape[1] + second.indices]),
+            np.concatenate([first.indptr[:-1], first.nnz + second.indptr]),
+        ),
+        shape=tuple(np.add(first.shape, second.shape)),
+    )
 
 
 def edge_weights(stiffness: Matrix) -> tuple[Array, Array]:
@@ -45,6 +65,7 @@ class Factoriser:
 
     def __init__(self, order: Array | None = None, pivot_threshold: float = 0) -> None:
         self._order, self._pivot_threshold = order, pivot_threshold
+        self._pattern: tuple[Array, ...] = ()
 
     def __call__(self, matrix: Matrix) -> Solver:
         """A function that solves with `matrix`. Raises LinAlgError if that is singular."""
@@ -53,11 +74,17 @@ class Factoriser:
             first = self._factors(matrix, "MMD_AT_PLUS_A", relax=1)
             self._order = np.argsort(first.perm_c)
             return lambda b: first.solve(b, "T")
-        factors, back = (
-            self._factors(matrix.tocsr()[order][:, order], "NATURAL", 4),
-            order.argsort(),
-        )
+        factors = self._factors(self._permuted(matrix.tocsr(), order), "NATURAL", 4)
+        back = order.argsort()
         return lambda b: factors.solve(b.take(order, axis=0), "T").take(back, axis=0)
+
+    def _permuted(self, matrix: Matrix, order: Array) -> Matrix:
+        """Where each entry goes is found once, for as long as the pattern stays the same."""
+        pattern = matrix.indptr, matrix.indices
+        if not self._pattern or not all(map(np.array_equal, pattern, self._pattern)):
+            numbered = sparse.csr_array((np.arange(matrix.nnz), *pattern[::-1]), shape=matrix.shape)
+            self._pattern, self._moves = pattern, numbered[order][:, order].sorted_indices()
+        return with_entries(self._moves, matrix.data.take(self._moves.data))
 
     def _factors(self, matrix: Matrix, ordering: str, relax: int) -> Any:
         try:

@@ -19,6 +19,7 @@ _ELEMENTS = {  # by dimension, from order 1
     2: (skfem.ElementTriP1, skfem.ElementTriP2, skfem.ElementTriP3, skfem.ElementTriP4),
 }
 _MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1}
+_quadrature = cache(skfem.quadrature.get_quadrature)
 
 
 class _Tabulated(skfem.ElementH1):
@@ -59,21 +60,55 @@ def _curved_mesh(dimension: int, order: int) -> Any:
 
 
 class CurvedMapping(MappingIsoparametric):
-    """scikit-fem's, with an inverse that also converges on cells far smaller than the domain."""
+    """scikit-fem's, made quick on small meshes and sound on small cells.
+
+    A basis asks the same question once for each of its functions, so the last answer is kept.
+    """
+
+    _asked: Any = None
+
+    def _nodes(self, tind: Array | None) -> Array:
+        """Those of these cells, by (axis, node, cell)."""
+        cells = self.mesh.dofs.element_dofs
+        return self.mesh.doflocs[:, cells if tind is None else cells[:, tind]]
+
+    def _kept(self, points: Array, tind: Array | None) -> dict[str, Array]:
+        if self._asked is None or self._asked[0] is not points or self._asked[1] is not tind:
+            self._asked = points, tind, {}
+        return self._asked[2]
+
+    def J(self, i: int, j: int, points: Array, tind: Array | None = None) -> Array:
+        if "J" not in (kept := self._kept(points, tind)):
+            nodes, gradients = self._nodes(tind), self.elem.table(points)[1]
+            shared = "ife,jfq->ijeq" if points.ndim == 2 else "ife,jfeq->ijeq"
+            kept["J"] = np.einsum(shared, nodes - nodes[:, :1], gradients)
+        return kept["J"][i, j]
+
+    def invDF(self, points: Array, tind: Array | None = None) -> Array:
+        if "inverse" not in (kept := self._kept(points, tind)):
+            kept["inverse"] = super().invDF(points, tind)
+        return kept["inverse"]
 
     def invF(self, x: Array, tind: Array) -> Array:
-        """The reference coordinates of points, by (axis, cell, point), in the cells `tind`."""
-        nodes = self.mesh.doflocs[:, self.mesh.dofs.element_dofs[:, tind]]
-        nodes, x = nodes - nodes[:, :1], x - nodes[:, 0, :, None]
-        points = np.full(x.shape, 1 / (self.dim + 1))
+        """The reference coordinates of points, by (axis, cell, point), in the cells `tind`.
+
+        scikit-fem's own iteration has a tolerance that round-off keeps small cells from meeting.
+        """
+        if self._asked is not None and self._asked[0] is x:
+            return self._asked[2]["preimage"]
+        nodes = self._nodes(tind)
+        nodes, target = nodes - nodes[:, :1], (x - nodes[:, 0, :, None]).transpose(1, 2, 0)
+        straight = nodes[:, 1 : self.dim + 1].transpose(2, 0, 1)[:, None]
+        points = np.linalg.solve(straight, target[..., None])[..., 0].transpose(2, 0, 1)
         for _ in range(20):
             values, gradients = self.elem.table(points)
-            miss = x - np.einsum("ife,feq->ieq", nodes, values)
+            miss = target - np.einsum("ife,feq->eqi", nodes, values)
             jacobian = np.einsum("ife,jfeq->eqij", nodes, gradients)
-            step = np.linalg.solve(jacobian, miss.transpose(1, 2, 0)[..., None])[..., 0]
+            step = np.linalg.solve(jacobian, miss[..., None])[..., 0]
             points = np.clip(points + step.transpose(2, 0, 1), -0.25, 1.25)
-            if np.abs(step).max(initial=0) < 1e-7:  # the error left is the square of that
+            if np.abs(step).max(initial=0) < 1e-6:  # the error left is under the square of that
                 break
+        self._kept(x, tind)["preimage"] = points
         return points
 
 
@@ -100,11 +135,11 @@ class Bases:
             on_facets = lagrange_element(grid.dimension - 1, order)()
             self.mapping = CurvedMapping(self.mesh, self.element, on_facets)
         self.dofs = skfem.assembly.Dofs(self.mesh, self.element)
-        self.node_of = np.empty(self.dofs.N, int)
+        self.node_of = np.empty(self.dofs.N, np.int32)
         self.node_of[self.dofs.element_dofs] = self.elements
 
     def in_cells(self) -> Any:
-        return self._basis(skfem.CellBasis, 2 * self._order)
+        return self._basis(skfem.CellBasis, self.mesh.refdom, 2 * self._order)
 
     @cached_property
     def on_membrane(self) -> Any:
@@ -112,8 +147,12 @@ class Bases:
         wanted = {frozenset(facet) for facet in grid.boundary[grid.on_membrane].tolist()}
         corners = self._vertex[self.mesh.facets[:, outer]].T.tolist()
         facets = outer[[frozenset(facet) in wanted for facet in corners]]
-        return self._basis(skfem.FacetBasis, 2 * self._order + 2, facets=facets)
+        return self._basis(skfem.FacetBasis, self.mesh.brefdom, 2 * self._order + 2, facets=facets)
 
-    def _basis(self, kind: Any, exact_to: int, **options: Any) -> Any:
-        options |= {"intorder": exact_to, "dofs": self.dofs, "disable_doflocs": True}
+    def _basis(self, kind: Any, shape: Any, exact_to: int, **options: Any) -> Any:
+        options |= {
+            "quadrature": _quadrature(shape, exact_to),
+            "dofs": self.dofs,
+            "disable_doflocs": True,
+        }
         return kind(self.mesh, self.element, self.mapping, **options)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..fields import Array
-from .algebra import Matrix, diagonal, rows
+from .algebra import Matrix, diagonal, rows, with_entries
 
 
 class DriftKernel:
@@ -18,20 +18,21 @@ class DriftKernel:
     so that the work is a few dense products, and their geometry is one tensor at each point.
     """
 
-    def __init__(self, basis: Any, elements: Array, size: int) -> None:
-        self._elements, self._size = elements, size
+    def __init__(self, basis: Any, elements: Array, diffusion: Matrix) -> None:
+        """`elements` has the nodes of each as a column, and `diffusion` is that form's matrix."""
+        self._elements, self._diffusion, self._size = elements, diffusion, diffusion.shape[0]
+        self._mapping, self._quadrature = basis.mapping, basis.X
         values, gradients = basis.elem.table(basis.X)
         self._phi, self._dphi = values.T.copy(), gradients.transpose(0, 2, 1).copy()
         self._flat_dphi = self._dphi.reshape(-1, len(elements))
         self._table = np.vstack([self._phi, self._flat_dphi])
         self._advection = np.einsum("iqa,qb->abiq", self._dphi, self._phi)
-        self.points = np.asarray(basis.global_coordinates()).transpose(0, 2, 1)
-        self._jacobian = basis.mapping.DF(basis.X).transpose(1, 0, 3, 2)  # ∂x_j/∂ξ_i
         inverse = basis.mapping.invDF(basis.X)
         self._metric = np.einsum("ikeq,jkeq,eq->ijqe", inverse, inverse, basis.dx, order="C")
-        pairs = elements[:, None] * size + elements
-        keys, self._slots = np.unique(pairs.ravel(), return_inverse=True)
-        self._pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)))
+        # Where each entry of each element's matrix lies among those of `diffusion`.
+        keys = np.repeat(np.arange(self._size) * self._size, np.diff(diffusion.indptr))
+        pairs = elements[:, None] * self._size + elements
+        self._slots = np.searchsorted(keys + diffusion.indices, pairs.ravel())
 
     def _raised(self, samples: Array) -> Array:
         """Weighted so that its product with another field's samples is their integral."""
@@ -44,12 +45,12 @@ class DriftKernel:
         gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
         return np.bincount(self._elements.ravel(), gained.ravel())
 
-    def drift_matrix(self, v: Array) -> Matrix:
-        """The form `drift` alone, assembled."""
+    def matrix(self, v: Array) -> Matrix:
+        """The derivative of `apply` with respect to ρ."""
         products = self._advection.reshape(len(self._elements) ** 2, -1)
         local = products @ self._raised(v).reshape(products.shape[1], -1)
-        entries = np.bincount(self._slots, local.ravel())
-        return sparse.csr_array((entries, self._pattern.indices, self._pattern.indptr))
+        drift = np.bincount(self._slots, local.ravel())
+        return with_entries(self._diffusion, drift - self._diffusion.data)
 
     def sensitivity(self, rho: Array) -> Matrix:
         """The derivative of `apply` with respect to v."""
@@ -63,9 +64,11 @@ class DriftKernel:
     def gradient_of(self, values: Array) -> Array:
         return (self._flat_dphi @ values.take(self._elements)).ravel()
 
-    def from_vectors(self) -> Matrix:
-        """From a field's vectors at the `points` to its samples."""
-        return _pointwise(self._jacobian)
+    def sampler(self) -> tuple[Array, Matrix]:
+        """The quadrature points, and the map from a field's vectors there to its samples."""
+        points = self._mapping.F(self._quadrature).transpose(2, 1, 0)
+        slopes = self._mapping.DF(self._quadrature).transpose(1, 0, 3, 2)  # ∂x_j/∂ξ_i
+        return points.reshape(-1, len(slopes)), _pointwise(slopes)
 
 
 def _pointwise(tensor: Array) -> Matrix:

@@ -7,12 +7,13 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from ..errors import FempolWarning, InputError, whole
+from ..errors import FempolWarning, InputError
 from ..fields import Array, evaluate
 from ..mesh import Mesh, grid_of
+from ..mesh.grid import element_order
 from ..model import Model
 from . import forms
-from .algebra import Matrix, diagonal, differences, edge_weights, rows
+from .algebra import Matrix, diagonal, differences, edge_weights, rows, stacked
 from .drift import Drift
 from .lagrange import Lagrange
 from .linear import Linear
@@ -21,7 +22,6 @@ from .space import Space
 from .transversal import Transversal
 
 COARSEST = 0.6  # spacing of the nodes that still resolves the potential, as a share of 1/√α
-SPACES: dict[int, type[Space]] = {1: Linear, 2: Lagrange, 3: Lagrange, 4: Lagrange}
 DRIFTS: dict[str, type[Drift]] = {"potential": Potential, "transversal": Transversal}
 
 
@@ -32,15 +32,17 @@ class Equations:
     """
 
     def __init__(self, mesh: Mesh, model: Model, order: int = 1) -> None:
-        _check(mesh, model, order)
+        order = element_order(order)
+        _check(mesh, model)
         self.mesh, self.model = mesh, model
-        self.space = space = SPACES[order](grid_of(mesh), int(order))
+        self.space = space = (Linear if order == 1 else Lagrange)(grid_of(mesh), order)
+        _check_screening(space, model)
         self.signal = evaluate("signal", model.signal, space.nodes.membrane.points)
         self.drift = DRIFTS[model.drift](space, model)
         self.keeps_sign = space.keeps_sign
         self.gain = model.chi / model.D * self.signal
         if model.exchange:
-            self.mass = sparse.block_diag([space.mass, space.membrane_mass], format="csr")
+            self.mass = stacked(space.mass, space.membrane_mass)
             self.weights = np.r_[space.volumes, space.lengths]
             self.pool = space.size + np.arange(len(space.membrane_nodes))
         else:
@@ -88,21 +90,22 @@ class Equations:
 
     def _change(self, velocity: Array, y: Array) -> Array:
         """It is summed from fluxes, so that no mass is lost to rounding."""
-        model, space, rho = self.model, self.space, self.rho(y)
-        change = model.D * space.transport(rho, velocity)
+        model, space = self.model, self.space
+        change = space.transport(y[: space.size], velocity)
+        change *= model.D
         if not model.exchange:
             return change
-        mu = y[space.size :]
-        binding = space.membrane_mass @ (model.k_on * rho[space.membrane_nodes] - model.k_off * mu)
+        binding = self._binding @ y
         change[space.membrane_nodes] -= binding
         if model.membrane_diffusion:
             divergence, rise = self._spreading
-            binding -= divergence @ (rise @ mu)
+            binding -= divergence @ (rise @ y[space.size :])
         return np.concatenate([change, binding])
 
     def jacobian(self, y: Array) -> Matrix:
         """A(y): the Jacobian of `rhs`, but for how the drift depends on y."""
-        transport = self.model.D * self.space.transport_matrix(self._velocity(y))
+        transport = self.space.transport_matrix(self._velocity(y))
+        transport.data *= self.model.D
         if not self.model.exchange:
             return transport
         transport.resize(self.mass.shape)
@@ -124,15 +127,21 @@ class Equations:
         return (rise.T @ diagonal(self.model.membrane_diffusion * weights)).tocsr(), rise
 
     @cached_property
+    def _binding(self) -> Matrix:
+        """From y to the form `exchange` of k_on ρ − k_off μ."""
+        gram, rates = self.space.membrane_mass, [self.model.k_on, -self.model.k_off]
+        sources = np.column_stack([self.space.membrane_nodes, self.pool])[gram.indices]
+        parts = np.outer(gram.data, rates).ravel(), sources.ravel(), 2 * gram.indptr
+        return sparse.csr_array(parts, shape=(len(self.pool), len(self.weights)))
+
+    @cached_property
     def _membrane_terms(self) -> Matrix:
-        space, model = self.space, self.model
-        gram, pool = space.membrane_mass.tocoo(), self.pool
+        binding, pool = self._binding.tocoo(), self.pool
         terms = [
-            (sign * rate * gram.data, to[gram.row], source[gram.col])
-            for rate, source in ((model.k_on, space.membrane_nodes), (-model.k_off, pool))
-            for sign, to in ((-1, space.membrane_nodes), (1, pool))
+            (sign * binding.data, to[binding.row], binding.col)
+            for sign, to in ((-1, self.space.membrane_nodes), (1, pool))
         ]
-        if model.membrane_diffusion:
+        if self.model.membrane_diffusion:
             divergence, rise = self._spreading
             spreading = (divergence @ rise).tocoo()
             terms.append((-spreading.data, pool[spreading.row], pool[spreading.col]))
@@ -174,14 +183,15 @@ class Equations:
         return weights
 
 
-def _check(mesh: Mesh, model: Model, order: int) -> None:
+def _check(mesh: Mesh, model: Model) -> None:
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh must be a Mesh, such as cell.mesh(), not {type(mesh).__name__}")
     if not isinstance(model, Model):
         raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
-    if whole("order", order, 1) not in SPACES:
-        raise InputError(f"order must be from 1 to {max(SPACES)}, not {order}")
-    spacing = np.median(grid_of(mesh).membrane.spacing) / order
+
+
+def _check_screening(space: Space, model: Model) -> None:
+    spacing = np.median(space.nodes.membrane.spacing)
     if model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST:
         warnings.warn(
             f"the mesh's nodes are {spacing:.3g} apart and cannot resolve the length 1/√α = "

@@ -1,7 +1,5 @@
 """Lagrange elements of order 2 and more, curved to the true boundary to the same order."""
 
-import numpy as np
-
 from ..errors import InputError
 from ..fields import Array, place
 from ..mesh import Grid
@@ -19,7 +17,6 @@ class Lagrange(Space):
     def __init__(self, grid: Grid, order: int) -> None:
         super().__init__(grid, order)
         basis = self.bases.in_cells()
-        self._kernel = DriftKernel(basis, self.bases.elements, self.size)
         volumes = basis.mapping.detDF(basis.X)
         if (folded := (volumes * volumes[:, :1] < 0).any(axis=1)).any():
             where = self.nodes.points[self.bases.elements[0, folded.argmax()]]
@@ -29,6 +26,7 @@ class Lagrange(Space):
             )
         self.mass = self.gram = self.assembled(forms.mass, basis)
         self.stiffness = self.assembled(forms.diffusion, basis)
+        self._kernel = DriftKernel(basis, self.bases.elements, self.stiffness)
         self.membrane_mass = self.on_membrane(forms.exchange)
 
     @property
@@ -39,14 +37,14 @@ class Lagrange(Space):
         return self._kernel.gradient_of(values)
 
     def sampler(self) -> tuple[Array, Matrix]:
-        points = np.reshape(self._kernel.points, (self.grid.dimension, -1)).T
-        return points + self.bases.origin, self._kernel.from_vectors()
+        points, to_samples = self._kernel.sampler()
+        return points + self.bases.origin, to_samples
 
     def transport(self, rho: Array, v: Array) -> Array:
         return self._kernel.apply(rho, v)
 
     def transport_matrix(self, v: Array) -> Matrix:
-        return self._kernel.drift_matrix(v) - self.stiffness
+        return self._kernel.matrix(v)
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
         return self._kernel.sensitivity(rho)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..fields import Array
 from ..model import Model
-from .algebra import Factoriser, Matrix, diagonal, rows
+from .algebra import Factoriser, Matrix, diagonal
 from .drift import Drift
 from .space import Space
 
@@ -22,8 +22,9 @@ class Potential(Drift):
         self._space, self._alpha = space, model.alpha
         self._area = space.volumes.sum()
         self._screened = model.alpha * self._area > NEGLIGIBLE
-        trace = rows(np.ones(1), space.membrane_nodes[:, None], space.size)
-        self._load = (trace.T @ space.membrane_mass).tocsr()
+        gram = space.membrane_mass  # is symmetric, so its rows serve as the load's columns
+        parts = gram.data, space.membrane_nodes[gram.indices], gram.indptr
+        self._load = sparse.csc_array(parts, shape=(space.size, gram.shape[0]))
         if self._screened:
             self._matrix = space.stiffness + model.alpha * space.gram
         else:  # c is free up to a constant: tie it down at one node

@@ -48,13 +48,22 @@ class Space(ABC):
 
     def on_membrane(self, form: Any) -> Matrix:
         """The same for a form on the membrane, where other nodes' basis functions vanish."""
-        matrix = self.assembled(form, self.bases.on_membrane)
-        return matrix[self.membrane_nodes][:, self.membrane_nodes]
+        local, count = form.coo_data(self.bases.on_membrane), len(self.membrane_nodes)
+        nodes = self._membrane_positions[self.bases.node_of[local.indices]]
+        kept = nodes.min(axis=0) >= 0
+        return sparse.csr_array((local.data[kept], tuple(nodes[:, kept])), shape=(count, count))
+
+    @cached_property
+    def _membrane_positions(self) -> Array:
+        """Where each node is among the membrane's, or −1."""
+        positions = np.full(self.size, -1)
+        positions[self.membrane_nodes] = np.arange(len(self.membrane_nodes))
+        return positions
 
     @cached_property
     def membrane(self) -> Membrane:
         """The grid's membrane, curved as the elements are."""
-        return self.grid.membrane if self.order <= 2 else self.grid.curved_membrane(self.order)
+        return self.grid.curved_membrane(max(2, self.order))
 
     @cached_property
     def ordering(self) -> Array | None:
@@ -77,10 +86,10 @@ class Space(ABC):
 
     def along_membrane(self, facet: Array, s: Array) -> Matrix:
         """From values at the membrane's nodes to those at the parameters `s` of its facets."""
-        membrane, nodes = self.grid.membrane, lattice(self.grid.dimension - 1, self.order)
-        position = np.zeros(self.size, int)
-        position[self.membrane_nodes] = np.arange(len(self.membrane_nodes))
-        columns = position[numbered(self.grid, membrane.nodes[membrane.facets], nodes)]
+        membrane, nodes = self.membrane, lattice(self.grid.dimension - 1, self.order)
+        columns = self._membrane_positions[
+            numbered(self.grid, membrane.nodes[membrane.facets], nodes)
+        ]
         values, _ = polynomials(nodes, membrane.corner_weights(s).T)
         return rows(values.T, columns[facet], len(self.membrane_nodes))
 

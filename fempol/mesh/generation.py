@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ..fields import Array
 from .arcs import Arcs
-from .gmsh_session import triangulate
+from .gmsh_session import GRADING, triangulate
 from .grid import Grid
 from .loop import Loop
 from .spacing import halfway, sample_boundary
@@ -18,14 +18,19 @@ GMSH_NODES = 40_000  # Gmsh slows down beyond this, so larger meshes are its mes
 
 
 def mesh_loops(
-    curves: list[Loop], size: float, membrane_size: float, radius: float, expected: float
+    curves: list[Loop],
+    size: float,
+    membrane_size: float,
+    radius: float,
+    expected: float,
+    slack: float,
 ) -> Grid:
     """The mesh, of about `expected` nodes, inside the first curve and outside the others."""
     halvings = max(0, int(np.ceil(np.log2(expected / GMSH_NODES) / 2)))
     coarser = 2**halvings
-    spaced = sample_boundary(curves, [coarser * membrane_size, coarser * size], radius)
+    spaced = sample_boundary(curves, [coarser * membrane_size, coarser * size], radius, slack)
     loops = [curve.at(s[:-1]) for curve, s in zip(curves, spaced, strict=True)]
-    points, triangles = triangulate(loops, coarser * size)
+    points, triangles = triangulate(loops, coarser * size, slack**2 * GRADING)
     ends = np.cumsum([len(loop) for loop in loops])
     rings = np.split(np.arange(ends[-1]), ends[:-1])
     boundary = np.concatenate([np.column_stack([ring, np.roll(ring, -1)]) for ring in rings])
@@ -38,7 +43,7 @@ def mesh_loops(
         spaced = [np.union1d(s, halfway(s)) for s in spaced]
         areas = doubled_areas(points, triangles)
         if areas.min() <= 0 <= areas.max():  # the curve has bends that the coarse mesh missed
-            return mesh_loops(curves, size, membrane_size, radius, GMSH_NODES)
+            return mesh_loops(curves, size, membrane_size, radius, GMSH_NODES, slack)
 
     # Numbering neighbours close together keeps a large mesh's sums in the processor's cache.
     order = KDTree(points).indices if len(points) > GMSH_NODES / 4 else np.arange(len(points))

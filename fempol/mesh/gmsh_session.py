@@ -43,7 +43,7 @@ _OPTIONS = {  # the other options of geometry and meshing have Gmsh's defaults
 }
 
 
-def triangulate(loops: list[Array], size: float) -> tuple[Array, Array]:
+def triangulate(loops: list[Array], size: float, grading: float) -> tuple[Array, Array]:
     """Points and triangles that fill the first polygon around the others.
 
     The polygons' vertices come first among the points, and their edges are not divided.
@@ -56,7 +56,7 @@ def triangulate(loops: list[Array], size: float) -> tuple[Array, Array]:
     framed = [np.round((loop @ [1, 1j] - origin) / unit, 9) for loop in loops]
     with own_model({"Mesh.MeshSizeMax": round(size / abs(unit), 9)}) as gmsh:
         try:
-            tags, inside, triangles = _fill(gmsh, framed)
+            tags, inside, triangles = _fill(gmsh, framed, grading)
         except MemoryError:
             raise
         except Exception as error:  # Gmsh raises nothing more specific
@@ -71,7 +71,7 @@ def triangulate(loops: list[Array], size: float) -> tuple[Array, Array]:
     return np.vstack([*loops, np.column_stack([z.real, z.imag])]), index[triangles].reshape(-1, 3)
 
 
-def _fill(gmsh: Any, loops: list[Array]) -> tuple[Array, Array, Array]:
+def _fill(gmsh: Any, loops: list[Array], grading: float) -> tuple[Array, Array, Array]:
     """All nodes' tags, the inner nodes' coordinates, and the triangles' nodes."""
     geo, mesh = gmsh.model.geo, gmsh.model.mesh
     corners, lines, rings = [], [], []
@@ -92,7 +92,7 @@ def _fill(gmsh: Any, loops: list[Array]) -> tuple[Array, Array, Array]:
         blend = mesh.field.add("Extend")  # from these edges' lengths up to the size
         mesh.field.setNumbers(blend, "CurvesList", short)
         mesh.field.setNumber(blend, "SizeMax", size)
-        mesh.field.setNumber(blend, "DistMax", size / GRADING)
+        mesh.field.setNumber(blend, "DistMax", size / grading)
         mesh.field.setAsBackgroundMesh(blend)
     mesh.generate(2)
 

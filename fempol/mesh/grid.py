@@ -1,11 +1,13 @@
 """The arrays behind a `Mesh`, for the rest of fempol."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, whole
 from ..fields import Array
 from .arcs import Arcs, bend_coefficients, unfolded
 from .membrane import CurveMembrane, Membrane, PeriodicMembrane, PointMembrane
@@ -13,6 +15,16 @@ from .nodes import node_grid
 from .topology import doubled_areas, find_edges, sides, turned, unique_edges
 
 MAX_NODES = 2_000_000
+MAX_ORDER = 4
+
+T = TypeVar("T")
+
+
+def element_order(order: object) -> int:
+    """`order` as an int, if there are elements of that order."""
+    if (checked := whole("order", order, 1)) > MAX_ORDER:
+        raise InputError(f"order must be from 1 to {MAX_ORDER}, not {order}")
+    return checked
 
 
 def check_node_count(count: float, cause: str) -> None:
@@ -22,6 +34,18 @@ def check_node_count(count: float, cause: str) -> None:
             f"{cause} would make about {count:.2g} nodes, and the limit is {MAX_NODES:,}; "
             "choose a larger size"
         )
+
+
+def _kept(method: Callable[["Grid", int], T]) -> Callable[["Grid", int], T]:
+    """Like `cached_property`, for what a grid has for each order."""
+
+    @wraps(method)
+    def kept(grid: "Grid", order: int) -> T:
+        if (key := f"{method.__name__}({order})") not in vars(grid):
+            vars(grid)[key] = method(grid, order)
+        return vars(grid)[key]
+
+    return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +99,12 @@ class Grid:
         points, cells, _ = self.unwrapped
         return points[cells]
 
-    @cached_property
+    @property
     def membrane(self) -> Membrane:
         """The membrane, curved as quadratic elements are."""
         return self.curved_membrane(2)
 
+    @_kept
     def curved_membrane(self, order: int) -> Membrane:
         """The membrane, curved as elements of this order are."""
         facets = self.boundary[self.on_membrane]
@@ -119,6 +144,7 @@ class Grid:
         cell, side = np.divmod(find_edges(self.boundary, sides(self.cells[near])), 3)
         return 3 * near[cell] + side
 
+    @_kept
     def offsets(self, order: int) -> Array:
         """The steps from each boundary edge to its inner nodes, for elements of this order."""
         if self.arcs is None:
@@ -134,10 +160,6 @@ class Grid:
 
     def nodes_of(self, order: int) -> "Grid":
         """The grid whose points are the nodes of elements of this order."""
-        if order > 1 and order not in self._nodes:
-            self._nodes[order] = node_grid(self, order)
-        return self._nodes.get(order, self)
+        return self if order == 1 else self._node_grid(order)
 
-    @cached_property
-    def _nodes(self) -> dict[int, "Grid"]:
-        return {}
+    _node_grid = _kept(node_grid)

@@ -16,7 +16,7 @@ class Loop:
     knots: Array  # rising parameters in [0, 1), from 0, whose polygon follows the curve closely
     corners: Array  # the knots at which it has a corner; a mesh has a node at each
     perimeter: float
-    cubic: PPoly  # the same curve to round-off, as complex numbers; a mesh keeps it
+    cubic: PPoly  # its shape, as complex numbers, which a mesh keeps
     given: Array | None = None  # the polygon that it was made from, if it was
 
     @property

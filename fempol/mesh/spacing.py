@@ -16,12 +16,17 @@ FINEST_BEND = 1 / 4  # the shortest edge that a bend asks for, as a share of the
 FINEST_GAP = 1 / 16  # the same for a thin stretch of cytoplasm
 
 
-def sample_boundary(curves: list[Loop], sizes: list[float], radius: float) -> list[Array]:
+def sample_boundary(
+    curves: list[Loop], sizes: list[float], radius: float, slack: float
+) -> list[Array]:
     """For each curve, the parameters of its nodes, from 0 to 1. Their polygons do not cross.
 
-    The first curve is the membrane, and `radius` is the cell's.
+    The first curve is the membrane, and `radius` is the cell's. Edges may turn `slack` times as far
+    as linear elements need, and change their length that much faster.
     """
-    spaced = [_space(curve, size, radius) for curve, size in zip(curves, sizes, strict=False)]
+    spaced = [
+        _space(curve, size, radius, slack) for curve, size in zip(curves, sizes, strict=False)
+    ]
     for _ in range(24):
         nodes = [curve.at(s[:-1]) for curve, s in zip(curves, spaced, strict=True)]
         crowded = _crowded(nodes, FINEST_GAP * min(*sizes, radius / 2))
@@ -38,21 +43,21 @@ def halfway(s: Array) -> Array:
     return (s[:-1] + s[1:]) / 2
 
 
-def _space(curve: Loop, size: float, radius: float) -> Array:
+def _space(curve: Loop, size: float, radius: float, slack: float) -> Array:
     """Parameters from 0 to 1, at most `size` apart and closer in bends, with every corner."""
     knots, corners = curve.knots, curve.corners
     ring = curve.at(knots)
     chords, turn, at_corner = steps(ring), np.abs(turns(ring)), np.isin(knots, corners)
     curvature = 2 * turn / (np.abs(chords) + np.abs(np.roll(chords, 1)))
-    allowed = min(LARGEST_TURN, size / (SHARP * radius))
-    size = min(size, LARGEST_TURN * curve.perimeter / (2 * np.pi))
+    allowed = min(slack * LARGEST_TURN, size / (SHARP * radius))
+    size = min(size, slack * LARGEST_TURN * curve.perimeter / (2 * np.pi))
     curvature[at_corner] = turn[at_corner] / CORNER * allowed / size
     wanted = np.clip(allowed / np.maximum(curvature, allowed / size), FINEST_BEND * size, size)
 
     knots, wanted = np.r_[knots, 1], np.r_[wanted, wanted[0]]
     knot_arc = np.r_[0, np.cumsum(np.abs(chords))]
     arc = np.union1d(knot_arc, np.arange(0, knot_arc[-1], size / 4))
-    wanted = _graded(arc, np.interp(arc, knot_arc, wanted))
+    wanted = _graded(arc, np.interp(arc, knot_arc, wanted), slack * GRADING)
     edges_so_far = np.r_[0, np.cumsum(2 * np.diff(arc) / (wanted[:-1] + wanted[1:]))]
 
     fixed = np.union1d(corners, [0, 1])
@@ -64,9 +69,9 @@ def _space(curve: Loop, size: float, radius: float) -> Array:
     return s
 
 
-def _graded(arc: Array, sizes: Array) -> Array:
-    """The largest sizes under these that change no faster than GRADING round a closed curve."""
-    ramp = GRADING * np.concatenate([arc - arc[-1], arc, arc + arc[-1]])
+def _graded(arc: Array, sizes: Array, grading: float) -> Array:
+    """The largest sizes under these that change no faster than `grading` round a closed curve."""
+    ramp = grading * np.concatenate([arc - arc[-1], arc, arc + arc[-1]])
     tiled = np.tile(sizes, 3)
     forwards = np.minimum.accumulate(tiled - ramp) + ramp
     backwards = np.minimum.accumulate((tiled + ramp)[::-1])[::-1] - ramp

@@ -1,8 +1,8 @@
 """Edges, neighbours and chains of a triangulation, as arrays."""
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ..fields import Array
 from ..polygons import cross
@@ -83,16 +83,15 @@ def components(edges: Array, count: int) -> Array:
 
 def chains(edges: Array) -> list[Array]:
     """Directed edges put end to end: the rows of `edges` along each open or closed chain."""
-    leaving = np.full(edges.max() + 1, -1)
-    leaving[edges[:, 0]] = np.arange(len(edges))
-    following = leaving[edges[:, 1]]
-    linked = following >= 0
-    links = np.ones(linked.sum()), following[linked], np.r_[0, np.cumsum(linked)]
-    graph = csr_array(links, shape=(len(edges),) * 2)
-    # A chain starts at its loose end if it has one, and otherwise at its lowest node.
-    waiting = np.lexsort((edges[:, 0], np.isin(np.arange(len(edges)), following)))
+    starts, ends = edges.T.tolist()
+    leaving = {start: row for row, start in enumerate(starts)}
     found = []
-    while len(waiting):
-        found.append(depth_first_order(graph, waiting[0], return_predecessors=False))
-        waiting = waiting[~np.isin(waiting, found[-1])]
+    # A chain starts at its loose end if it has one, and otherwise at its lowest node.
+    for node in [*sorted(set(starts) - set(ends)), *sorted(starts)]:
+        chain = []
+        while node in leaving:
+            chain.append(leaving.pop(node))
+            node = ends[chain[-1]]
+        if chain:
+            found.append(np.array(chain))
     return found

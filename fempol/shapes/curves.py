@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+from scipy.interpolate import PPoly
 from scipy.special import ellipe
 
 from ..errors import InputError, finite, positive
@@ -58,8 +58,11 @@ def _ellipse(a: float, b: float, center: tuple[float, float], angle: float, leng
         z = around(s) + complex(*center)
         return np.column_stack([z.real, z.imag])
 
-    cubic = CubicHermiteSpline(s, around(s) + complex(*center), 2 * np.pi * around(s + 1 / 4))
-    return Loop(at, s[:-1], np.empty(0), length, cubic)
+    # Hermite's cubics between the knots are within 4e-12 of the semi-axis.
+    z, slope, h = around(s), 2 * np.pi * around(s + 1 / 4), s[1]
+    start, end, chord = slope[:-1], slope[1:], np.diff(z) / h
+    powers = [(start + end - 2 * chord) / h**2, (3 * chord - 2 * start - end) / h, start, z[:-1]]
+    return Loop(at, s[:-1], np.empty(0), length, PPoly.construct_fast(np.array(powers), s))
 
 
 def _point(name: str, value: object) -> tuple[float, float]:

@@ -102,11 +102,16 @@ def _step(problem: SteadyProblem, point: Point, length: float) -> tuple[Point | 
     return found, 2 * max(_angle(metric, chord, end.tangent) for end in (point, found))
 
 
-def critical_between(stable: Point, past: Point) -> float:
-    """The critical mass between two neighbouring points."""
+def critical_between(stable: Point, past: Point, earlier: Point | None = None) -> float:
+    """The critical mass between two neighbouring points. An `earlier` one gives the curvature."""
     if past.mass_slope > 0:
-        share = stable.instability / (stable.instability - past.instability)
-        return stable.mass + share * (past.mass - stable.mass)
+        slope = (past.mass - stable.mass) / (past.instability - stable.instability)
+        bend = 0.0
+        if earlier is not None and earlier.instability < stable.instability:
+            before = (stable.mass - earlier.mass) / (stable.instability - earlier.instability)
+            bend = (slope - before) / (past.instability - earlier.instability)
+        mass = stable.mass - stable.instability * (slope - bend * past.instability)
+        return min(max(mass, stable.mass), past.mass)
     top = past.step * stable.mass_slope / (stable.mass_slope - past.mass_slope)  # of a parabola
     return stable.mass + stable.mass_slope * top / 2
 

@@ -78,7 +78,7 @@ def _first_loss(problem: SteadyProblem, small: float, bound: float) -> tuple[flo
     the mesh instead rounds it off, so that short steps stay stable, the last overshoot places it.
     """
     stable = first_point(problem, small)
-    estimate, limit = np.inf, bound
+    estimate, limit, earlier = np.inf, bound, None
     points = follow(problem, stable, leap=False)
     for _ in range(MAX_POINTS):
         point = next(points)
@@ -90,9 +90,9 @@ def _first_loss(problem: SteadyProblem, small: float, bound: float) -> tuple[flo
                     f"there is no critical mass up to {stable.mass:.4g}, beyond which the mesh "
                     "does not resolve the steady state. A smaller membrane_size looks further"
                 )
-            stable = point
+            earlier, stable = stable, point
             continue
-        estimate = critical_between(stable, point)
+        estimate = critical_between(stable, point, earlier)
         if point.step <= NARROW:
             return estimate, stable
         limit = bound if point.mass_slope < 0 else point.mass

@@ -12,10 +12,11 @@ from ..errors import SolverError
 from ..fem.algebra import Factoriser, Matrix, Solver, diagonal
 from ..fields import Array
 
-MAX_ORDER = 5
+MAX_ORDER = 6
+HEAD_START = 20  # first steps, by which the clock is put forward
 LOCAL_SHARE = 0.3  # of rtol for one step, since the errors of many steps add up
-GROWTH = (4, 2, 1.6, 1.4, 1.25)  # the most that a step may grow, by order
-FIRST_STEP = 30  # how much shorter it is than a smooth solution would allow
+GROWTH = (4, 2, 1.6, 1.4, 1.25, 1.12)  # the most that a step may grow, by order
+FIRST_STEP = 15  # how much shorter it is than a smooth solution would allow
 NEWTON_TOLERANCE = 0.05  # of a step's tolerance
 NEWTON_ITERATIONS = 7
 LAG = 0.2  # of a step's tolerance: while A changes by less, an iteration keeps the last one
@@ -57,6 +58,10 @@ class BDF:
     solves M (y − ψ) = γ A(y) y, where ψ and γ come from the past. Every update is a combination of
     solves with some M − γA, so whatever A conserves is conserved at any tolerance.
 
+    The polynomials are not in t, but in a clock that shows the root of the time since the start.
+    Data that do not fit the boundary condition begin with a layer that grows as √t, which is far
+    smoother on that clock; it saves a quarter of the steps.
+
     If the system keeps its sign, so does every step. M − γA is then an M-matrix, whose exact solve
     is non-negative whenever ψ is, and at order 1 ψ is the last state.
     """
@@ -69,6 +74,7 @@ class BDF:
         self._factoriser = Factoriser(system.ordering)
         self._solve: Solver | None = None
         self._gamma = 0.0  # that of the factorisation
+        self._quickest = 0.0  # about the shortest time scale of the system
         self._contraction = 0.5
         self._previous = y
         self._weights = system.error_weights(y) / self._tolerance**2
@@ -79,17 +85,19 @@ class BDF:
         with np.errstate(all="ignore"):
             slope = cg(system.mass, system.frozen(y)(y), rtol=0.02, maxiter=20, M=jacobi)[0]
             pace = self._tolerance**0.5 * self._norm(slope)
-        self._h = 1 / max(FIRST_STEP * pace, 1 / max_step)
+        first = 1 / max(FIRST_STEP * pace, 1 / max_step)
+        self._elapsed, self._last_step = HEAD_START * first, first
+        self._h = self._on_clock(first)
         self._differences = np.zeros((MAX_ORDER + 2, len(y)))
-        self._differences[0] = slope
-        self._ages = [0.0, 0.0]  # how long before t each point of the past lies
+        self._differences[0] = slope * first / self._h
+        self._ages = [0.0, 0.0]  # how far back on the clock each point of the past lies
         self._order = self._last_order = 1
         self._steps_at_order = 0
 
     @property
     def slope(self) -> Array:
         """The mean of y′ over the last step."""
-        return self._differences[0]
+        return self._differences[0] * (-self._on_clock(-self._last_step) / self._last_step)
 
     @property
     def speed(self) -> float:
@@ -103,12 +111,13 @@ class BDF:
         with np.errstate(all="ignore"):  # a step that overflows fails, and is tried shorter
             for _ in range(MAX_FAILURES):
                 left = t_end - self.t
-                h = min(self._h, self.max_step)
-                h = left if left < 1.05 * h else min(h, left / 2)
-                if not h > 1e-15 * self.t:
+                dt = min(self._in_time(self._h), self.max_step)
+                dt = left if left < 1.05 * dt else min(dt, left / 2)
+                if not dt > 1e-15 * self.t:
                     break
-                if self._attempt(h):
-                    self.t = t_end if h == left else self.t + h
+                if self._attempt(dt):
+                    self.t = t_end if dt == left else self.t + dt
+                    self._elapsed, self._last_step = self._elapsed + dt, dt
                     self._weights = self._system.error_weights(self.y) / self._tolerance**2
                     return
         raise SolverError(f"no time step, however short, succeeded at t = {self.t:.6g}")
@@ -117,7 +126,7 @@ class BDF:
         """The solution at this fraction of the last step."""
         if fraction in (0, 1):
             return self.y if fraction else self._previous
-        values, _ = self._basis((fraction - 1) * self._ages[1], self._last_order)
+        values, _ = self._basis(self._on_clock((fraction - 1) * self._last_step), self._last_order)
         y = self.y + values @ self._differences[: len(values)]
         if self._system.keeps_sign and y.min() < 0:
             # Move towards the chord, which has the same mass and is not negative, as far as needed.
@@ -128,23 +137,32 @@ class BDF:
             return y if y.min() >= 0 else chord
         return y
 
+    def _on_clock(self, dt: float) -> float:
+        """How far the clock moves from t to t + dt."""
+        return dt / (math.sqrt(self._elapsed + dt) + math.sqrt(self._elapsed))
+
+    def _in_time(self, h: float) -> float:
+        """The inverse of `_on_clock`."""
+        return h * (2 * math.sqrt(self._elapsed) + h)
+
     def _norm(self, error: Array) -> float:
         return math.sqrt(self._weights @ (error * error))
 
     def _basis(self, h: float, order: int) -> tuple[Array, Array]:
-        """Newton's polynomials, and their derivatives, at the time t + h."""
+        """Newton's polynomials, and their derivatives, at h further on the clock."""
         values, slopes = [1.0], [0.0]
         for age in self._ages[:order]:
             slopes.append(slopes[-1] * (h + age) + values[-1])
             values.append(values[-1] * (h + age))
         return np.array(values[1:]), np.array(slopes[1:])
 
-    def _attempt(self, h: float) -> bool:
+    def _attempt(self, dt: float) -> bool:
         """Takes this step, or else prepares a more careful one."""
-        order = self._order
+        order, h = self._order, self._on_clock(dt)
         values, slopes = self._basis(h, order)
         gamma = h if order == 1 else float(values[-1] / slopes[-1])
         guess, past = np.array([values, values - gamma * slopes]) @ self._differences[:order]
+        gamma *= 2 * math.sqrt(self._elapsed + dt)  # from the clock's units to time
         increment = self._corrected(guess, past, gamma)
         if increment is None:
             self._h = h / 3
@@ -166,13 +184,20 @@ class BDF:
 
     def _factorise(self, y: Array, gamma: float) -> Solver:
         self._solve = None  # frees its memory for the next
-        self._solve = self._factoriser(self._system.mass - gamma * self._system.jacobian(y))
+        mass, matrix = self._system.mass, self._system.jacobian(y)
+        self._quickest = self._quickest or 0.25 / np.abs(matrix.diagonal() / mass.diagonal()).max()
+        matrix.data *= -gamma
+        self._solve = self._factoriser(matrix + mass)
         self._gamma, self._contraction = gamma, 0.5
         return self._solve
 
+    def _ratio(self, gamma: float) -> float:
+        """By how much M − γA exceeds the matrix that was factorised, on the stiffest mode."""
+        return (gamma + self._quickest) / (self._gamma + self._quickest)
+
     def _corrected(self, guess: Array, past: Array, gamma: float) -> Array | None:
         """The step's increment, with the old factorisation if that will do."""
-        if self._solve and 1 / REUSE <= gamma / self._gamma <= REUSE:
+        if self._solve and 1 / REUSE <= self._ratio(gamma) <= REUSE:
             increment = self._newton(self._solve, guess, past, gamma)
             if increment is not None:
                 return increment
@@ -184,7 +209,7 @@ class BDF:
 
     def _newton(self, solve: Solver, increment: Array, past: Array, gamma: float) -> Array | None:
         """Iterates with Anderson's mixing, which makes up for what the factorisation lacks."""
-        system, ratio = self._system, gamma / self._gamma
+        system, ratio = self._system, self._ratio(gamma)
         updates, iterates = np.empty((2, NEWTON_ITERATIONS, len(increment)))
         gram, last = np.zeros((NEWTON_ITERATIONS, NEWTON_ITERATIONS)), math.inf
         at = self.y + increment

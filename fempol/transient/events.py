@@ -29,8 +29,9 @@ class Events:
         self._equations, self._findings, self._stop, self._rtol = equations, findings, stop, rtol
         self.caps = CapFinder(equations.space)
         grid, model = equations.space.grid, equations.model
-        self._noise = MESH_NOISE * np.pi * (grid.membrane.sizes**2).max() / grid.measure
-        self._noise *= grid.membrane.has_extent
+        membrane = equations.space.membrane
+        self._noise = MESH_NOISE * np.pi * (membrane.sizes**2).max() / grid.measure
+        self._noise *= membrane.has_extent
         self._mixing_time = grid.measure ** (2 / grid.dimension) / model.D
         if model.exchange and model.k_off:
             self._mixing_time = max(self._mixing_time, 1 / model.k_off)

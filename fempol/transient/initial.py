@@ -20,7 +20,7 @@ def initial_state(
     if rho0 is None:
         rho0 = random_field(seed, grid.extent, grid.period)
     rho0 = _at_every_node(space, rho0, np.arange(len(grid.points)), np.arange(space.size))
-    mu0 = _at_every_node(space, mu0, grid.membrane.nodes, space.membrane_nodes)
+    mu0 = _at_every_node(space, mu0, space.membrane.nodes, space.membrane_nodes)
     rho = evaluate("rho0", rho0, space.nodes.points)
     mu = evaluate("mu0", mu0, space.nodes.membrane.points)
     return _scaled(equations, rho, mu, mass)

@@ -18,8 +18,7 @@ def test_bernoulli_neither_overflows_nor_divides_by_zero():
     assert bernoulli(np.array([0, 1e-12, 2, 1e9])) == pytest.approx([1, 1, 2 / np.expm1(2), 0])
 
 
-@pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("alpha", [0, 0.45])
+@pytest.mark.parametrize(("order", "alpha"), [(1, 0), (1, 0.45), (2, 0), (3, 0.45), (4, 0.45)])
 @pytest.mark.parametrize("domain", ["ellipse", "strip", "line"])
 def test_the_jacobian_matches_finite_differences(ellipse, odd_model, domain, alpha, order):
     mesh = {"ellipse": ellipse, "strip": fempol.strip(2, 5, 0.4), "line": fempol.half_line(3, 0.2)}[

@@ -100,7 +100,7 @@ def test_saved_times_do_not_affect_the_steps(annulus):
     assert few.polarisation_time not in many.t
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_nodal_arrays_are_initial_data(annulus, order):
     rho0, mu0 = 3 + annulus.points[:, 0], 3 + annulus.membrane_points[:, 1]
     result = simulate(annulus, Model(), rho0=rho0, mu0=list(mu0), t_end=1e-3, order=order)
@@ -182,7 +182,7 @@ def test_a_failure_carries_the_run_so_far(annulus, monkeypatch, fault, assert_so
         ({"mesh": Cell.annulus()}, r"cell.mesh\(\)"),
         ({"t_eval": [0.5, 0.2]}, "increasing"),
         ({"t_eval": [0, 2]}, "between 0 and"),
-        ({"order": 3}, "order"),
+        ({"order": 5}, "order"),
         ({"rtol": 1e-30}, "rtol"),
         ({"seed": -1}, "seed"),
         ({"stop": "never"}, "stop"),

@@ -1,109 +1,29 @@
-"""Measures fempol's speed and memory, each as a ratio within this one run, on one core.
+"""Measures fempol's speed and memory, each as a ratio within this one run, on one core."""
 
-It prints a table of targets and draws docs/images/performance.png. The part "peers" needs
-`pip install ".[peers]"`.
-"""
-
-import os
-
-os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+from timing import best_of, target  # isort: skip
 
 import argparse
+import os
 import platform
 import re
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
 import fempol
-from fempol.crosscheck.cells import BENCHMARK_CELL, benchmark_error, benchmark_run, benchmark_values
+from fempol.crosscheck.cells import BENCHMARK_CELL, benchmark_run
+from fempol.fem import forms
 from fempol.fem.algebra import diagonal
 from fempol.fem.equations import Equations
 from fempol.transient.bdf import BDF
 from fempol.transient.initial import initial_state
 
 MODEL = fempol.Model()
-
-
-def best_of(repeats, *calls, patience=np.inf):
-    """Each call's answer and least time. They take turns, so a busy spell slows them alike.
-
-    A call that takes over `patience` seconds is not repeated.
-    """
-    answers, seconds = [None] * len(calls), [np.inf] * len(calls)
-    for turn in range(repeats):
-        for i, call in enumerate(calls):
-            if not turn or seconds[i] < patience:
-                start = time.perf_counter()
-                answers[i] = call()
-                seconds[i] = min(seconds[i], time.perf_counter() - start)
-    return list(zip(answers, seconds, strict=True))
-
-
-def target(name, measured, at_least=-np.inf, at_most=np.inf):
-    bound = f"≥ {at_least:g}" if at_most == np.inf else f"≤ {at_most:g}"
-    verdict = "met" if at_least <= measured <= at_most else "MISSED"
-    print(f"=> {name}: {measured:.3g} (target {bound}, {verdict})", flush=True)
-
-
-def peers(axes):
-    """Time against error on the ellipse, from meshing to the answer."""
-    import with_fipy
-    import with_ngsolve
-
-    def elements(order, size, rtol):
-        return benchmark_values(benchmark_run(size, order=order, rtol=rtol))
-
-    ladders = {
-        "fempol, order 1": (
-            partial(elements, 1),
-            [(0.3, 1e-2), (0.15, 3e-3), (0.07, 3e-4), (0.035, 1e-4)],
-        ),
-        "fempol, order 2": (
-            partial(elements, 2),
-            [
-                (0.8, 3e-3),
-                (0.4, 2e-3),
-                (0.35, 5e-4),
-                (0.25, 2e-4),
-                (0.2, 1e-4),
-                (0.17, 2e-5),
-                (0.12, 3e-6),
-                (0.05, 1e-7),
-            ],
-        ),
-        "NGSolve": (
-            with_ngsolve.solve,
-            [(0.8, 2, 220), (0.8, 3, 660), (0.8, 3, 1300), (0.8, 4, 2250), (0.6, 4, 5000)],
-        ),
-        "FiPy": (with_fipy.solve, [(0.4, 40), (0.2, 80), (0.1, 160)]),
-    }
-    runs = [(name, setting) for name, (_, settings) in ladders.items() for setting in settings]
-    calls = [partial(ladders[name][0], *setting) for name, setting in runs]
-    timed = best_of(11, *calls, patience=1.5)
-    curves = {name: [] for name in ladders}
-    for (name, setting), (values, seconds) in zip(runs, timed, strict=True):
-        curves[name].append((seconds, benchmark_error(values)))
-        print(f"{name:16} {setting!s:16} error {benchmark_error(values):.1e} in {seconds:.3f} s")
-
-    def quickest(name, error):
-        return min(seconds for seconds, reached in curves[name] if reached <= error)
-
-    for error in (1e-4, 1e-5):
-        ratio = quickest("NGSolve", error) / quickest("fempol, order 2", error)
-        target(f"times faster than NGSolve at error {error:.0e}", ratio, at_least=3)
-    target("least error of order 2", min(e for _, e in curves["fempol, order 2"]), at_most=1e-6)
-    for name, points in curves.items():
-        axes.loglog(*np.transpose(points), "o-", label=name)
-    axes.set(xlabel="seconds", ylabel="error", title="The ellipse benchmark")
-    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower left", ncols=4)
 
 
 def stepper():
@@ -150,6 +70,21 @@ def stepper():
     target(name, np.exp(scipys_at - ours_at), at_least=3)
 
 
+def kernel():
+    """The drift's kernel against scikit-fem's assembly of the same form."""
+    space = Equations(BENCHMARK_CELL.mesh(0.3, order=3), MODEL, 3).space
+    basis, rho = space.bases.in_cells(), np.ones(space.size)
+    samples, field = space.gradient_of(rho), basis.global_coordinates()
+    (_, form), (_, matrix), (_, product) = best_of(
+        20,
+        lambda: forms.drift.assemble(basis, v=field),
+        lambda: space.transport_matrix(samples),
+        lambda: space.transport(rho, samples),
+    )
+    target("times faster than the form, assembled", form / matrix, at_least=2)
+    target("times faster than the form, applied", form / product, at_least=2)
+
+
 def measured_alone(size):
     """Nodes, seconds and peak gigabytes of the benchmark in a process of its own."""
     benchmark_run(0.4)
@@ -158,7 +93,7 @@ def measured_alone(size):
     return len(result.points), seconds, int(peak[1]) * 1024 / 1e9
 
 
-def scaling(axes):
+def scaling():
     """Time and memory against the count of nodes."""
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         table = np.array(list(pool.map(measured_alone, [0.1, 0.04, 0.022, 0.0125])))
@@ -167,10 +102,6 @@ def scaling(axes):
     span = f"from {table[1, 0]:,.0f} to {table[-1, 0]:,.0f} nodes"
     target(f"growth of the time {span}", table[-1, 1] / table[1, 1], at_most=20)
     target("peak memory, GB", table[-1, 2], at_most=1.5)
-    axes.loglog(table[:, 0], table[:, 1], "o-", label="seconds")
-    axes.loglog(table[:, 0], table[:, 2], "s-", label="peak memory, GB")
-    axes.set(xlabel="nodes", ylabel="seconds, or GB", title="The same with order 1")
-    axes.legend()
 
 
 def grading():
@@ -229,10 +160,7 @@ def workers():
 
 
 def main():
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    parts = {"peers": partial(peers, left), "scaling": partial(scaling, right)}
-    parts |= {part.__name__: part for part in (stepper, grading, critical, workers)}
+    parts = {part.__name__: part for part in (scaling, stepper, kernel, grading, critical, workers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only
@@ -240,8 +168,6 @@ def main():
     for name in chosen:
         print(f"\n{name}")
         parts[name]()
-    if {"peers", "scaling"} <= set(chosen):
-        figure.savefig(Path(__file__).parent.parent / "docs/images/performance.png", dpi=110)
 
 
 if __name__ == "__main__":
