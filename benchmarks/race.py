@@ -21,7 +21,7 @@ TARGETS = {1e-4: 1.5, 1e-5: 1.5, 1e-6: 2, 1e-7: 2}
 
 def with_fempol(problem, order, size, rtol):
     nucleus = fempol.Circle(problem.nucleus_radius, problem.nucleus_centre)
-    mesh = fempol.Cell(fempol.Ellipse(*problem.axes), nucleus).mesh(size, order=order)
+    mesh = fempol.Cell(fempol.Ellipse(*problem.axes), nucleus).mesh(size)
     end = {"t_end": problem.t_end, "t_eval": [problem.t_end]}
     result = fempol.simulate(
         mesh, fempol.Model(), mass=problem.mass, rho0=problem.tilt, order=order, rtol=rtol, **end
@@ -31,7 +31,20 @@ def with_fempol(problem, order, size, rtol):
 
 LADDERS = {
     "fempol, order 1": (with_fempol, [(1, 0.3, 1e-2), (1, 0.15, 3e-3), (1, 0.07, 3e-4)]),
-    "fempol, orders 3 and 4": (with_fempol, []),
+    "fempol, orders 3 and 4": (
+        with_fempol,
+        [
+            (3, 1.5, 3e-3),
+            (3, 1.3, 4e-3),
+            (3, 1.05, 3e-4),
+            (4, 1.6, 2e-4),
+            (4, 1.2, 1e-6),
+            (4, 1.2, 5e-7),
+            (4, 0.95, 2e-6),
+            (4, 0.8, 5e-7),
+            (4, 0.8, 1e-7),
+        ],
+    ),
     "NGSolve": (
         with_ngsolve.solve,
         [

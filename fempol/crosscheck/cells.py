@@ -27,7 +27,7 @@ BENCHMARK_CELL = Cell(Ellipse(3, 2), nucleus=Circle(0.7, center=(0.6, 0.3)))
 
 def benchmark_run(size: float, order: int = 1, **options: Any) -> Result:
     return simulate(
-        BENCHMARK_CELL.mesh(size, order=order),
+        BENCHMARK_CELL.mesh(size),
         Model(),
         mass=30,
         rho0=lambda x, y: 1 + x / 6 + y / 8,

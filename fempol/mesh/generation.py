@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 
 from ..fields import Array
 from .arcs import Arcs
-from .gmsh_session import GRADING, triangulate
+from .gmsh_session import triangulate
 from .grid import Grid
 from .loop import Loop
-from .spacing import halfway, sample_boundary
+from .spacing import halfway, leeway, sample_boundary
 from .topology import doubled_areas, find_edges, subdivided, unique_edges
 from .validation import anticlockwise, mended_grid
 
@@ -23,14 +23,15 @@ def mesh_loops(
     membrane_size: float,
     radius: float,
     expected: float,
-    slack: float,
 ) -> Grid:
     """The mesh, of about `expected` nodes, inside the first curve and outside the others."""
     halvings = max(0, int(np.ceil(np.log2(expected / GMSH_NODES) / 2)))
     coarser = 2**halvings
-    spaced = sample_boundary(curves, [coarser * membrane_size, coarser * size], radius, slack)
+    spaced = sample_boundary(curves, [coarser * membrane_size, coarser * size], radius)
     loops = [curve.at(s[:-1]) for curve, s in zip(curves, spaced, strict=True)]
-    points, triangles = triangulate(loops, coarser * size, slack**2 * GRADING)
+    points, triangles = triangulate(
+        loops, coarser * size, leeway(coarser * membrane_size, radius)[1]
+    )
     ends = np.cumsum([len(loop) for loop in loops])
     rings = np.split(np.arange(ends[-1]), ends[:-1])
     boundary = np.concatenate([np.column_stack([ring, np.roll(ring, -1)]) for ring in rings])
@@ -43,7 +44,7 @@ def mesh_loops(
         spaced = [np.union1d(s, halfway(s)) for s in spaced]
         areas = doubled_areas(points, triangles)
         if areas.min() <= 0 <= areas.max():  # the curve has bends that the coarse mesh missed
-            return mesh_loops(curves, size, membrane_size, radius, GMSH_NODES, slack)
+            return mesh_loops(curves, size, membrane_size, radius, GMSH_NODES)
 
     # Numbering neighbours close together keeps a large mesh's sums in the processor's cache.
     order = KDTree(points).indices if len(points) > GMSH_NODES / 4 else np.arange(len(points))

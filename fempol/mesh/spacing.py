@@ -16,16 +16,24 @@ FINEST_BEND = 1 / 4  # the shortest edge that a bend asks for, as a share of the
 FINEST_GAP = 1 / 16  # the same for a thin stretch of cytoplasm
 
 
-def sample_boundary(
-    curves: list[Loop], sizes: list[float], radius: float, slack: float
-) -> list[Array]:
+def leeway(membrane_size: float, radius: float) -> tuple[float, float]:
+    """How far an edge may turn, and how fast the size may grow with distance.
+
+    A membrane of a few long edges is of use only to elements of high order. They follow a bend
+    well, so the limits are eased for it, which halves the count of triangles.
+    """
+    coarseness = min(membrane_size / radius, 0.5)
+    return max(LARGEST_TURN, 1.7 * coarseness), max(GRADING, 1.45 * coarseness)
+
+
+def sample_boundary(curves: list[Loop], sizes: list[float], radius: float) -> list[Array]:
     """For each curve, the parameters of its nodes, from 0 to 1. Their polygons do not cross.
 
-    The first curve is the membrane, and `radius` is the cell's. Edges may turn `slack` times as far
-    as linear elements need, and change their length that much faster.
+    The first curve is the membrane, and `radius` is the cell's.
     """
+    limits = leeway(sizes[0], radius)
     spaced = [
-        _space(curve, size, radius, slack) for curve, size in zip(curves, sizes, strict=False)
+        _space(curve, size, radius, *limits) for curve, size in zip(curves, sizes, strict=False)
     ]
     for _ in range(24):
         nodes = [curve.at(s[:-1]) for curve, s in zip(curves, spaced, strict=True)]
@@ -43,21 +51,21 @@ def halfway(s: Array) -> Array:
     return (s[:-1] + s[1:]) / 2
 
 
-def _space(curve: Loop, size: float, radius: float, slack: float) -> Array:
+def _space(curve: Loop, size: float, radius: float, largest_turn: float, grading: float) -> Array:
     """Parameters from 0 to 1, at most `size` apart and closer in bends, with every corner."""
     knots, corners = curve.knots, curve.corners
     ring = curve.at(knots)
     chords, turn, at_corner = steps(ring), np.abs(turns(ring)), np.isin(knots, corners)
     curvature = 2 * turn / (np.abs(chords) + np.abs(np.roll(chords, 1)))
-    allowed = min(slack * LARGEST_TURN, size / (SHARP * radius))
-    size = min(size, slack * LARGEST_TURN * curve.perimeter / (2 * np.pi))
+    allowed = min(largest_turn, size / (SHARP * radius))
+    size = min(size, largest_turn * curve.perimeter / (2 * np.pi))
     curvature[at_corner] = turn[at_corner] / CORNER * allowed / size
     wanted = np.clip(allowed / np.maximum(curvature, allowed / size), FINEST_BEND * size, size)
 
     knots, wanted = np.r_[knots, 1], np.r_[wanted, wanted[0]]
     knot_arc = np.r_[0, np.cumsum(np.abs(chords))]
     arc = np.union1d(knot_arc, np.arange(0, knot_arc[-1], size / 4))
-    wanted = _graded(arc, np.interp(arc, knot_arc, wanted), slack * GRADING)
+    wanted = _graded(arc, np.interp(arc, knot_arc, wanted), grading)
     edges_so_far = np.r_[0, np.cumsum(2 * np.diff(arc) / (wanted[:-1] + wanted[1:]))]
 
     fixed = np.union1d(corners, [0, 1])

@@ -10,12 +10,9 @@ from ..errors import InputError, positive, radii
 from ..mesh import Mesh
 from ..mesh.generation import mesh_loops
 from ..mesh.gmsh_session import GRADING
-from ..mesh.grid import check_node_count, element_order
+from ..mesh.grid import check_node_count
 from ..mesh.loop import Loop
 from .curves import Circle, Curve, loop_of, moved
-
-# How much further than a linear element's an edge may turn, and how much longer it is by default.
-_BY_ORDER = {1: (1, 1), 2: (1, 1), 3: (1.7, 3), 4: (1.7, 5)}
 
 
 @dataclass(frozen=True)
@@ -68,20 +65,15 @@ class Cell:
         nucleus = None if self.nucleus is None else moved(self.nucleus, scale, shift)
         return replace(self, membrane=moved(self.membrane, scale, shift), nucleus=nucleus)
 
-    def mesh(
-        self, size: float | None = None, membrane_size: float | None = None, *, order: int = 1
-    ) -> Mesh:
+    def mesh(self, size: float | None = None, membrane_size: float | None = None) -> Mesh:
         """Triangles by Gmsh, finer where a boundary bends sharply or the cytoplasm is thin.
 
         Args:
             size: The length of an edge. The default is 1/25 of the radius of the disc with the
                 membrane's area: 0.1 for a normalised cell.
             membrane_size: A smaller length for the edges along the membrane.
-            order: That of the elements which the mesh is for. Those of order 3 and 4 follow a bend
-                with fewer edges, and their default size is 3 and 5 times as large.
         """
-        slack, coarser = _BY_ORDER[element_order(order)]
-        size = coarser * radius_of(self) / 25 if size is None else positive("size", size)
+        size = radius_of(self) / 25 if size is None else positive("size", size)
         cause, fine = f"size = {size:g}", size
         if membrane_size is not None:
             fine = min(size, positive("membrane_size", membrane_size))
@@ -89,9 +81,7 @@ class Cell:
         graded = self.perimeter / GRADING * (1 / fine - 1 / size)
         count = 1.16 * (self.area / size / size + graded) + self.perimeter / fine
         check_node_count(count, cause)
-        return Mesh(
-            mesh_loops(loops_of(self), size, fine, radius_of(self), count, slack), self.y_down
-        )
+        return Mesh(mesh_loops(loops_of(self), size, fine, radius_of(self), count), self.y_down)
 
 
 def _curves(cell: Cell) -> list[Curve]:

@@ -60,7 +60,7 @@ def test_the_order_in_l2_against_the_closed_form(drift, order):
 @ORDERS
 def test_the_nodes_lie_on_the_true_boundary(order):
     cell = Cell(Ellipse(3.1, 1.7, center=(40, -7), angle=0.4), Circle(0.6, center=(40.5, -7)))
-    space = Lagrange(grid_of(cell.mesh(0.9, order=order)), order)
+    space = Lagrange(grid_of(cell.mesh(0.9)), order)
     z = (space.nodes.membrane.points @ [1, 1j] - (40 - 7j)) * np.exp(-0.4j)
     assert np.hypot(z.real / 3.1, z.imag / 1.7) == pytest.approx(1, abs=1e-10)
     tolerance = {2: 2e-4, 3: 2e-4, 4: 2e-6}[order]
@@ -76,16 +76,14 @@ def test_mass_is_kept_and_the_flat_domains_agree(odd_model, order):
         for mesh in (fempol.half_line(3, 0.2), fempol.strip(3, 0.8, 0.2))
     )
     assert flat.mu[-1] == pytest.approx(line.mu[-1, 0], rel=1e-4)
-    curved = simulate(
-        Cell(Ellipse(3, 2)).mesh(0.7, order=order), model, mass=7, t_end=500, order=order
-    )
+    curved = simulate(Cell(Ellipse(3, 2)).mesh(0.7), model, mass=7, t_end=500, order=order)
     assert max(line.mass_drift, flat.mass_drift, curved.mass_drift) < 1e-12
 
 
 @pytest.mark.parametrize(("order", "tolerance"), [(3, 2e-5), (4, 2e-6)])
 def test_critical_masses(order, tolerance):
     model = Model(D=1.4, chi=0.8, k_on=1.7, k_off=0.6, alpha=0.45, signal=1.3)
-    mass = fempol.critical_mass(Cell.annulus(0.6, 1.9).mesh(0.3, order=order), model, order=order)
+    mass = fempol.critical_mass(Cell.annulus(0.6, 1.9).mesh(0.3), model, order=order)
     exact = reference.annulus_critical_mass(model, r_min=0.6, r_max=1.9)
     assert mass == pytest.approx(exact, rel=tolerance)
 
@@ -94,7 +92,7 @@ def test_critical_masses(order, tolerance):
 def test_the_orders_agree_on_real_cells(samples, name):
     cell = fempol.read_cell(samples / f"outlines/osteosarcoma_{name}.txt").normalised()
     third, fourth = (
-        simulate(cell.mesh(order=order), Model(), mass=3, t_end=2, order=order) for order in (3, 4)
+        simulate(cell.mesh(0.3), Model(), mass=3, t_end=2, order=order) for order in (3, 4)
     )
     assert third.membrane_mass[-1] == pytest.approx(fourth.membrane_mass[-1], rel=2e-3)
     assert max(third.mass_drift, fourth.mass_drift) < 1e-12
