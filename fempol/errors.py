@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Something that was passed in cannot be used. The message says what, and what to change."""
 
 
+class ResourceError(InputError):
+    """The machine stands in the way, with a lock, a limit or a lost connection. It may pass."""
+
+
 class SolverError(RuntimeError):
     """A solver cannot go on. `result` holds what it had computed, or None."""
 
@@ -70,7 +74,16 @@ def writing(path: str | Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot write to {path}: {error.strerror or error}") from error
+        raise ResourceError(f"cannot write to {path}: {error.strerror or error}") from error
+
+
+def is_machine_fault(error: BaseException | None) -> bool:
+    """Whether the error, or any that led to it, lies with the machine and not with the problem."""
+    while error is not None:
+        if isinstance(error, ResourceError | OSError | MemoryError | ImportError):
+            return True
+        error = error.__cause__
+    return False
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

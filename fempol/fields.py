@@ -41,7 +41,7 @@ def _call(name: str, function: Callable[..., ArrayLike], points: Array) -> Array
     try:
         with np.errstate(all="ignore"):  # a NaN is reported by the caller, with its place
             return function(*points.T.copy())
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         arguments = ", ".join("xyz"[: points.shape[1]])

@@ -40,6 +40,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (InputError, SolverError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 2 if isinstance(error, InputError) else 1
+        except MemoryError as error:
+            detail = f" ({error})" if str(error) else ""
+            print(
+                f"error: out of memory{detail}; free some, or use a coarser mesh", file=sys.stderr
+            )
+            return 1
         except KeyboardInterrupt:
             print("interrupted", file=sys.stderr)
             return 130

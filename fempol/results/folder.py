@@ -1,12 +1,12 @@
 """A run's folder, which can be read and resumed whenever its writer died.
 
 Frames are appended to one file and flushed. Only then does a new checkpoint, which counts them,
-replace the old one in a single rename. Readers believe the checkpoint.
+replace the old one in a single rename. Readers believe the checkpoint, and take no lock.
+Whoever writes holds `locked(folder)`, from the first look at the folder to the last write.
 """
 
+import io
 import json
-import shutil
-import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,17 +19,23 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import InputError, writing
+from ..errors import InputError, ResourceError, writing
 from ..fields import Array
 from ..formula import Formula
 from ..mesh import Grid, Mesh, grid_of
 from ..model import Model
 from ..version import __version__
-from .files import flush, lock, replacing
+from .files import current, flush, replacing, replacing_together, settle, undisturbed
+from .locks import locked
+from .mapping import mapped
 from .result import Findings, Result, Setup
 
 FORMAT = 1
 FILES = ("setup.npz", "frames.bin", "checkpoint.npz", "run.json")  # the last makes it a run
+_DAMAGE = (
+    *(FileNotFoundError, IsADirectoryError, EOFError, zipfile.BadZipFile),
+    *(ValueError, KeyError, TypeError),
+)
 _MESH_ARRAYS = ("points", "cells", "boundary", "on_membrane", "bulge")
 
 
@@ -62,7 +68,9 @@ class StoredSignal:
 
 def load(folder: str | Path) -> Result:
     """The run stored in `folder`, as far as it has got. Its frames are read as they are used."""
-    return stored_result(Path(folder), *read(Path(folder)))
+    path = Path(folder)
+    with _reading(path):
+        return undisturbed(lambda: stored_result(path, *read(path)), path, FILES)
 
 
 def stored_result(folder: Path, setup: Setup, checkpoint: Checkpoint) -> Result:
@@ -72,23 +80,27 @@ def stored_result(folder: Path, setup: Setup, checkpoint: Checkpoint) -> Result:
 
 
 def stored_frames(folder: Path, setup: Setup, count: int) -> Array:
-    if not count:
-        return np.empty(0, setup.frame_type)
     with _reading(folder):
-        return np.asarray(np.memmap(folder / "frames.bin", setup.frame_type, "c", shape=count))
+        return mapped(current(folder, "frames.bin"), setup.frame_type, count)
+
+
+def check_run(folder: Path) -> None:
+    """Refuses a folder that holds no run."""
+    with _reading(folder):
+        if not current(folder, "run.json").is_file():
+            raise InputError(f"{folder} holds no run: it has no run.json")
 
 
 def read(folder: Path) -> tuple[Setup, Checkpoint]:
-    if not (folder / "run.json").is_file():
-        raise InputError(f"{folder} holds no run: it has no run.json")
+    check_run(folder)
     with _reading(folder):
-        run = json.loads((folder / "run.json").read_text("utf-8-sig"))
+        run = json.loads(current(folder, "run.json").read_text("utf-8-sig"))
         if run["format"] > FORMAT:
             raise InputError(
                 f"{folder} is in format {run['format']}, which is newer than format {FORMAT} of "
                 f"fempol {__version__}; upgrade fempol to read it"
             )
-        with np.load(folder / "setup.npz", allow_pickle=False) as stored:
+        with _arrays(folder, "setup.npz") as stored:
             points, cells, boundary, on_membrane, bulge = (stored[name] for name in _MESH_ARRAYS)
             values = stored["signal"]
         grid = Grid(points, cells, boundary, on_membrane, bulge, run["mesh"]["period"])
@@ -97,11 +109,16 @@ def read(folder: Path) -> tuple[Setup, Checkpoint]:
         if signal is None:
             signal = StoredSignal(grid.nodes_of(run["order"]).membrane.points, values)
         model = Model(**run["model"], signal=Formula(signal) if isinstance(signal, str) else signal)
-        with np.load(folder / "checkpoint.npz", allow_pickle=False) as stored:
+        with _arrays(folder, "checkpoint.npz") as stored:
             rest = json.loads(stored["json"].tobytes())
             rest["findings"] = Findings(**rest["findings"])
             checkpoint = Checkpoint(state=stored["state"], times=stored["times"], **rest)
     return Setup(mesh, model, run["order"], values, run["mass"]), checkpoint
+
+
+def _arrays(folder: Path, name: str) -> Any:
+    # The bytes come first, since zipfile reports a failure to read as a bad file.
+    return np.load(io.BytesIO(current(folder, name).read_bytes()), allow_pickle=False)
 
 
 @contextmanager
@@ -110,13 +127,17 @@ def _reading(folder: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise InputError(f"the run in {folder} is damaged: {error!r:.200}") from error
+    except OSError as error:
+        raise ResourceError(
+            f"cannot read the run in {folder}: {error.strerror or error}"
+        ) from error
 
 
 def check_free(folder: Path) -> None:
     """Refuses a folder in which a new run would replace something."""
-    if taken := [name for name in reversed(FILES) if (folder / name).exists()]:
+    if taken := [name for name in reversed(FILES) if current(folder, name).exists()]:
         raise InputError(
             f"{folder} already holds a run ({taken[0]} exists). Choose another folder, resume it, "
             "or ask to overwrite it"
@@ -124,7 +145,7 @@ def check_free(folder: Path) -> None:
 
 
 def create(folder: Path, setup: Setup, checkpoint: Checkpoint, seed: int) -> None:
-    """Writes a run without frames over any in `folder`. It appears whole or not at all."""
+    """Writes a run without frames over any in `folder`. A kill leaves that or this, whole."""
     mesh, model = setup.mesh, setup.model
     signal = model.signal.text if isinstance(model.signal, Formula) else model.signal
     parameters = {field.name: getattr(model, field.name) for field in fields(model)}
@@ -138,36 +159,24 @@ def create(folder: Path, setup: Setup, checkpoint: Checkpoint, seed: int) -> Non
         "seed": seed,
     }
     named: dict[str, Any] = {name: getattr(grid_of(mesh), name) for name in _MESH_ARRAYS}
-    with writing(folder):
-        exists = folder.is_dir()
-        draft = (folder if exists else folder.parent) / f".fempol-{uuid.uuid4().hex}"
-        draft.mkdir(parents=True)
-        try:
-            with replacing(draft / "setup.npz") as file:
-                np.savez(file, **named, signal=setup.signal, initial_state=checkpoint.state)
-            (draft / "frames.bin").touch()
-            _write_checkpoint(draft, checkpoint)
-            with replacing(draft / "run.json") as file:
-                file.write(json.dumps(run, indent=2).encode() + b"\n")
-            if not exists:
-                draft.rename(folder)
-                return
-            with appending(folder):
-                (folder / "run.json").unlink(missing_ok=True)
-            for name in FILES:
-                (draft / name).replace(folder / name)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+    with locked(folder), writing(folder), replacing_together(folder, FILES) as draft:
+        with replacing(draft / "setup.npz") as file:
+            np.savez(file, **named, signal=setup.signal, initial_state=checkpoint.state)
+        (draft / "frames.bin").touch()
+        _write_checkpoint(draft, checkpoint)
+        with replacing(draft / "run.json") as file:
+            file.write(json.dumps(run, indent=2).encode() + b"\n")
 
 
 @contextmanager
 def appending(folder: Path) -> Iterator[BinaryIO]:
     """The file of frames, which no other process writes to meanwhile."""
-    with writing(folder):
-        file = (folder / "frames.bin").open("ab", buffering=0)
-    with file:
-        lock(file, folder)
-        yield file
+    with locked(folder):
+        with writing(folder):
+            settle(folder, FILES)
+            file = (folder / "frames.bin").open("ab", buffering=0)
+        with file:
+            yield file
 
 
 def commit(folder: Path, frames: BinaryIO, checkpoint: Checkpoint) -> None:

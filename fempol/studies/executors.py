@@ -1,59 +1,69 @@
-"""Where a sweep's jobs run: here, in local processes, or on any executor."""
+"""Where jobs run: here, in local processes, on a cluster, or on any executor."""
 
+import multiprocessing
+import os
+import sys
+import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 
-from ..errors import InputError
-from .jobs import Job, Row
-
-Outcome = tuple[Job, Row | BaseException]
-Work = Callable[[Job], Row]
+from ..errors import InputError, whole
+from .cluster import on_cluster
+from .futures import J, Outcomes, R, on_executor
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def in_this_process(work: Work, jobs: list[Job]) -> Iterator[Outcome]:
+@dataclass(frozen=True)
+class Workers:
+    """The user's choice of a number of processes, a Dask scheduler's address, or an executor."""
+
+    count: int = 1
+    scheduler: str | None = None
+    executor: Executor | None = None
+
+    def __post_init__(self) -> None:
+        several = whole("workers", self.count, 1) > 1
+        if several + (self.scheduler is not None) + (self.executor is not None) > 1:
+            raise InputError("give only one of workers, scheduler and executor")
+
+    def outcomes(self, work: Callable[[J], R], jobs: Sequence[J]) -> Outcomes[J, R]:
+        """Every job once, with what `work` returned or raised."""
+        if self.scheduler is not None and jobs:
+            yield from on_cluster(work, jobs, self.scheduler)
+        elif self.executor is not None:
+            waiting = deque(jobs)
+            yield from on_executor(work, waiting, self.executor, len(jobs))
+            yield from ((job, BrokenExecutor()) for job in waiting)
+        elif self.count > 1:
+            yield from on_processes(work, jobs, self.count)
+        else:
+            yield from in_this_process(work, jobs)
+
+
+def in_this_process(work: Callable[[J], R], jobs: Sequence[J]) -> Outcomes[J, R]:
     for job in jobs:
         try:
-            outcome: Row | BaseException = work(job)
+            outcome: R | BaseException = work(job)
         except Exception as error:  # one case must not cost the others
             outcome = error
         yield job, outcome
 
 
-def on_executor(
-    work: Work, waiting: deque[Job], executor: Executor, at_once: int
-) -> Iterator[Outcome]:
-    """Takes jobs from `waiting` until it is empty, or the executor breaks."""
-    running: dict[Future[Row], Job] = {}
-    broken = False
-    try:
-        while running or (waiting and not broken):
-            while waiting and len(running) < at_once and not broken:
-                job = waiting.popleft()
-                try:
-                    running[executor.submit(work, job)] = job
-                except BrokenExecutor as error:
-                    broken = True
-                    yield job, error
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                failure = RuntimeError("cancelled") if future.cancelled() else future.exception()
-                broken |= isinstance(failure, BrokenExecutor)
-                yield running.pop(future), failure or future.result()
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def on_processes(work: Work, jobs: list[Job], workers: int) -> Iterator[Outcome]:
+def on_processes(work: Callable[[J], R], jobs: Sequence[J], workers: int) -> Outcomes[J, R]:
     """A worker's death breaks the pool. Its jobs then run again alone, to find the one to blame."""
     waiting = deque(jobs)
     while waiting:
-        suspects: deque[Job] = deque()
-        with _pool(min(workers, len(waiting))) as pool:
-            for job, outcome in on_executor(work, waiting, pool, workers):
+        suspects: deque[J] = deque()
+        with (
+            _pool(min(workers, len(waiting))) as pool,
+            closing(on_executor(work, waiting, pool, workers)) as outcomes,
+        ):
+            for job, outcome in outcomes:
                 if isinstance(outcome, BrokenExecutor):
                     suspects.append(job)
                 else:
@@ -68,7 +78,9 @@ def _pool(workers: int) -> Iterator[Executor]:
     # Unlike the standard pool, loky's does not run the user's script again in each worker.
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, timeout=60, env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(
+        workers, timeout=60, env=_ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),)
+    )
     try:
         yield pool
     except BaseException:
@@ -77,15 +89,15 @@ def _pool(workers: int) -> Iterator[Executor]:
     pool.shutdown()
 
 
-def on_cluster(work: Work, jobs: list[Job], address: str) -> Iterator[Outcome]:
-    """Dask itself moves a dead worker's jobs to another."""
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError("a scheduler needs Dask: run `pip install distributed`") from error
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
-    with client:
-        yield from on_executor(work, deque(jobs), client.get_executor(pure=False), 10_000)
+def _end_with(parent: int) -> None:
+    """Makes this worker end with its parent, which cannot see to that if it is killed."""
+
+    def watch() -> None:
+        if sys.platform == "win32":  # where an orphan keeps its parent's number
+            multiprocessing.parent_process().join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -4,14 +4,17 @@ import hashlib
 import itertools
 import json
 import math
+import threading
+import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, is_machine_fault
 from ..mesh import Mesh, grid_of
 from ..readers import CellFile
 from ..results import Result, load
@@ -30,9 +33,21 @@ COLUMNS = {
     "critical-mass": ("critical_mass",),
 }
 _SOURCE_KEYS = ("file", "nucleus", "scale", "smoothing", "membrane", "cytoplasm", "start")
+_FILE_KEYS = ("file", *build.READING)
 _GEOMETRY_KEYS = ["start", *keys_of("cell", "mesh")]
 
+_MESHING = threading.Lock()
+
 Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """What the cases with one mesh share. Its key tells a worker that it has met it before."""
+
+    key: tuple[str, int]
+    geometry: Cell | Mesh | str = field(compare=False)  # or why there is none
+    settings: Settings = field(compare=False)  # those of [cell] and [mesh]
 
 
 @dataclass
@@ -42,27 +57,26 @@ class Job:
     name: str  # a digest of everything that the answer depends on
     varied: Settings
     settings: Settings
-    geometry: Cell | Mesh | str  # or why there is none
+    domain: Domain
     notes: list[str] = field(default_factory=list)
 
 
 def jobs_of(case: Case, cells: Mapping[str, Cell | Mesh] | None) -> list[Job]:
     """Every combination of the varied settings, for every cell."""
-    if math.prod(map(len, case.varied.values())) > MAX_CASES:
-        raise InputError(f"the sweep has more than {MAX_CASES:,} cases, which is the limit")
-    build.model_of({k: v for k, v in case.settings.items() if k not in case.varied})
     sources, jobs = _Sources(cells), []
+    _check_count(case, sources)
+    build.model_of({k: v for k, v in case.settings.items() if k not in case.varied})
     for values in itertools.product(*case.varied.values()):
         varied = dict(zip(case.varied, values, strict=True))
         settings = case.settings | varied
-        for label, geometry, digest, notes in sources.geometries(settings):
+        for label, domain, digest, notes in sources.domains(settings):
             labelled = {} if label is None else {"label": label}
             # Files count by their content, so that a sweep's folder can move with them.
             essentials = {k: v for k, v in (settings | labelled).items() if k not in _SOURCE_KEYS}
             essentials = {"task": "simulate"} | essentials | {"keep_runs": None}
             text = json.dumps([essentials, digest], sort_keys=True)
             name = "c" + hashlib.sha256(text.encode()).hexdigest()[:15]
-            jobs.append(Job(name, labelled | varied, settings, geometry, notes))
+            jobs.append(Job(name, labelled | varied, settings, domain, notes))
     return jobs
 
 
@@ -78,27 +92,34 @@ class _Sources:
             raise InputError("cells must map one or more labels each to a Cell or a Mesh")
         self._cells = None if cells is None else {str(label): cell for label, cell in cells.items()}
         self._files: dict[str, CellFile | None] = {}
-        self._built: dict[str, tuple[Cell | Mesh | str, str, list[str]]] = {}
+        self._built: dict[str, tuple[Domain, str, list[str]]] = {}
+        self._sweep = uuid.uuid4().hex
 
-    def geometries(
-        self, settings: Settings
-    ) -> Iterator[tuple[str | None, Cell | Mesh | str, str, list[str]]]:
-        """The label, geometry, digest and notes of each cell that these settings mean."""
-        file = None
-        if self._cells is None:
-            source = repr([settings.get(key) for key in _SOURCE_KEYS])
-            if source not in self._files:
-                self._files[source] = build.cell_file(settings)
-            file = self._files[source]
-        elif "file" in settings or "shape" in settings:
-            raise InputError("give either cells, or a file or shape in [cell]")
-        every: list[Any] = file.labels if file else list(self._cells or ())
-        for label in [settings["label"]] if "label" in settings else every or [None]:
-            key = repr([label, *map(settings.get, _GEOMETRY_KEYS)])
-            if key not in self._built:
-                geometry, notes = self._geometry(settings, file, label)
-                self._built[key] = geometry, _digest(geometry, settings.get("start")), notes
+    def labels(self, settings: Settings) -> list[Any]:
+        """Those of the cells that these settings mean. A single shape's is None."""
+        file = self._file(settings)
+        if "label" in settings:
+            return [settings["label"]]
+        return (file.labels if file else list(self._cells or ())) or [None]
+
+    def domains(self, settings: Settings) -> Iterator[tuple[str | None, Domain, str, list[str]]]:
+        """The label, domain, digest and notes of each of those cells."""
+        shared = {key: settings[key] for key in _GEOMETRY_KEYS if key in settings}
+        for label in self.labels(settings):
+            if (key := repr([label, shared])) not in self._built:
+                geometry, notes = self._geometry(settings, self._file(settings), label)
+                domain = Domain((self._sweep, len(self._built)), geometry, shared)
+                self._built[key] = domain, _digest(geometry, settings.get("start")), notes
             yield label, *self._built[key]
+
+    def _file(self, settings: Settings) -> CellFile | None:
+        if self._cells is not None:
+            if "file" in settings or "shape" in settings:
+                raise InputError("give either cells, or a file or shape in [cell]")
+            return None
+        if (source := repr([settings.get(key) for key in _FILE_KEYS])) not in self._files:
+            self._files[source] = build.cell_file(settings)
+        return self._files[source]
 
     def _geometry(
         self, settings: Settings, file: CellFile | None, label: str | None
@@ -111,6 +132,25 @@ class _Sources:
             if not file and ("file" in settings or "start" in settings):
                 raise
             return str(error), []
+
+
+def _check_count(case: Case, sources: _Sources) -> None:
+    """Refuses too many cases before any cell is built. Each file has its own number of cells."""
+    count = math.prod(map(len, case.varied.values()))
+    if count <= MAX_CASES:
+        choices = [
+            values if key in _FILE_KEYS else values[:1] for key, values in case.varied.items()
+        ]
+        cells = sum(
+            len(sources.labels(case.settings | dict(zip(case.varied, values, strict=True))))
+            for values in itertools.product(*choices)
+        )
+        count = count // math.prod(map(len, choices)) * cells
+    if count > MAX_CASES:
+        raise InputError(
+            f"the sweep has more than {MAX_CASES:,} cases, which is the limit: its cells and "
+            f"varied settings make at least {count:,}. Split it into several"
+        )
 
 
 def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
@@ -132,9 +172,10 @@ def work(job: Job, runs: Path | None) -> Row:
     """The job's row. A case that cannot be done is a row too; any other failure raises."""
     row: Row = {"status": "failed"}
     try:
-        if isinstance(job.geometry, str):
-            raise InputError(job.geometry)
-        mesh = build.mesh_of(job.geometry, job.settings)
+        with _MESHING:  # or each of several threads would make the mesh
+            mesh = _mesh(job.domain)
+        if isinstance(mesh, str):
+            raise InputError(mesh)
         row |= {"area": mesh.area, "perimeter": mesh.membrane_length, "nodes": len(mesh.points)}
         if job.settings.get("task") == "critical-mass":
             return row | {
@@ -146,9 +187,28 @@ def work(job: Job, runs: Path | None) -> Row:
             build.run(mesh, job.settings, output=output, overwrite=True, progress=False)
         )
     except (InputError, SolverError) as error:
-        if isinstance(error.__cause__, OSError | ImportError):
-            raise  # the machine's fault, not the case's
-        return row | {"reason": str(error)}
+        return row | {"reason": _reason(error)}
+
+
+@lru_cache(maxsize=4)
+def _mesh(domain: Domain) -> Mesh | str:
+    """The mesh, or why there is none."""
+    if isinstance(domain.geometry, str):
+        return domain.geometry
+    try:
+        return build.mesh_of(domain.geometry, domain.settings)
+    except (InputError, SolverError) as error:
+        return _reason(error)
+
+
+forget_meshes = _mesh.cache_clear
+
+
+def _reason(error: Exception) -> str:
+    """Why a case cannot be done. What is the machine's fault is raised again."""
+    if is_machine_fault(error):
+        raise error
+    return str(error)
 
 
 def _findings(result: Result) -> Row:

@@ -1,25 +1,29 @@
 """Every combination of a case's varied settings, for every cell."""
 
 import json
-from collections import deque
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, whole, writing
+from ..errors import InputError, SolverError, writing
 from ..mesh import Mesh
 from ..progress import progress_bar
-from ..results.files import lock, replacing
+from ..results.files import replacing
+from ..results.locks import locked
 from ..shapes import Cell
 from ..version import __version__
-from . import executors, summary
+from . import summary
 from .case import Case, case_from, read_case
-from .jobs import COLUMNS, Job, Row, jobs_of, work
+from .executors import Workers
+from .jobs import COLUMNS, Job, Row, forget_meshes, jobs_of, work
 
 FORMAT = 1
+# Release 0.1.0 stored these faults of the machine as the failures of cases.
+_SPOILED = re.compile(r"another process is writing|MemoryError|GB of memory|\[Errno \d+\]")
 
 
 def sweep(
@@ -60,41 +64,32 @@ def run_sweep(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> list[Row]:
-    if (whole("workers", workers, 1) > 1) + (scheduler is not None) + (executor is not None) > 1:
-        raise InputError("give only one of workers, scheduler and executor")
+    where = Workers(workers, scheduler, executor)
     jobs, folder = jobs_of(case, cells), folder.absolute()
     task = case.settings.get("task", "simulate")
     do = partial(work, runs=folder / "runs" if case.settings.get("keep_runs", True) else None)
 
-    def outcomes(missing: list[Job]) -> Iterator[executors.Outcome]:
-        if scheduler is not None and missing:
-            yield from executors.on_cluster(do, missing, scheduler)
-        elif executor is not None:
-            yield from executors.on_executor(do, deque(missing), executor, len(missing))
-        elif workers > 1:
-            yield from executors.on_processes(do, missing, workers)
-        else:
-            yield from executors.in_this_process(do, missing)
-
-    with writing(folder), ExitStack() as stack:
-        _claim(folder, case, stack)
+    with locked(folder), writing(folder), ExitStack() as stack:
+        _claim(folder, case)
         found = {job.name: row for job in jobs if (row := _stored_row(folder, job))}
         missing = list({job.name: job for job in jobs if job.name not in found}.values())
+        missing.sort(key=lambda job: job.domain.key)  # so that a worker need keep few meshes
+        stack.callback(forget_meshes)
         bar = stack.enter_context(progress_bar(progress, len(missing), "{n} of {total} cases"))
         try:
-            for job, outcome in stack.enter_context(closing(outcomes(missing))):  # type: ignore[type-var]
+            for job, outcome in stack.enter_context(closing(where.outcomes(do, missing))):
                 found[job.name] = _recorded(folder, job, outcome)
                 bar.update()
         finally:  # an interrupted sweep leaves the table of what it has
             rows = [_row(job, found[job.name], task) for job in jobs if job.name in found]
             if rows:
                 summary.write_table(rows, folder / "summary.csv")
-    summary.draw(rows, list(case.varied), task, folder / "summary.png")
+        summary.draw(rows, list(case.varied), task, folder / "summary.png")
     return rows
 
 
-def _claim(folder: Path, case: Case, stack: ExitStack) -> None:
-    """Makes the folder this sweep's for as long as `stack` is open."""
+def _claim(folder: Path, case: Case) -> None:
+    """Makes the folder this sweep's, unless it holds something else."""
     index = folder / "sweep.json"
     if index.exists():
         try:
@@ -106,7 +101,6 @@ def _claim(folder: Path, case: Case, stack: ExitStack) -> None:
     elif (folder / "summary.csv").exists() or (folder / "run.json").exists():
         raise InputError(f"{folder} holds results that are not a sweep's; choose another folder")
     (folder / "rows").mkdir(parents=True, exist_ok=True)
-    lock(stack.enter_context((folder / "rows" / ".lock").open("ab")), folder)
     with replacing(index) as file:
         description = {"format": FORMAT, "fempol": __version__, "settings": case.settings}
         file.write(json.dumps(description | {"varied": case.varied}, indent=2).encode() + b"\n")
@@ -114,8 +108,9 @@ def _claim(folder: Path, case: Case, stack: ExitStack) -> None:
 
 def _stored_row(folder: Path, job: Job) -> Row | None:
     try:
-        return json.loads((folder / "rows" / f"{job.name}.json").read_text())["row"]
-    except (OSError, ValueError, KeyError):
+        row = json.loads((folder / "rows" / f"{job.name}.json").read_text())["row"]
+        return None if row["status"] == "failed" and _SPOILED.search(row["reason"]) else row
+    except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
@@ -123,6 +118,8 @@ def _recorded(folder: Path, job: Job, outcome: Row | BaseException) -> Row:
     """Stores a row. A failure of the machine is not stored, so that the next call tries again."""
     if isinstance(outcome, BrokenExecutor):
         return {"status": "failed", "reason": "its worker died, perhaps for want of memory"}
+    if isinstance(outcome, InputError | SolverError):
+        return {"status": "failed", "reason": str(outcome)}
     if isinstance(outcome, BaseException):
         return {"status": "failed", "reason": f"{type(outcome).__name__}: {outcome}"}
     with replacing(folder / "rows" / f"{job.name}.json") as file:

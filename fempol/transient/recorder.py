@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import ResourceError
 from ..fields import Array
 from ..results import folder as storage
 from ..results.folder import Checkpoint
@@ -23,12 +23,16 @@ class InMemory:
     def __init__(self, setup: Setup, checkpoint: Checkpoint) -> None:
         self.setup, self.checkpoint = setup, checkpoint
         count = len(checkpoint.times) + 1
-        if (size := count * setup.frame_type.itemsize) > MAX_BYTES:
-            raise InputError(
-                f"{count - 1:,} saved times would take {size / 1e9:.0f} GB of memory; "
+        size = count * setup.frame_type.itemsize
+        try:
+            if size > MAX_BYTES:
+                raise MemoryError
+            self._frames = np.empty(count, setup.frame_type)
+        except MemoryError:
+            raise ResourceError(
+                f"{count - 1:,} saved times would take {size / 1e9:,.1f} GB of memory; "
                 "save fewer, or give output= a folder"
-            )
-        self._frames = np.empty(count, setup.frame_type)
+            ) from None
 
     def add(self, frame: Array) -> None:
         self._frames[self.checkpoint.frames] = frame

@@ -1,5 +1,6 @@
 """Runs in time."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..model import Model
 from ..results import Result, SteadyState
 from ..results import folder as storage
 from ..results.folder import Checkpoint
+from ..results.locks import locked
 from ..results.result import Findings, Setup
 from ..threads import one_blas_thread
 from .initial import continued_state, initial_state
@@ -64,7 +66,7 @@ def simulate(
         overwrite: Whether to replace a run that `output` already holds.
 
     Raises:
-        InputError: If an argument cannot be used.
+        InputError: If an argument cannot be used, or another process is writing to `output`.
         SolverError: If the run cannot go on. Its `result` holds the run so far.
     """
     t_end, rtol, seed = positive("t_end", t_end), positive("rtol", rtol), whole("seed", seed)
@@ -76,19 +78,20 @@ def simulate(
     if start is not None and (rho0 is not None or callable(mu0) or np.any(mu0)):
         raise InputError("give either start, or rho0 and mu0")
     folder = None if output is None else Path(output).absolute()
-    if folder and not overwrite:
-        storage.check_free(folder)
+    with locked(folder) if folder else nullcontext():
+        if folder and not overwrite:
+            storage.check_free(folder)
 
-    equations = Equations(mesh, model, order)
-    if start is None:
-        y = initial_state(equations, rho0, mu0, mass, seed)
-    else:
-        y = continued_state(equations, start, mass)
-    setup = Setup(mesh, model, int(order), equations.signal, float(equations.weights @ y))
-    checkpoint = Checkpoint(y, Findings(), 0, times, t_end, rtol, stop)
-    if folder:
-        storage.create(folder, setup, checkpoint, seed)
-    return integrate(equations, setup, checkpoint, folder, progress)
+        equations = Equations(mesh, model, order)
+        if start is None:
+            y = initial_state(equations, rho0, mu0, mass, seed)
+        else:
+            y = continued_state(equations, start, mass)
+        setup = Setup(mesh, model, int(order), equations.signal, float(equations.weights @ y))
+        checkpoint = Checkpoint(y, Findings(), 0, times, t_end, rtol, stop)
+        if folder:
+            storage.create(folder, setup, checkpoint, seed)
+        return integrate(equations, setup, checkpoint, folder, progress)
 
 
 @one_blas_thread()
@@ -101,6 +104,13 @@ def resume(
     ended is returned as it is, unless `t_end` lies further on.
     """
     folder = Path(folder).absolute()
+    if not folder.is_dir():  # a lock would make its parents
+        storage.check_run(folder)
+    with locked(folder):
+        return _resumed(folder, t_end, progress)
+
+
+def _resumed(folder: Path, t_end: float | None, progress: bool | None) -> Result:
     setup, checkpoint = storage.read(folder)
     stored = refusing_unresolved(storage.stored_result(folder, setup, checkpoint))
     findings = checkpoint.findings

@@ -1,10 +1,11 @@
 """The loop of a run: step, look, save."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import ResourceError, SolverError
 from ..fem.equations import Equations
 from ..fem.observables import centroid
 from ..fields import Array
@@ -34,10 +35,13 @@ def integrate(
         with storage.appending(folder) as file:
             return _TimeLoop(equations, OnDisk(setup, checkpoint, folder, file)).run(progress)
     except OSError as error:
+        stored = None
+        with suppress(ResourceError):  # what stopped the writing may stop the reading too
+            stored = storage.load(folder)
         raise SolverError(
             f"cannot write to {folder}: {error.strerror or error}. It holds the run up to its last "
             "checkpoint; make room, then resume it",
-            storage.load(folder),
+            stored,
         ) from error
 
 
