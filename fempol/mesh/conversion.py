@@ -1,49 +1,47 @@
 """Other libraries' meshes as the arguments of `checked_grid`."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ..errors import InputError, suggestion
 from ..fields import Array
+from .groups import Groups, everything, members
 from .topology import doubled_areas, sides
 
-Arrays = tuple[Array, Array, Array | None, tuple[Array, Array] | None]
-Groups = str | int | Sequence[str | int] | None
-"""A physical group's name or number, or several."""
+__all__ = ["Groups", "meshio_arrays", "skfem_arrays"]
 
-_CORNERS = {"line": 2, "triangle": 3, "quad": 4}
-_SOLIDS = ("tetra", "hexahedron", "wedge", "pyramid", "polyhedron")
+Arrays = tuple[Array, Array, Array | None, tuple[Array, Array] | None]
+
+_CORNERS = {"triangle": 3, "quad": 4, "VTK_LAGRANGE_TRIANGLE": 3, "VTK_LAGRANGE_QUADRILATERAL": 4}
 
 
 def meshio_arrays(m: Any, membrane: Groups, cytoplasm: Groups, nucleus: Groups) -> Arrays:
     if not hasattr(m, "cell_sets"):
         raise InputError(f"expected a meshio.Mesh, not {type(m).__name__}")
-    if any(block.type.startswith(_SOLIDS) for block in m.cells):
+    if everything(m, 3):
         raise InputError("the mesh is 3D, with solid elements; fempol needs a flat 2D mesh")
     points = _flat(m.points)
-    lines, faces = _groups(m, 1), _groups(m, 2)
-    kept = _members(2, faces, "cytoplasm", cytoplasm) or _everything(m, 2)
-    left_out = _members(2, faces, "nucleus", nucleus)
-    blocks = {i: m.cells[i].data[rows] for i, rows in kept.items()}
-    if not sum(map(len, blocks.values())):
+    kept = members(m, 2, "cytoplasm", cytoplasm) or everything(m, 2)
+    left_out = members(m, 2, "nucleus", nucleus)
+    blocks = [(m.cells[i].type, m.cells[i].data[rows]) for i, rows in kept.items()]
+    if not any(len(nodes) for _, nodes in blocks):
         raise InputError(
             "the mesh has no triangles or quadrilaterals. If it has physical groups, Gmsh saves "
             "only those: put the surface in one too"
         )
-    triangles = np.concatenate([_triangles(points, m.cells[i].type, b) for i, b in blocks.items()])
+    triangles = np.concatenate([_triangles(points, *block) for block in blocks])
     dropped = [_triangles(points, m.cells[i].type, m.cells[i].data[r]) for i, r in left_out.items()]
     # Format 2.2 repeats an element for each group that it is in.
     every = np.sort(np.concatenate([*dropped, triangles]), axis=1)
     first = np.unique(every, axis=0, return_index=True)[1] - sum(map(len, dropped))
     triangles = triangles[np.sort(first[first >= 0])]
 
-    named = _members(1, lines, "membrane", membrane)
-    edges = np.concatenate([m.cells[i].data[r, :2] for i, r in named.items()]) if named else None
-    curved = [
-        _sides(b) for i, b in blocks.items() if m.cells[i].type in ("triangle6", "quad8", "quad9")
-    ]
+    named = members(m, 1, "membrane", membrane)
+    lines = [m.cells[i].data[rows, :2] for i, rows in named.items()]
+    edges = np.concatenate(lines).astype(np.intp) if lines else None
+    curved = [_sides(nodes) for kind, nodes in blocks if _is_quadratic(kind, nodes)]
     if not curved:
         return points, triangles, edges, None
     ends_and_middles = np.concatenate(curved)
@@ -77,16 +75,39 @@ def _corner_count(kind: str) -> int:
     return _CORNERS.get(kind.rstrip("0123456789"), 0)
 
 
+def _is_quadratic(kind: str, nodes: Array) -> bool:
+    return (_corner_count(kind), nodes.shape[1]) in ((3, 6), (4, 8), (4, 9))
+
+
 def _triangles(points: Array, kind: str, nodes: Array) -> Array:
     """The elements' corners, with each quadrilateral cut along a diagonal that lies inside it."""
     nodes = np.asarray(nodes, dtype=np.intp)
     if len(nodes) and (nodes.min() < 0 or nodes.max() >= len(points)):
         raise InputError("the mesh has elements whose nodes are missing")
+    if kind.startswith("polygon"):
+        return _cut_polygons(points, nodes)
+    if not _corner_count(kind):
+        raise InputError(
+            f"the mesh has elements of the kind {kind!r}, which is not read; use triangles"
+        )
     if _corner_count(kind) == 3:
         return nodes[:, :3]
     inside = doubled_areas(points, nodes[:, :3]) * doubled_areas(points, nodes[:, [2, 3, 0]]) > 0
     turned = np.where(inside[:, None], nodes[:, :4], nodes[:, [1, 2, 3, 0]])
     return turned[:, [0, 1, 2, 2, 3, 0]].reshape(-1, 3)
+
+
+def _cut_polygons(points: Array, nodes: Array) -> Array:
+    """Triangles between the corners of each polygon, which need not be convex."""
+    polygons = shapely.polygons(points[nodes])
+    if not shapely.is_valid(polygons).all():
+        raise InputError("the mesh has a polygon that crosses itself, or has no area")
+    parts, owner = shapely.get_parts(
+        shapely.constrained_delaunay_triangles(polygons), return_index=True
+    )
+    corners = shapely.get_coordinates(parts).reshape(-1, 4, 1, 2)[:, :3]
+    which = (corners == points[nodes[owner]][:, None]).all(axis=-1).argmax(axis=-1)
+    return np.take_along_axis(nodes[owner], which, axis=1)
 
 
 def _sides(nodes: Array) -> Array:
@@ -95,54 +116,3 @@ def _sides(nodes: Array) -> Array:
     corners = nodes[:, :count]
     ends = sides(corners) if count == 3 else corners[:, [0, 1, 1, 2, 2, 3, 3, 0]].reshape(-1, 2)
     return np.column_stack([ends, nodes[:, count : 2 * count].ravel()]).astype(np.intp)
-
-
-def _everything(m: Any, dimension: int) -> dict[int, Array]:
-    """The rows of each block of lines, or of faces."""
-    counts = (2,) if dimension == 1 else (3, 4)
-    return {
-        i: np.arange(len(b.data)) for i, b in enumerate(m.cells) if _corner_count(b.type) in counts
-    }
-
-
-def _groups(m: Any, dimension: int) -> dict[str, dict[int, Array]]:
-    """The rows in each block, for every group of this dimension, by number and by name."""
-    blocks = _everything(m, dimension)
-    groups: dict[str, dict[int, Array]] = {}
-    whole = [key for key, data in m.cell_data.items() if np.asarray(data[0]).dtype.kind in "iu"]
-    whole = [key for key in whole if key != "gmsh:geometrical"]
-    if key := "gmsh:physical" if "gmsh:physical" in whole else next(iter(whole), None):
-        for i in blocks:
-            tags = np.ravel(m.cell_data[key][i])
-            for tag in np.unique(tags)[:1000]:
-                groups.setdefault(str(tag), {})[i] = np.flatnonzero(tags == tag)
-    for name, data in m.field_data.items():
-        if np.shape(data) == (2,) and data[1] == dimension and str(int(data[0])) in groups:
-            groups[name] = groups[str(int(data[0]))]
-    for name, parts in m.cell_sets.items():
-        if not name.startswith("gmsh:"):
-            rows = {i: np.asarray(parts[i], int) for i in blocks if parts[i] is not None}
-            if rows := {i: part for i, part in rows.items() if len(part)}:
-                groups[name] = rows
-    return groups
-
-
-def _members(
-    dimension: int, groups: dict[str, dict[int, Array]], role: str, chosen: Groups
-) -> dict[int, Array]:
-    """The rows of the chosen groups; by default, of any group called `role`."""
-    if chosen is None:
-        names = [name for name in groups if name.lower() == role]
-    else:
-        names = [str(name) for name in (chosen if isinstance(chosen, list | tuple) else [chosen])]
-    members: dict[int, Array] = {}
-    for name in names:
-        if name not in groups:
-            kind = "lines" if dimension == 1 else "triangles"
-            raise InputError(
-                f"the mesh has no group of {kind} {name!r} to be the {role}; "
-                f"{suggestion(name, groups)}"
-            )
-        for i, rows in groups[name].items():
-            members[i] = np.union1d(members.get(i, rows), rows)
-    return members

@@ -18,7 +18,7 @@ from ..shapes.repair import largest
 from .geojson import read_geojson
 from .imagej import read_roi, read_roi_set
 from .masks import read_mask
-from .meshes import is_mesh_file
+from .mesh_formats import is_mesh_file
 from .options import Columns, Options, Value, Values
 from .shapes import Contents, Ring
 from .source import encoding_notes, naming

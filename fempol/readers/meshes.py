@@ -1,27 +1,24 @@
-"""Mesh files, through meshio."""
+"""From a mesh file to a mesh."""
 
-import codecs
-import re
-import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+import numpy as np
+
+from ..errors import FempolWarning
 from ..mesh import Mesh
-from ..mesh.conversion import Groups
-from .source import MAX_FILE, check_file, naming, parsing, read_text
+from ..mesh.groups import Groups, Rows, tagged
+from .mesh_formats import mesh_format, read_meshio
+from .source import naming
 
-_SUFFIXES = (".msh", ".vtu", ".xdmf", ".xmf")
-
-
-def is_mesh_file(path: Path) -> bool:
-    return path.suffix.lower() in _SUFFIXES
+_NAMELESS = ("vtk", "medit", "nastran")  # Gmsh writes its groups there, but not their names
 
 
 def read_mesh(
     path: str | Path, membrane: Groups = None, cytoplasm: Groups = None, *, nucleus: Groups = None
 ) -> Mesh:
-    """A mesh from a Gmsh (2.2 or 4.1), VTU or XDMF file.
+    """A mesh from a Gmsh file (2.2, 4.0 or 4.1), or one in another format that meshio reads.
 
     Each option is a physical group's name or number, or a list of them. It defaults to the group
     of its own name, if the file has one.
@@ -32,46 +29,47 @@ def read_mesh(
         cytoplasm: The elements to keep; without any, all.
         nucleus: The elements to leave out.
     """
-    file = Path(path)
     with naming(path):
-        if not is_mesh_file(file):
-            raise InputError(
-                "a mesh ends in .msh, .vtu or .xdmf; for outlines and masks use read_cell"
-            )
-        check_file(file, MAX_FILE)
-        import meshio
+        raw = read_meshio(Path(path))
+        mesh = Mesh.from_meshio(raw, membrane, cytoplasm, nucleus=nucleus)
+        if mesh_format(Path(path)) not in _NAMELESS:
+            return mesh
+        implied = _implied(raw, Mesh.from_meshio(raw))
+        if membrane is not None:
+            implied.pop("membrane", None)
+        if cytoplasm is not None or nucleus is not None:
+            implied.pop("nucleus", None)
+        if implied:
+            given = {"membrane": membrane, "cytoplasm": cytoplasm, "nucleus": nucleus}
+            mesh = Mesh.from_meshio(raw, **(given | implied))
+    for role, groups in implied.items():
+        warnings.warn(
+            f"{path}: the format keeps no names, so the {role} is taken to be group "
+            f'{", ".join(groups)}; {role}= chooses another, and {role}="" none',
+            FempolWarning,
+            stacklevel=2,
+        )
+    return mesh
 
-        # meshio.read would guess the format, print, and exit on failure.
-        readers = {".msh": _read_gmsh, ".vtu": meshio.vtu.read}
-        with parsing(f"a {file.suffix.lower()} mesh"):
-            raw = readers.get(file.suffix.lower(), meshio.xdmf.read)(file)
-        return Mesh.from_meshio(raw, membrane, cytoplasm, nucleus=nucleus)
 
+def _implied(raw: Any, whole: Mesh) -> dict[str, list[str]]:
+    """The groups that can only be there to mark a membrane or a nucleus.
 
-def _read_gmsh(path: Path) -> Any:
-    import meshio
+    Those are lines along a part of the outer loop, and the inner one of two regions.
+    """
+    rim = whole.membrane_points @ [1, 1j]
+    on_rim = np.isin(raw.points[:, :2].astype(float) @ [1, 1j], rim)
 
-    with path.open("rb") as file:
-        head = file.read(200)
-        file.seek(max(0, path.stat().st_size - 200))
-        tail = file.read()
-    marks = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
-    if head.startswith(marks) or re.match(rb"\$MeshFormat\r[^\n]", head):  # saved by an editor
-        with tempfile.TemporaryDirectory() as folder:
-            plain = Path(folder, "plain.msh")
-            plain.write_text(read_text(path), "utf-8")
-            return _read_gmsh(plain)
-    if not head.startswith((b"$MeshFormat", b"$Comments")):
-        raise InputError("this is not a Gmsh mesh: it does not begin with $MeshFormat")
-    closing = re.search(rb"\$End(Elements|Periodic|\w+Data|\w+Scheme|Comments|Param\w+)\s*$", tail)
-    if not closing:
-        raise InputError("the mesh is truncated: it does not end with $EndElements")
-    try:
-        return meshio.gmsh.read(path)
-    except ValueError as error:
-        if "gmsh:physical" not in str(error):
-            raise
-        raise InputError(
-            "only some of its elements are in physical groups, which cannot be read in format 4.1; "
-            "save it without Mesh.SaveAll, or in format 2.2"
-        ) from error
+    def nodes(rows: Rows, corners: int | None = None) -> Any:
+        return np.concatenate([raw.cells[i].data[r, :corners].ravel() for i, r in rows.items()])
+
+    implied = {}
+    lines = {tag: nodes(rows, 2) for tag, rows in tagged(raw, 1).items()}
+    outer = {tag: ends for tag, ends in lines.items() if on_rim[ends].all()}
+    if 0 < sum(map(len, outer.values())) / 2 < on_rim.sum():
+        implied["membrane"] = list(outer)
+    regions = tagged(raw, 2)
+    inner = [tag for tag, rows in regions.items() if not on_rim[nodes(rows)].any()]
+    if len(regions) == 2 and len(inner) == 1:
+        implied["nucleus"] = inner
+    return implied

@@ -45,6 +45,8 @@ def parsing(kind: str) -> Iterator[None]:
 
 
 def check_file(path: Path, limit: int) -> None:
+    if path.is_dir():
+        raise InputError("this is a folder, not a file")
     if not path.is_file():
         raise InputError("this is not a file" if path.exists() else "there is no such file")
     if not (size := path.stat().st_size):
@@ -60,9 +62,21 @@ def read_text(path: Path) -> str:
     check_file(path, MAX_TEXT)
     data = path.read_bytes()
     text = (_unicode(data) or data.decode("cp1252", errors="replace")).rstrip("\x1a\x00")
-    if re.search("[\x00-\x08]", text):
-        raise InputError("this is a binary or truncated file, not text in any known encoding")
-    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text.replace("\ufeff", ""))
+    if any(chr(code) in text for code in range(9)):
+        raise InputError(
+            "this is a binary file of a format that is not read, or text that is cut off. Export "
+            "outlines as CSV, GeoJSON or ImageJ ROIs, and masks as PNG or TIFF"
+        )
+    text = re.sub("\r+\n", "\n", text.replace("\ufeff", "").replace("\r\n", "\n"))
+    for end in "\r\x85\u2028\u2029":
+        text = text.replace(end, "\n")
+    return text
+
+
+def head_of(path: Path, size: int = 4096) -> bytes:
+    """The first bytes, by which a format is known."""
+    with path.open("rb") as file:
+        return file.read(size)
 
 
 def encoding_notes(path: Path, labels: Iterable[str]) -> list[str]:
