@@ -51,6 +51,19 @@ def _call(name: str, function: Callable[..., ArrayLike], points: Array) -> Array
         ) from error
 
 
+def as_points(name: str, points: ArrayLike, dimension: int) -> Array:
+    """One point or an array of them, with the coordinates along the last axis."""
+    try:
+        array = np.array(points, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of coordinates: {error}") from error
+    if dimension == 1 and array.shape[-1:] != (1,):
+        return array[..., None]
+    if array.shape[-1:] != (dimension,):
+        raise InputError(f"{name} must have the shape (n, {dimension}), not {array.shape}")
+    return array
+
+
 def place(point: ArrayLike) -> str:
     """A point as text."""
     return "(" + ", ".join(f"{x:.4g}" for x in np.ravel(point)) + ")"

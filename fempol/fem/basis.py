@@ -12,6 +12,7 @@ from skfem.mapping import MappingIsoparametric
 from ..fields import Array
 from ..mesh import Grid
 from ..mesh.lattice import polynomials
+from ..mesh.location import preimage
 from ..mesh.nodes import numbered
 
 _ELEMENTS = {  # by dimension, from order 1
@@ -96,18 +97,8 @@ class CurvedMapping(MappingIsoparametric):
         """
         if self._asked is not None and self._asked[0] is x:
             return self._asked[2]["preimage"]
-        nodes = self._nodes(tind)
-        nodes, target = nodes - nodes[:, :1], (x - nodes[:, 0, :, None]).transpose(1, 2, 0)
-        straight = nodes[:, 1 : self.dim + 1].transpose(2, 0, 1)[:, None]
-        points = np.linalg.solve(straight, target[..., None])[..., 0].transpose(2, 0, 1)
-        for _ in range(20):
-            values, gradients = self.elem.table(points)
-            miss = target - np.einsum("ife,feq->eqi", nodes, values)
-            jacobian = np.einsum("ife,jfeq->eqij", nodes, gradients)
-            step = np.linalg.solve(jacobian, miss[..., None])[..., 0]
-            points = np.clip(points + step.transpose(2, 0, 1), -0.25, 1.25)
-            if np.abs(step).max(initial=0) < 1e-6:  # the error left is under the square of that
-                break
+        places = self._nodes(tind).transpose(2, 1, 0)
+        points = preimage(self.elem.nodes, places, x.transpose(1, 2, 0))[1:]
         self._kept(x, tind)["preimage"] = points
         return points
 
@@ -126,7 +117,7 @@ class Bases:
         cells = np.sort(cells)  # so that neighbours agree on the order of an edge's nodes
         self.origin = points[0]  # coordinates from here lose no digits in differences
         self.elements = numbered(grid, self._vertex[cells], self.element.nodes).T.copy()
-        if order == 1 or grid.arcs is None:
+        if order == 1 or not grid.is_curved:
             self.mesh = _MESHES[grid.dimension]((points - self.origin).T.copy(), cells.T.copy())
             self.mapping = self.mesh.mapping()
         else:  # without a seam, the two numberings are the same

@@ -34,6 +34,10 @@ class Arcs:
         cubics = np.multiply.outer([0, -4, 4, 0], bulge)
         return cls(breaks, cubics, np.column_stack([breaks[:-1], breaks[1:]]))
 
+    @classmethod
+    def straight(cls, count: int) -> Self:
+        return cls.parabolas(np.zeros((count, 2)))
+
     def __getitem__(self, edges: Array) -> Self:
         return replace(self, spans=self.spans[edges])
 

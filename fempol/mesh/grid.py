@@ -70,6 +70,10 @@ class Grid:
         return int(self.points.shape[1])
 
     @property
+    def is_curved(self) -> bool:
+        return self.arcs is not None
+
+    @property
     def triangles(self) -> Array:
         """The cells, if they are triangles."""
         return self.cells if self.dimension == 2 else np.empty((0, 3), int)

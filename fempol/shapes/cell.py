@@ -1,18 +1,22 @@
 """A cell: a membrane, and perhaps a nucleus inside it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, positive, radii
+from ..fields import Array, as_points
 from ..mesh import Mesh
 from ..mesh.generation import mesh_loops
 from ..mesh.gmsh_session import GRADING
 from ..mesh.grid import check_node_count
 from ..mesh.loop import Loop
-from .curves import Circle, Curve, loop_of, moved
+from .curves import Circle, Curve, loop_of, moved, placement
+from .outline import resmoothed
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,14 @@ class Cell:
         nucleus = None if self.nucleus is None else moved(self.nucleus, scale, shift)
         return replace(self, membrane=moved(self.membrane, scale, shift), nucleus=nucleus)
 
+    def to_source(self, points: ArrayLike) -> Array:
+        """Takes points from this cell's coordinates back to those of its file.
+
+        That undoes `scale` and `normalised`: for a mask, it gives the column and the row.
+        """
+        scale, shift = placement(self.membrane)
+        return (as_points("points", points, 2) - shift) / scale
+
     def mesh(self, size: float | None = None, membrane_size: float | None = None) -> Mesh:
         """Triangles by Gmsh, finer where a boundary bends sharply or the cytoplasm is thin.
 
@@ -96,3 +108,23 @@ def loops_of(cell: Cell) -> list[Loop]:
 def radius_of(cell: Cell) -> float:
     """That of the disc with the area that the membrane encloses."""
     return float(np.sqrt(cell.membrane.area / np.pi))
+
+
+def with_smoothing(cell: Cell, factor: float) -> Cell | None:
+    """The cell with `factor` times its smoothing and the same area, or None if it has none."""
+    if (membrane := resmoothed(cell.membrane, factor)) is None:
+        return None
+    scale = float(np.sqrt(cell.membrane.area / membrane.area))
+    shift = (1 - scale) * _centre(membrane)
+    other = replace(cell, membrane=moved(membrane, scale, shift), nucleus=None)
+    if cell.nucleus is None:
+        return other
+    nucleus = moved(resmoothed(cell.nucleus, factor) or cell.nucleus, scale, shift)
+    for room in (1, 0.98, 0.95, 0.9, 0.8):  # the new membrane may graze the nucleus
+        with suppress(InputError):
+            return replace(other, nucleus=moved(nucleus, room, (1 - room) * _centre(nucleus)))
+    raise InputError(f"with {factor:g} times the smoothing, the nucleus crosses the membrane")
+
+
+def _centre(curve: Curve) -> Array:
+    return np.array(shapely.Polygon(loop_of(curve).polygon).centroid.coords[0])

@@ -60,6 +60,7 @@ class Outline(Curve):
         if failed:
             polygon = corners_only(ring)
             self._interpolate(polygon, np.ones(len(polygon), bool))
+        self._width, self._pixel = (0 if failed else width), pixel
         notes = []
         if failed and width:
             notes.append("the outline is left unsmoothed, since smoothing made it cross itself")
@@ -124,6 +125,7 @@ class Outline(Curve):
         coefficients[-1] += complex(*shift)
         spline, original = PPoly(coefficients, self._spline.x), scale * self._original + shift
         vars(moved).update(_spline=spline, _original=original)
+        vars(moved).update(_width=scale * self._width, _pixel=scale * self._pixel)
         return moved
 
     def _knots(self, least: int = 1) -> Array:
@@ -137,6 +139,12 @@ class Outline(Curve):
         corners = self._spline.x[:-1][self._is_corner]
         return Loop(self._at, self._knots(), corners, self.perimeter, self._spline, self._original)
 
+    def _resmoothed(self, factor: float) -> "Outline | None":
+        if not self._width:
+            return None
+        width = min(factor * self._width, 0.9 * np.sqrt(self.area / np.pi))
+        return fitted(self._original, width, self._pixel)[0]
+
     def __repr__(self) -> str:
         return f"<Outline of area {self.area:.6g} and perimeter {self.perimeter:.6g}>"
 
@@ -145,3 +153,8 @@ def fitted(points: ArrayLike, smoothing: float | None, pixel: float) -> tuple[Ou
     """The outline, and what it would warn of. `pixel` is the staircase's step, or 0 if unknown."""
     outline = Outline.__new__(Outline)
     return outline, outline._fit(points, smoothing, pixel)  # noqa: SLF001
+
+
+def resmoothed(curve: Curve, factor: float) -> Outline | None:
+    """The outline with `factor` times its smoothing, or None for a curve that has none."""
+    return curve._resmoothed(factor) if isinstance(curve, Outline) else None  # noqa: SLF001
