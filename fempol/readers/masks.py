@@ -1,74 +1,124 @@
-"""Masks: binary, labelled, or in classes of colour."""
+"""Masks: binary, labelled, in classes, or drawn as outlines."""
 
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
 from ..fields import Array
-from .images import Image, frame, read_image
-from .shapes import Contents, Shape, losses, nucleus_among
+from . import lines
+from .background import background_of
+from .classes import border_class, join_nuclei, nuclei_at_edges
+from .options import Options
+from .planes import PHOTOGRAPH, Image, frames_of, image_of
+from .raster import Raster
+from .regions import SPECK, Box, Regions, holes
+from .shapes import CENTRES, Contents, Shape, losses, nucleus_among
+from .soft_edges import sharpened
+from .source import naming
 
-SPECK = 10  # pixels; anything smaller is no cell
-SPECK_SHARE = 0.02  # and where blobs are not labelled, neither is this share of a typical one
-MAX_REGIONS = 200_000
-
-Box = tuple[slice, slice]
+SPECK_SHARE = 0.02  # where blobs are not labelled, this share of a typical one is no cell
+CLASSES = 3  # a mask with more values than this beside its background holds labels
 
 
-def read_mask(path: Path) -> Contents:
-    from skimage.measure import label
-
-    image = read_image(path)
-    values, background = image.values, _background(image)
-    _refuse_photograph(values, background)
-    regions, count = label(values, background=background, connectivity=2, return_num=True)
-    if count > MAX_REGIONS:
-        raise InputError(f"this is noise or a photograph, not a mask: it has {count:,} regions")
-    boxes: dict[int, Box] = dict(enumerate(ndimage.find_objects(regions), 1))
-    sizes = np.bincount(regions.ravel())
-    value_of = np.zeros(count + 1, values.dtype)
-    value_of[regions] = values
-
-    by_value: dict[int, list[int]] = {}
-    for region in _outermost(regions, boxes, sizes):
-        by_value.setdefault(int(value_of[region]), []).append(region)
-    if not by_value:
-        raise InputError(f"the mask is empty: it has no region of {SPECK} pixels or more")
-
-    contents = Contents(image_size=values.shape, calibration=image.calibration)
-    if background > 0 and not image.coloured:
-        contents.notes.append(
-            f"the value {background} surrounds the image, and is taken for background"
-        )
-    cells = _blobs(by_value, sizes, image) if image.coloured or len(by_value) == 1 else None
-    if cells is None:  # labels: all of a value is one cell
-        cells = {str(v): max(by_value[v], key=sizes.__getitem__) for v in sorted(by_value)}
-        totals = {str(v): sizes[1:][value_of[1:] == v].sum() for v in by_value}
-        for value in np.setdiff1d(value_of[1:], value_of[1:][sizes[1:] >= SPECK]):
-            contents.add(str(value), "a speck")
+def read_mask(raster: Raster, options: Options) -> Contents:
+    """The cells of an image, or of each frame of a time-lapse as `label/frame`."""
+    if options.values == "overlay":
+        raise InputError("only a TIFF file has an overlay of ROIs")
+    frames = frames_of(raster, options)
+    if len(frames) == 1:
+        contents = _cells(image_of(frames[0], raster.palette, options), options)
     else:
-        totals = {name: sizes[region] for name, region in cells.items()}
-        specks = sum(map(len, by_value.values())) - len(cells) + (sizes[1:] < SPECK).sum()
-        if specks:
-            contents.notes.append(f"specks are passed over: {specks}")
-    for name, region in cells.items():
-        contents.add(name, partial(_shape, regions, region, boxes[region], totals[name]))
+        contents = Contents()
+        for t, pixels in enumerate(frames):
+            with naming(f"frame {t}"):
+                image = image_of(pixels, raster.palette, options)
+                if (image.values == image.values.flat[0]).all():
+                    contents.add(f"frame {t}", "empty")
+                    continue
+                part = _cells(image, options, may_be_empty=True)
+            contents.include(part, f"{{}}/{t}".format, {"plane": str(t)})
+    contents.calibration = raster.calibration
     return contents
 
 
-def _background(image: Image) -> int:
-    """Zero, unless another value frames the image, or it is in colour."""
-    values = image.values
-    if values.min() == values.max():
+def is_mask(raster: Raster) -> bool:
+    """Whether a plane from the middle of the raster is a mask, and not blank or a photograph."""
+    middle = [n // 2 for n in raster.pixels.shape]
+    index = tuple(np.s_[:] if a in "YXS" else k for a, k in zip(raster.axes, middle, strict=True))
+    axes = "".join(axis for axis in raster.axes if axis in "YXS")
+    try:
+        return bool(read_mask(Raster(raster.pixels[index], axes), Options()).shapes)
+    except InputError:
+        return False
+
+
+def _cells(image: Image, options: Options, may_be_empty: bool = False) -> Contents:
+    contents = Contents(image_size=image.values.shape, origin=CENTRES)
+    notes, guess = contents.notes, options.values is None
+    image, background = _cleaned(image, options, notes)
+    values, border = _without_borders(image, background, options, notes)
+    # Across a line of one pixel, cells may touch at their corners.
+    regions = Regions(values, background, connectivity=2 if border is None else 1)
+    if "nucleus" in options.classes:
+        nuclear = [image.value(text) for text in options.classes["nucleus"]]
+        nuclei = [r for r in regions.boxes if regions.value[r] in nuclear]
+    else:
+        nuclei = nuclei_at_edges(regions, notes) if guess else []
+    inner = join_nuclei(regions, nuclei) if nuclei else None
+    if border is not None and border.any() and regions.large:
+        regions.pixels = lines.widened(regions.pixels, border)
+        regions.measure()
+
+    by_value: dict[int, list[int]] = {}
+    for region in regions.large if options.values == "labels" else regions.outermost():
+        by_value.setdefault(int(regions.value[region]), []).append(region)
+    if not by_value and not may_be_empty:
+        raise InputError(f"the mask is empty: it has no region of {SPECK} pixels or more")
+    blobs = image.coloured or len(by_value) == 1 or options.values in ("blobs", "classes")
+    if by_value:
+        choose = _blobs if blobs and options.values != "labels" else _labels
+        for name, (region, total) in choose(by_value, regions, image, contents).items():
+            box = regions.boxes[region]
+            contents.add(name, partial(_shape, regions.pixels, inner, region, box, total))
+    return contents
+
+
+def _cleaned(image: Image, options: Options, notes: list[str]) -> tuple[Image, int]:
+    """The image with sharp edges and nothing but cells on its background, and that background."""
+    if image.values.min() == image.values.max():
         raise InputError("the mask is empty: all its pixels have the same value")
-    if image.coloured and values.min() < 0:
-        return -1
-    found, counts = np.unique(frame(values), return_counts=True)
-    needed = 0.9 if (values == 0).any() else 0 if image.coloured else 0.5
-    return int(found[counts.argmax()]) if counts.max() > needed * counts.sum() else 0
+    if options.values != "labels" and (sharp := sharpened(image)) is not None:
+        image = replace(image, values=sharp)
+        notes.append('its soft edges are cut halfway up; values="labels" keeps every value')
+    if "cytoplasm" in options.classes:
+        return _only_classes(image, options.classes)
+    if options.background is None and (bare := lines.without_frame(image.values)) is not None:
+        image = replace(image, values=bare)
+        notes.append("the line around the whole image is passed over")
+    try:
+        background = background_of(image, options.background, notes)
+    except InputError:
+        _refuse_photograph(image.values, 0)  # which would be the better reason
+        raise
+    if not np.iinfo(image.values.dtype).min <= background <= np.iinfo(image.values.dtype).max:
+        image = replace(image, values=image.values.astype(np.int64))
+    if options.values != "labels":
+        _refuse_photograph(image.values, background)
+    return image, background
+
+
+def _only_classes(image: Image, classes: dict[str, list[str]]) -> tuple[Image, int]:
+    """The image with one value for each class, and the background that all else becomes."""
+    named = {name: [image.value(text) for text in texts] for name, texts in classes.items()}
+    where = {name: np.isin(image.values, values) for name, values in named.items()}
+    if not where["cytoplasm"].any():
+        raise InputError("no pixel has the value that values= gives for the cytoplasm")
+    firsts = [values[0] for values in named.values()]
+    background = min(firsts) - 1
+    return replace(image, values=np.select(list(where.values()), firsts, background)), background
 
 
 def _refuse_photograph(values: Array, background: int) -> None:
@@ -79,56 +129,97 @@ def _refuse_photograph(values: Array, background: int) -> None:
         differ = (values[a] != values[b]) & inside[a] & inside[b]
         steps.append(values[a][differ].astype(np.int64) - values[b][differ])
     jumps = np.abs(np.concatenate(steps))
-    busy = len(jumps) / inside.sum()
+    busy = len(jumps) / max(inside.sum(), 1)
     if busy > 0.5 or (busy > 0.05 and np.mean(jumps == 1) > 0.9 and len(np.unique(values)) > 16):
         raise InputError(
-            "this looks like a grey or colour photograph, not a mask: neighbouring pixels differ "
-            "almost everywhere. Segment it first"
+            "this looks like a grey or colour photograph, not a mask: neighbouring pixels of the "
+            f"image differ almost everywhere. {PHOTOGRAPH}"
         )
 
 
-def _outermost(regions: Array, boxes: dict[int, Box], sizes: Array) -> list[int]:
-    """The regions that are no specks, and that no other encloses."""
-    large = [region for region in boxes if sizes[region] >= SPECK]
-    enclosed: set[int] = set()
-    for region in large:
-        crop = regions[boxes[region]]
-        enclosed.update(np.unique(crop[_holes(crop == region) > 0]).tolist())
-    return [region for region in large if region not in enclosed]
+def _without_borders(
+    image: Image, background: int, options: Options, notes: list[str]
+) -> tuple[Array, Array | None]:
+    """The values with outlines filled and borders taken out, and the pixels of those lines."""
+    values = image.values
+    if options.values == "outlines":
+        return lines.filled(values, background)
+    borders = [image.value(text) for text in options.classes.get("border", [])]
+    if options.values is None:
+        foreground = values != background
+        if (width := lines.ring_width(foreground)) <= lines.LINE:
+            notes.append(
+                "its thin lines are taken for the outlines of cells; "
+                'values="blobs" reads them as cytoplasm'
+            )
+            return lines.filled(values, background)
+        if width <= lines.THIN:
+            notes.append(
+                'its thin rings are read as cytoplasm; values="outlines" reads them as drawn lines'
+            )
+        found, sizes = np.unique(values[foreground], return_counts=True)
+        if len(found) == 1 and sizes[0] >= 10 * SPECK and lines.thickness(foreground) <= 1.5:
+            raise InputError(
+                "the mask has only thin lines, which enclose no cell; close them, "
+                'or give values="blobs"'
+            )
+        if 1 < len(found) <= CLASSES:
+            value = border_class(image, background, found.tolist(), notes)
+            borders = [] if value is None else [value]
+    if not borders:
+        return values, None
+    border = np.isin(values, borders)
+    return np.where(border, background, values), border
 
 
-def _holes(mask: Array) -> Array:
-    """Labels what the mask encloses from 1 up."""
-    around = ndimage.label(~np.pad(mask, 1))[0][1:-1, 1:-1]
-    return np.maximum(around - 1, 0)
+def _labels(
+    by_value: dict[int, list[int]], regions: Regions, image: Image, contents: Contents
+) -> dict[str, tuple[int, int]]:
+    """All of a value as one cell: its largest region, and the pixels of them all."""
+    values, index = np.unique(regions.value[1:], return_inverse=True)
+    sizes = regions.sizes
+    totals = dict(zip(values.tolist(), np.bincount(index, sizes[1:]).tolist(), strict=True))
+    for value in np.setdiff1d(regions.value[sizes > 0], regions.value[regions.large]).tolist():
+        contents.add(image.name(value), "a speck")
+    return {
+        image.name(value): (max(by_value[value], key=sizes.__getitem__), totals[value])
+        for value in sorted(by_value)
+    }
 
 
-def _blobs(by_value: dict[int, list[int]], sizes: Array, image: Image) -> dict[str, int]:
+def _blobs(
+    by_value: dict[int, list[int]], regions: Regions, image: Image, contents: Contents
+) -> dict[str, tuple[int, int]]:
     """Each region as a cell of its own."""
+    sizes = regions.sizes
     areas = np.sort([sizes[region] for found in by_value.values() for region in found])
     typical = areas[np.searchsorted(np.cumsum(areas), areas.sum() / 2)]
     cells = {}
     for value, found in sorted(by_value.items()):
         found = [region for region in found if sizes[region] >= SPECK_SHARE * typical]
-        name = (
-            f"rgb({value >> 16},{value >> 8 & 255},{value & 255})" if image.coloured else str(value)
-        )
+        name = image.name(value)
         for number, region in enumerate(found, 1):
-            several = f"{name}-{number}" if image.coloured else str(number)
-            cells[name if len(found) == 1 else several] = region
+            several = f"{name}-{number}" if image.coloured or len(by_value) > 1 else str(number)
+            cells[name if len(found) == 1 else several] = region, sizes[region]
+    if specks := len(areas) - len(cells) + ((sizes > 0) & (sizes < SPECK)).sum():
+        contents.notes.append(f"specks are passed over: {specks}")
     return cells
 
 
-def _shape(regions: Array, region: int, box: Box, total: int) -> Shape:
+def _shape(regions: Array, nuclei: Array | None, region: int, box: Box, total: int) -> Shape:
+    """`nuclei` marks the pixels of nuclei that were made a part of their cell's region."""
     mask = regions[box] == region
-    holes = _holes(mask)
-    areas, filled = np.bincount(holes.ravel())[1:], mask | (holes > 0)
+    gaps = holes(mask)
+    filled, own = mask | (gaps > 0), mask.sum()
+    if nuclei is not None and (known := nuclei[box] & mask).any():
+        gaps = ndimage.label(known | (gaps > 0))[0]
+    areas = np.bincount(gaps.ravel())[1:]
     which = nucleus_among(areas, filled.sum(), pixels=True)
-    pinholes = areas.sum() - (0 if which is None else areas[which])
-    notes = losses(mask.sum() + pinholes, total - mask.sum(), pinholes)
+    nuclear = 0 if which is None else areas[which]
+    notes = losses(filled.sum() - nuclear, total - own, areas.sum() - nuclear)
     if any(side.start == 0 or side.stop == n for side, n in zip(box, regions.shape, strict=True)):
         notes.append("it touches the image's border, which becomes part of its membrane")
-    nucleus = None if which is None else _contour(holes == which + 1, box, "low")
+    nucleus = None if which is None else _contour(gaps == which + 1, box, "low")
     return Shape(_contour(filled, box, "high"), nucleus, notes)
 
 

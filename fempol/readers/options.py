@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ Columns = str | Sequence[str | int]
 
 MEANINGS = ("labels", "blobs", "outlines", "grey", "overlay")
 CLASSES = ("cytoplasm", "nucleus", "border")
+OF_IMAGES = ("background", "values", "axes", "channel", "nucleus_channel")
 
 _ITEMS = re.compile(r"(?:[^,;(]|\([^)]*\))+")  # split at commas, but not at those of a colour
 
@@ -29,6 +30,8 @@ class Options:
     axes: str | None = None
     channel: str | None = None
     classes: dict[str, list[str]] = field(default_factory=dict)  # the values of each of CLASSES
+    besides: str | None = None  # the channel of nuclei, so that the cells are in the other
+    inherited: bool = False  # they were given for another file, and need not apply to this one
 
     @classmethod
     def of(
@@ -49,11 +52,19 @@ class Options:
             classes,
         )
 
+    def for_nuclei(self, channel: int | str | None) -> "Options":
+        """The options for the nuclei's file or channel, which is laid out as the cells' is."""
+        channel = None if channel is None else word("nucleus_channel", channel)
+        return Options(columns=self.columns, axes=self.axes, channel=channel, inherited=True)
+
     def allow(self, source: str, *names: str) -> None:
         """Refuses any other option, as it would be ignored."""
-        for option in fields(self):
-            if option.name not in (*names, "classes") and getattr(self, option.name) is not None:
-                raise InputError(f"{option.name} does not apply to {source}; leave it out")
+        given = {"nucleus_channel": self.channel if self.inherited else self.besides}
+        if not self.inherited:
+            given |= {name: getattr(self, name) for name in (*OF_IMAGES[:-1], "columns")}
+        for name, value in given.items():
+            if value is not None and name not in names:
+                raise InputError(f"{name} does not apply to {source}; leave it out")
 
 
 def word(name: str, value: Any) -> str:

@@ -1,102 +1,136 @@
-"""Delimited text as rows of fields and numbers, however it was typed or saved."""
+"""Delimited text as rows of fields, however it was typed or saved."""
 
 import csv
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
-from ..errors import InputError
+import numpy as np
+
+from ..fields import Array
+from .numerals import MISSING, is_number, numbers
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_TIDY = str.maketrans(
-    {
-        "−": "-",
-        "–": "-",
-        "－": "-",
-        "．": ".",
-        "\u00a0": " ",
-        "\u202f": " ",
-        "\u2009": " ",
-        "\u200b": None,
-    }
+_TIDY = {"−": "-", "–": "-", "－": "-", "．": ".", "\u200b": ""} | dict.fromkeys(
+    "\u00a0\u202f\u2009", " "
 )
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,' ]\d{3})*[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
-_MISSING = re.compile(r"[+-]?(nan|inf|infinity|na|n/a|null|none|#n/a|#[a-z/0]+[!?])(?![a-z])", re.I)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 
 
 class Row(NamedTuple):
     line: int
     fields: list[str]
-    comment: bool
+    comment: bool = False
 
 
-def is_number(field: str) -> bool:
-    return len(field) < 60 and _NUMBER.fullmatch(field) is not None
+@dataclass(frozen=True)
+class Rows:
+    """The rows that hold anything. Their fields lie in one array, so that columns are cheap."""
+
+    fields: Array  # of strings, and one empty string at the end
+    starts: Array
+    widths: Array
+    lines: Array  # counted from 1
+    separator: str
+    comments: list[Row]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def row(self, k: int) -> Row:
+        start = self.starts[k]
+        return Row(int(self.lines[k]), self.fields[start : start + self.widths[k]].tolist())
+
+    def column(self, i: int) -> Array:
+        return self.fields[np.where(i < self.widths, self.starts + i, -1)]
+
+    def take(self, which: Array | slice) -> Self:
+        starts, widths, lines = self.starts[which], self.widths[which], self.lines[which]
+        return replace(self, starts=starts, widths=widths, lines=lines)
+
+    def trimmed(self, margin: bool = False) -> Self:
+        """Without empty fields at the rows' ends, and perhaps the empty columns on the left."""
+        filled = np.flatnonzero(self.fields.astype(bool))
+        first = filled[np.searchsorted(filled, self.starts)]
+        last = filled[np.searchsorted(filled, self.starts + self.widths) - 1]
+        starts = self.starts + ((first - self.starts).min() if margin else 0)
+        return replace(self, starts=starts, widths=last + 1 - starts)
+
+    def flat(self) -> tuple[Array, Array]:
+        """Every field in order, and the line of each."""
+        offsets = np.repeat(self.starts - np.cumsum(self.widths) + self.widths, self.widths)
+        return self.fields[offsets + np.arange(len(offsets))], np.repeat(self.lines, self.widths)
+
+    def numbers(self, columns: Iterable[int]) -> Array:
+        """These columns side by side, read with one decimal mark; NaN for what is no number."""
+        fields = np.column_stack([self.column(i) for i in columns])
+        lines = np.repeat(self.lines, fields.shape[1])
+        return numbers(fields.ravel(), lines, self.separator).reshape(fields.shape)
 
 
-def is_value(field: str) -> bool:
-    """Whether it is a number, or what programs write where they have none."""
-    return is_number(field) or _MISSING.fullmatch(field) is not None
+def split_rows(text: str) -> Rows:
+    """Splits at the separator that yields the most numbers."""
+    for odd, plain in _TIDY.items():
+        text = text.replace(odd, plain)
+    lines, comments = text.split("\n"), []
+    if any(mark in text for mark in ("#", "%", "//")):
+        for k, line in enumerate(lines):
+            if (mark := _COMMENT.match(line)) and not MISSING.match(line):
+                comments.append((k + 1, line[mark.end() :]))
+                lines[k] = ""
+            elif "#" in line:
+                lines[k] = re.sub(r"(?<=\s)#(\s.*)?$", "", line)
+    used = np.flatnonzero(np.fromiter(map(bool, map(str.strip, lines)), bool, len(lines)))
+    data = [lines[k] for k in used.tolist()]
+    separator = _separator(data[:: 1 + len(data) // 200])
+
+    flat: list[str] = []
+    counts = []
+    for fields in _split(data, separator):
+        flat += fields
+        counts.append(len(fields))
+    every = np.fromiter(map(str.strip, [*flat, ""]), object, len(flat) + 1)
+    widths = np.array(counts, int)
+    starts = np.cumsum(widths) - widths
+    remarks = [
+        Row(number, [field.strip() for field in fields], True)
+        for number, line in comments
+        if line.strip()
+        for fields in _split([line], separator)
+    ]
+    rows = Rows(every, starts, widths, used + 1, separator, remarks)
+    return rows.take(np.add.reduceat(every.astype(bool), starts) > 0) if data else rows
 
 
-def split_rows(text: str) -> tuple[list[Row], str]:
-    """The rows that hold anything, and the separator: the one that yields the most numbers."""
-    lines = []
-    for number, line in enumerate(text.translate(_TIDY).split("\n"), 1):
-        mark = None if _MISSING.match(line) else _COMMENT.match(line)
-        if (line := line[mark.end() :] if mark else re.sub(r"\s+#(\s.*)?$", "", line)).strip():
-            lines.append((number, line, bool(mark)))
-    data = [line for _, line, comment in lines if not comment]
-    sample = data[:: 1 + len(data) // 200]
-
+def _separator(sample: list[str]) -> str:
     def merit(separator: str) -> tuple[int, int]:
-        rows = [[field for field in _split(line, separator) if field] for line in sample]
-        numbers = [sum(map(is_number, row)) for row in rows]
-        usable = [(row, count) for row, count in zip(rows, numbers, strict=True) if count >= 2]
+        rows = [[f.strip() for f in row[:200] if f.strip()] for row in _split(sample, separator)]
+        counts = [sum(map(is_number, row)) for row in rows]
+        usable = [(row, count) for row, count in zip(rows, counts, strict=True) if count >= 2]
         return round(10 * len(usable) / max(len(rows), 1)), -sum(len(r) - n for r, n in usable)
 
-    separator = max(_SEPARATORS, key=merit)
-    rows = [Row(number, _split(line, separator), comment) for number, line, comment in lines]
-    return [row for row in rows if any(row.fields)], separator
+    return max(_SEPARATORS, key=merit)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = " ".join(line.split())
-    if '"' not in line:
-        return [field.strip() for field in line.split(separator)]
-    try:
-        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    return [field.strip() for field in fields]
+def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
+    for line in lines:
+        if '"' not in line:
+            yield line.split(None if separator == " " else separator)
+            continue
+        line = " ".join(line.split()) if separator == " " else line
+        try:
+            yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            yield [line]
 
 
-def number_reader(fields: list[tuple[int, str]], separator: str) -> Callable[[str], float]:
-    """Reads numbers with the decimal mark that these fields, each with its line, agree on."""
-    evidence: dict[str, tuple[int, str]] = {}  # a field that proves each mark to be the decimal one
-    doubtful: dict[str, tuple[int, str]] = {}  # a field in which it might group thousands
-    plain = False
-    for line, field in fields:
-        marks = [character for character in field if character in ".,"]
-        plain |= not marks
-        if len(marks) > 1 and marks[0] == marks[-1]:
-            evidence.setdefault("," if marks[0] == "." else ".", (line, field))
-        elif marks:
-            either = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", field)
-            (doubtful if either else evidence).setdefault(marks[-1], (line, field))
-    if len(evidence) == 2 or (not evidence and len(doubtful) == 2):
-        (a, first), (b, second) = (evidence or doubtful).values()
-        raise InputError(
-            f"line {a} has {first} but line {b} has {second}; use one decimal mark throughout"
-        )
-    if not evidence and plain and ("," in doubtful or ("." in doubtful and separator == ";")):
-        [(line, field)] = doubtful.values()
-        raise InputError(
-            f"line {line}: {field} is ambiguous, as it may have decimals or a thousands separator; "
-            "save the file without thousands separators, and with a fixed number of decimals"
-        )
-    decimal = next(iter(evidence or doubtful), ".")
-    table = str.maketrans({",": None, ".": None, "'": None, " ": None} | {decimal: "."})
-    return lambda field: float(field.translate(table))
+def as_text(table: Iterable[Iterable[object]]) -> str:
+    """Rows of any values, such as a spreadsheet's, as text that `split_rows` reads."""
+
+    def field(value: object) -> str:
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+            return str(int(value))
+        return "" if value is None else " ".join(str(value).split())
+
+    return "\n".join("\t".join(map(field, row)) for row in table)

@@ -8,8 +8,13 @@ import shapely
 
 from ..fields import Array
 from ..shapes import Curve
+from ..shapes.curves import loop_of
+from ..shapes.repair import as_ring
 
 Ring = Array | Curve
+Place = dict[str, str]
+
+CENTRES, CORNERS = 0.0, 0.5  # the first pixel's centre, if coordinates count from these
 
 
 @dataclass
@@ -31,17 +36,47 @@ class Contents:
     y_down: bool = True
     image_size: tuple[int, ...] | None = None  # if the rings are traced around pixels
     calibration: tuple[float, float, str] | None = None  # a pixel's width, height and unit
+    origin: float | None = None  # CENTRES or CORNERS, if the format says
+    places: dict[str, Place] = field(default_factory=dict)  # each shape's frame or field of view
+    families: dict[str, Place] = field(default_factory=dict)  # its ids, which `nuclei` share
+    nuclei: "Contents | None" = None  # if the file holds them apart from their cells
+    _repeats: dict[str, int] = field(default_factory=dict)
 
-    def add(self, label: str, shape: Callable[[], Shape] | str) -> None:
+    def add(
+        self,
+        label: str,
+        shape: Callable[[], Shape] | str,
+        place: Place | None = None,
+        family: Place | None = None,
+    ) -> str:
         """Adds a shape, or what stands in its place, under a label that is not yet taken."""
-        unique, count = label, 1
+        unique = label
         while unique in self.shapes or unique in self.passed_over:
-            count += 1
-            unique = f"{label}-{count}"
+            self._repeats[label] = self._repeats.get(label, 1) + 1
+            unique = f"{label}-{self._repeats[label]}"
         if isinstance(shape, str):
             self.passed_over[unique] = shape
         else:
             self.shapes[unique] = shape
+            self.places[unique], self.families[unique] = place or {}, family or {}
+        return unique
+
+    def include(self, part: "Contents", name: Callable[[str], str], place: Place) -> None:
+        """Adds a frame, a sheet or a zipped file, whose labels are changed by `name`."""
+        for label, shape in part.shapes.items():
+            self.add(name(label), shape, part.places[label] | place, part.families[label])
+        for label, kind in part.passed_over.items():
+            self.add(name(label), kind)
+        self.notes += [note for note in part.notes if note not in self.notes]
+        self.y_down, self.origin, self.image_size = part.y_down, part.origin, part.image_size
+        if part.nuclei is not None:
+            self.nuclei = self.nuclei or Contents()
+            self.nuclei.include(part.nuclei, name, place)
+
+
+def polygon_of(ring: Ring) -> shapely.Geometry:
+    points = loop_of(ring).polygon if isinstance(ring, Curve) else as_ring(ring)
+    return shapely.make_valid(shapely.polygons(points))
 
 
 def nucleus_among(holes: Array, area: float, pixels: bool = False) -> int | None:

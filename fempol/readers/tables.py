@@ -1,235 +1,153 @@
-"""Tables of coordinates: two columns, long tables with a cell id, napari's, and Cellpose's."""
+"""Tables of numbers, told apart by their layout: a point a row, a cell a row, or an image."""
 
-import re
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from ..fields import Array
-from ..shapes import Ellipse
-from .rows import Row, is_number, is_value, number_reader, split_rows
-from .shapes import Contents, Shape
-from .source import read_text
+from ..polygons import signed_area, steps
+from .grouping import in_blocks
+from .headers import SETTLE, header_and_body, words
+from .images import raster_of
+from .long_tables import long_table
+from .masks import read_mask
+from .numerals import numbers
+from .options import Options
+from .rows import Rows, as_text, split_rows
+from .shapes import CENTRES, Contents
+from .traces import traced
 
-_IDS = (
-    "cell id",
-    "cellid",
-    "cell",
-    "label id",
-    "label",
-    "roi",
-    "object id",
-    "object",
-    "id",
-    "name",
-)
-_FRAMES = ("frame", "t", "time", "slice")
+WIDE = 6  # numbers in a row; fewer are no polygon
 
 
-def read_table(path: Path) -> Contents:
-    rows, separator = split_rows(read_text(path))
-    header, body = _header_and_body(rows)
-    if not body:
+def read_table(text: str, options: Options) -> Contents:
+    if options.inherited and options.columns:  # the nuclei's table may have other columns
+        with suppress(InputError):
+            return read_table(text, replace(options, inherited=False, axes=None))
+        options = replace(options, columns=None)
+    rows = split_rows(text)
+    if len(rows) == 2 and sorted(words(rows.row(k).fields[0]) for k in (0, 1)) == ["x", "y"]:
+        return read_table(_transposed(rows), options)
+    header, body = header_and_body(rows, options.columns or ())
+    if not len(body):
         raise InputError("no rows of coordinates were found; expected columns of x and y")
-    if header is None and len(body[0].fields) >= 6:
-        return _one_cell_a_line(body, separator)
+    if header is None and not options.columns and _is_wide(body):
+        return _wide_table(body, options, first_line=_first_line(rows, body))
+    options.allow("a table", "columns")
     if header is None:
-        header = _unnamed_columns(body)
-    return _long_table(header, body, separator)
+        header = [""] * _width(body) if options.columns else _unnamed_columns(body)
+    return long_table(header, body, options.columns or ())
 
 
-def _words(name: str) -> str:
-    """A column's name in lower case, without its unit and its punctuation."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", "", name))
-    return " ".join(re.findall(r"[^\W_]+", name.lower()))
+def _transposed(rows: Rows) -> str:
+    if np.ptp(rows.trimmed().widths):
+        raise InputError("the rows of x and y differ in length; is the file truncated?")
+    return as_text(zip(*(rows.trimmed().row(k).fields for k in range(len(rows))), strict=True))
 
 
-def _axis(header: list[str], axis: str) -> list[int]:
-    """The columns that may hold this coordinate."""
-    if len(napari := sorted((n, i) for i, n in enumerate(header) if n.startswith("axis "))) > 1:
-        return [napari[-k][1] for k, name in enumerate("xyz"[: len(napari)], 1) if name == axis]
-    exact = {"x": ("x", "col", "column"), "y": ("y", "row"), "z": ("z",)}[axis]
-    for names in ((axis, f"vertex {axis}"), exact):
-        if found := [i for i, name in enumerate(header) if name in names]:
-            return found
-    return [i for i, name in enumerate(header) if axis in name.split()]
+def _is_wide(body: Rows) -> bool:
+    return max(body.widths[0], np.median(body.widths)) >= WIDE
 
 
-def _header_and_body(rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
-    """The columns' names, if any row gives x and y, and the rows of data.
-
-    Titles and footers are passed over, but a damaged row at either end stays, to be reported.
-    """
-    data = [row for row in rows if not row.comment]
-    numeric = [row for row in data if sum(map(is_number, row.fields)) >= 2]
-    if not numeric:
-        return None, []
-    typical = numeric[len(numeric) // 2]
-    last = max(row.line for row in data if _starts_like_data(row) or row is numeric[-1])
-    for row in reversed([row for row in rows if row.line < typical.line]):
-        if header := _as_header(row, len(typical.fields)):
-            top = next(each.line for each in rows if each.fields == row.fields)
-            below = [each for each in data if top < each.line <= last]
-            # A row without any value is a row of units, or the header again in a joined file.
-            return header, [each for each in below if any(map(is_value, each.fields))]
-
-    def words(row: Row) -> int:
-        return sum(bool(field) and not is_number(field) for field in row.fields)
-
-    first = next(
-        row.line
-        for row in data
-        if (len(row.fields) == len(typical.fields) and _starts_like_data(row))
-        or (words(row) <= words(typical) and sum(map(is_number, row.fields)) >= 2)
-    )
-    body = [row for row in data if first <= row.line <= last]
-    margin = min(next(i for i, field in enumerate(row.fields) if field) for row in body)
-    return None, [row._replace(fields=_unpadded(row.fields[margin:])) for row in body]
+def _first_line(rows: Rows, body: Rows) -> int:
+    """The line of the first cell, which may be an empty one unless a title comes before."""
+    return int(body.lines[0]) if rows.comments or rows.lines[0] < body.lines[0] else 1
 
 
-def _starts_like_data(row: Row) -> bool:
-    return is_value(next(field for field in row.fields if field))
-
-
-def _as_header(row: Row, width: int) -> list[str] | None:
-    """The row as the names of about `width` columns, if it names x and y."""
-    fields = [field for field in row.fields if not field.startswith(("(", "["))]  # not its units
-    names = [_words(field) for field in (fields if len(row.fields) > width else row.fields)]
-    x, y = _axis(names, "x"), _axis(names, "y")
-    if not (x and y and x != y) or any(map(is_number, fields)):
-        return None
-    if max(*x, *y) >= width:
-        return None  # a sentence
-    return [""] * (len(names) == width - 1) + names  # R leaves the column of row names unnamed
-
-
-def _unpadded(fields: list[str]) -> list[str]:
-    return fields[: 1 + max(i for i, field in enumerate(fields) if field)]
-
-
-def _unnamed_columns(body: list[Row]) -> list[str]:
-    width = len(body[len(body) // 2].fields)
-    if odd := next((row for row in body if len(row.fields) != width), None):
+def _width(body: Rows) -> int:
+    width = int(body.widths[len(body) // 2])
+    if (odd := body.widths != width).any():
+        k = odd.argmax()
         raise InputError(
-            f"line {odd.line} has {len(odd.fields)} fields where the others have {width}; "
+            f"line {body.lines[k]} has {body.widths[k]} fields where the others have {width}; "
             "the file may be truncated, or its decimal commas may be separators too"
         )
-    if width == 2:
+    return width
+
+
+def _unnamed_columns(body: Rows) -> list[str]:
+    if (width := _width(body)) == 2:
         return ["x", "y"]
-    first, *_, last = zip(*(row.fields for row in body), strict=True)
-    if width == 3 and len(set(last)) == 1:
-        return ["x", "y", "z"]
-    if width == 3 and first in [tuple(map(str, range(k, k + len(body)))) for k in (0, 1)]:
-        return ["", "x", "y"]
-    if width == 3 and _in_blocks(list(first)) and len(body) >= 8 * len(set(first)):
-        return ["id", "x", "y"]
+    if width == 3:
+        first, last = body.column(0), body.column(2)
+        if (last == last[0]).all():
+            return ["x", "y", "z"]
+        if first[0] in ("0", "1") and all(f == str(k) for k, f in enumerate(first, int(first[0]))):
+            return ["", "x", "y"]
+        if in_blocks(first) and len(body) >= 8 * len(set(first)):
+            return ["id", "x", "y"]
     raise InputError(
         f"the table is ambiguous: it has {width} columns, and no header that names x and y. It may "
-        "be 3D, or have decimal commas between comma separators. Add a header such as cell_id,x,y"
+        f"be 3D, or have decimal commas between comma separators. {SETTLE}"
     )
 
 
-def _in_blocks(values: list[str]) -> bool:
-    """Whether each value stands in one run of rows, as the ids of cells do."""
-    return len(list(groupby(values))) == len(set(values)) <= len(values) / 3
+def _wide_table(body: Rows, options: Options, first_line: int) -> Contents:
+    even, width = not np.ptp(body.widths), body.widths[0]
+    pictured = options.values or options.background
+    if even and len(body) >= 12 and width < 16 and not pictured:
+        sample = body.take(np.s_[:1000]).numbers(range(width))
+        if not _is_image(sample):
+            _unnamed_columns(body)  # a table of several columns, not Cellpose's: this says so
+    fields, lines = body.flat()
+    values = numbers(fields, lines, body.separator)
+    if even and len(body) >= WIDE:
+        matrix = _without_indices(values.reshape(len(body), -1))
+        if pictured or _is_image(matrix):
+            return read_mask(raster_of(matrix), options)
+    elif len(body) >= 16 and np.mean(values[1:] == values[:-1]) > 0.5:
+        _width(body)  # an image whose rows differ in length: this says so
+    options.allow("a table", "columns")
+    if even and len(body) == 2 and _is_x_and_y(values.reshape(2, -1)):
+        return long_table(["x", "y"], split_rows(_transposed(body)))
+    return _one_cell_a_line(body, values, first_line)
 
 
-def _numbers(cells: list[tuple[int, str]], separator: str) -> Array:
-    """The fields as numbers, with NaN for what is none."""
-    read = number_reader([cell for cell in cells if is_number(cell[1])], separator)
-    return np.array([read(field) if is_number(field) else np.nan for _, field in cells])
+def _without_indices(matrix: Array) -> Array:
+    """Without the numbers of columns and rows that pandas writes."""
+    if np.array_equal(matrix[0, 1:], np.arange(len(matrix[0]) - 1) + matrix[0, 1]):
+        matrix = matrix[1:]
+    if np.array_equal(matrix[:, 0], np.arange(len(matrix)) + matrix[0, 0]):
+        matrix = matrix[:, 1:]
+    return matrix
 
 
-def _long_table(header: list[str], body: list[Row], separator: str) -> Contents:
-    if wide := next((row for row in body if any(row.fields[len(header) :])), None):
-        raise InputError(
-            f"line {wide.line} is ambiguous: it has more fields than the header has names. "
-            "Are decimal commas used between comma separators?"
-        )
-    columns = [[(row.fields[i:] or [""])[0] for row in body] for i in range(len(header))]
-    for axis in "xy":
-        if len(found := _axis(header, axis)) > 1:
-            names = " and ".join(repr(header[i]) for i in found)
-            raise InputError(
-                f"the table is ambiguous: {names} could both be {axis}; name one '{axis}'"
-            )
-    [x], [y] = _axis(header, "x"), _axis(header, "y")
-    cells = [(row.line, columns[i][k]) for k, row in enumerate(body) for i in (x, y)]
-    points = _numbers(cells, separator).reshape(-1, 2)
+def _is_image(matrix: Array) -> bool:
+    """A pixel is like the next. Among x and y in turn, a number is like the next but one."""
+    matrix = np.nan_to_num(matrix)
+    if np.mean(matrix[:, 1:] == matrix[:, :-1]) > 0.5 and np.mean(matrix[1:] == matrix[:-1]) > 0.5:
+        return True
+    one, two = (np.abs(matrix[:, k:] - matrix[:, :-k]).mean() for k in (1, 2))
+    return min(matrix.shape) >= 16 and one <= 1.1 * two
 
-    napari = header[x].startswith("axis ")
-    contents = Contents(y_down=napari or header[y] == "row" or header[x] == "vertex x")
-    members: dict[str, list[int]] = {}
-    for k, label in enumerate(_labels(header, columns, {x, y, *_axis(header, "z")}, napari)):
-        members.setdefault(label, []).append(k)
-    for label, rows in members.items():
-        kind = (
-            columns[header.index("shape type")][rows[0]].lower() if "shape type" in header else ""
-        )
-        if kind in ("path", "line"):
-            contents.add(label, f"an open line (a napari {kind}), not a closed outline")
-        elif any(len({columns[z][k] for k in rows}) > 1 for z in _axis(header, "z")):
-            contents.add(label, "a 3D outline, whose z varies")
-        else:
-            fields = [cells[2 * k + i] for k in rows for i in (0, 1)]
-            contents.add(label, partial(_shape, points[rows], fields, kind))
+
+def _is_x_and_y(matrix: Array) -> bool:
+    """Whether two rows make a much rounder outline together than each does by itself."""
+
+    def roundness(ring: Array) -> float:
+        return abs(signed_area(ring)) / max(np.abs(steps(ring)).sum() ** 2, 1e-300)
+
+    paired = matrix[:, : matrix.shape[1] // 2 * 2]
+    return roundness(matrix.T) > 2 * max(roundness(row.reshape(-1, 2)) for row in paired)
+
+
+def _one_cell_a_line(body: Rows, values: Array, first_line: int) -> Contents:
+    """Cellpose's outlines. It leaves a line empty for a cell that has none, so those count."""
+    contents = Contents(origin=CENTRES)
+    labels = body.lines - first_line + 1
+    spaced = len(body) > 2 and (np.diff(labels) > 1).all()
+    remarks = [row for row in body.comments if row.line > first_line]
+    if spaced or remarks or body.separator != "," or (np.nan_to_num(values) % 1).any():
+        labels = np.arange(len(body)) + 1
+    for k, line in enumerate(np.split(values, np.cumsum(body.widths)[:-1])):
+        contents.add(str(labels[k]), partial(traced, line, partial(_field, body, k)))
+    for label in np.setdiff1d(np.arange(1, labels[-1]), labels):
+        contents.add(str(label), "an empty line")
     return contents
 
 
-def _labels(
-    header: list[str], columns: list[list[str]], taken: set[int], napari: bool
-) -> list[str]:
-    """For each row, its cell: the id, and the frame too if there are several."""
-    count = len(columns[0])
-    named = [header.index(name) for name in (("index",) if napari else _IDS) if name in header]
-    keys = [i for i in named if len(set(columns[i])) <= count / 2][:1]
-    frames = [
-        i
-        for i, name in enumerate(header)
-        if name in _FRAMES and 1 < len(set(columns[i])) <= count / 3
-    ]
-    if not keys and not frames:
-        keys = [
-            i for i, c in enumerate(columns) if i not in taken and len(set(c)) > 1 and _in_blocks(c)
-        ]
-        if len(keys) > 1:
-            names = " and ".join(repr(header[i]) for i in keys)
-            raise InputError(
-                f"the table is ambiguous: {names} could both tell cells apart; name one cell_id"
-            )
-    return ["/".join(columns[i][k] for i in keys + frames) or "1" for k in range(count)]
-
-
-def _one_cell_a_line(body: list[Row], separator: str) -> Contents:
-    if len(body) >= 12 and len({len(row.fields) for row in body}) == 1 and len(body[0].fields) < 16:
-        _unnamed_columns(body)  # a table of several columns, not Cellpose's: this says so
-    contents = Contents()
-    values = _numbers([(row.line, field) for row in body for field in row.fields], separator)
-    lines = np.split(values, np.cumsum([len(row.fields) for row in body])[:-1])
-    for number, (row, line) in enumerate(zip(body, lines, strict=True), 1):
-        contents.add(str(number), partial(_shape, line, [(row.line, f) for f in row.fields], ""))
-    return contents
-
-
-def _shape(values: Array, fields: list[tuple[int, str]], kind: str) -> Shape:
-    if np.isnan(values).any():
-        line, field = fields[np.isnan(values).argmax()]
-        fault = f"{field!r:.40} is not a finite number" if field else "a coordinate is missing"
-        raise InputError(f"line {line}: {fault}")
-    if values.size % 2:
-        raise InputError(f"line {fields[-1][0]} has an odd count of numbers; is it truncated?")
-    points = values.reshape(-1, 2)
-    if kind == "ellipse" and len(points) == 4:  # napari gives the corners of its box
-        a, b = np.diff(points[:3], axis=0) @ [1, 1j] / 2
-        return Shape(Ellipse(abs(a), abs(b), tuple(points.mean(axis=0)), np.angle(a)))
-    lengths = np.hypot(*np.diff(points, axis=0).T)
-    gap = np.hypot(*(points[0] - points[-1]))
-    if not kind and len(points) > 5 and gap > max(0.25 * lengths.sum(), 3 * lengths.max()):
-        raise InputError(
-            f"this is an open line: its ends are {gap:.4g} apart. If a straight side is meant to "
-            "close it, repeat the first point at the end"
-        )
-    return Shape(points)
+def _field(body: Rows, row: int, k: int) -> tuple[int, str]:
+    return body.lines[row], body.row(row).fields[k]

@@ -12,6 +12,11 @@ MAX_POINTS = 1_000_000
 LARGEST_TWIST = 0.1  # share of the area in loops that run backwards; more is a figure of eight
 SMALLEST_LOBE = 0.001  # share of the area; a smaller lobe or bay at a pinch is not worth keeping
 
+SEVERAL_LOOPS = (
+    "the points trace several loops. Give each outline its own id, or in a table a blank line "
+    "after it; columns= names the columns that tell outlines apart"
+)
+
 
 def as_ring(points: ArrayLike) -> Array:
     """The points as an array of shape (n, 2), without repeats in a row or of the first."""
@@ -46,6 +51,8 @@ def repaired(ring: Array) -> tuple[Array, float]:
     if shapely.is_simple(shapely.linearrings(ring)):
         area = signed_area(ring)
         return (ring if area > 0 else np.roll(ring[::-1], 1, axis=0)), abs(area)
+    if jumps_between_loops(ring):
+        raise InputError(SEVERAL_LOOPS)
 
     # Snapping makes a stretch that was traced out and back one line, at any angle.
     lines = shapely.union_all(
@@ -64,12 +71,32 @@ def repaired(ring: Array) -> tuple[Array, float]:
             f"the outline crosses itself like a figure of eight, with a loop around {place(loop)}; "
             "trace it again, or put its points in order"
         )
+    if areas[winding > 1].sum() > LARGEST_TWIST * enclosed:
+        raise InputError(SEVERAL_LOOPS)
     width = min(np.quantile(np.abs(steps(ring)), 0.25) / 2, np.sqrt(enclosed) / 50)
     body = _joined(shapely.union_all(faces[winding > 0]), lines, width)
     mended = as_ring(
         shapely.get_coordinates(shapely.orient_polygons(_opened(body, width)).exterior)
     )
     return np.roll(mended, -np.hypot(*(mended - ring[0]).T).argmin(), axis=0), float(enclosed)
+
+
+def jumps_between_loops(ring: Array) -> bool:
+    """Whether the ring begins with one loop and ends with another, and jumps between them."""
+    usual = np.median(np.abs(steps(ring)))
+
+    def first_loop(points: Array) -> int:
+        """How many points come back to the start and then leap away; all, if none do."""
+        z = (points - points[0]) @ [1, 1j]
+        gap, onwards = np.abs(z[:-1]), np.abs(np.diff(z))
+        walked = np.cumsum(onwards) - onwards
+        area = np.abs(np.cumsum((np.roll(z, 1).conj() * z).imag))[:-1] / 2
+        leap = np.minimum(onwards, abs(z[-1]))  # away from the loop, and round to its start
+        closes = (gap < leap / 2) & (gap <= 0.36 * walked) & (leap > 1.5 * usual)
+        found = np.flatnonzero(closes & (area > walked**2 / 200))
+        return found[0] + 1 if len(found) else len(points)
+
+    return first_loop(ring) + first_loop(ring[::-1]) <= len(ring)
 
 
 def _winding(ring: Array, point: Array) -> int:

@@ -5,7 +5,7 @@ import tifffile
 from PIL import Image
 
 from fempol import FempolWarning, InputError, read_cell, read_cells
-from fempol.readers import images
+from fempol.readers import raster
 
 Y, X = np.mgrid[:120, :160]
 
@@ -146,7 +146,7 @@ def test_what_is_no_mask(saved, name, pixels, cause):
 def test_truncated_and_oversized_images(saved, name, monkeypatch):
     path = saved(CLASSES, name)
     with monkeypatch.context() as patch, pytest.raises(InputError, match="19,200 pixels"):
-        patch.setattr(images, "MAX_PIXELS", 10_000)
+        patch.setattr(raster, "MAX_PIXELS", 10_000)
         read_cell(path)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(InputError, match=f"{name}.*truncated"):

@@ -6,7 +6,7 @@ import pytest
 from roifile import ROI_TYPE, ImagejRoi
 
 from fempol import FempolWarning, InputError, read_cell, read_cells
-from fempol.readers import imagej
+from fempol.readers import archives
 
 TRIANGLE = [[10, 10], [50, 10], [10, 40]]
 
@@ -57,7 +57,7 @@ def test_bad_files(tmp_path, name, content, cause):
 def test_a_zip_is_not_unpacked_past_the_limit(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.roi", bytes(3_000_000))
-    monkeypatch.setattr(imagej, "MAX_TEXT", 2_000_000)
+    monkeypatch.setattr(archives, "MAX_TEXT", 2_000_000)
     with pytest.raises(InputError, match="unpacks to 3 MB, and the limit is 2 MB"):
         read_cells(tmp_path / "a.zip")
 
@@ -83,3 +83,49 @@ def test_qupath_cells(tmp_path):
     with pytest.warns(FempolWarning, match="4: a point"):
         areas = {label: cell.area for label, cell in read_cells(path).items()}
     assert areas == pytest.approx({"u1": 91, "é": 84, "é-2": 81})
+
+
+def feature(x, y, side, kind=None, **properties):
+    ring = [[x, y], [x + side, y], [x + side, y + side], [x, y + side]]
+    geometry = {"type": "Polygon", "coordinates": [ring]}
+    return {"geometry": geometry, "properties": properties | ({"objectType": kind} if kind else {})}
+
+
+@pytest.mark.parametrize(
+    ("features", "kept"),
+    [
+        ([feature(0, 0, 20, "annotation"), feature(2, 2, 15, "cell")], ["2"]),
+        ([feature(0, 0, 20, "annotation", childObjects=[feature(2, 2, 5, "detection")])], ["2"]),
+        (
+            [feature(0, 0, 50, "annotation"), *(feature(k, k, 5, "annotation") for k in (1, 9))],
+            ["2", "3"],
+        ),
+        ([feature(0, 0, 50), *(feature(k, k, 5) for k in (1, 9, 20))], ["2", "3", "4"]),
+    ],
+)
+def test_a_region_around_cells_is_no_cell(tmp_path, features, kept):
+    (path := tmp_path / "a.geojson").write_text(json.dumps(features))
+    with pytest.warns(FempolWarning, match="1: a region around"):
+        assert list(read_cells(path)) == kept
+
+
+def test_annotations_beside_cells_and_a_growing_cell_are_kept(tmp_path):
+    features = [feature(0, 0, side) for side in (4, 5, 6, 7, 30)]
+    features += [feature(50, 0, 9, "annotation"), feature(70, 0, 9, "cell")]
+    (path := tmp_path / "a.geojsonl").write_text("\n".join(map(json.dumps, features)))
+    assert len(read_cells(path)) == 7
+
+
+def test_rois_and_masks_are_paired_on_the_same_pixels(tmp_path):
+    def written(*box):
+        (tmp_path / "a.geojson").write_text(json.dumps(feature(*box)))
+        return tmp_path / "a.geojson"
+
+    def margins(cell):
+        outer, inner = cell.membrane.points, cell.nucleus.points
+        return [*(inner.min(axis=0) - outer.min(axis=0)), *(outer.max(axis=0) - inner.max(axis=0))]
+
+    cell, nucleus = np.zeros((2, 60, 60), "u1")
+    cell[10:50, 10:50], nucleus[20:40, 20:40] = 1, 1
+    assert margins(read_cell(cell, nucleus=written(20, 20, 20), smoothing=0)) == [10] * 4
+    assert margins(read_cell(written(10, 10, 40), nucleus=nucleus, smoothing=0)) == [10] * 4

@@ -1,0 +1,45 @@
+"""NumPy's arrays, in memory or in .npy files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..fields import Array
+from .images import raster_of
+from .masks import read_mask
+from .options import OF_IMAGES, Options
+from .rows import as_text
+from .shapes import Contents
+from .source import head_of, parsing
+from .tables import WIDE, read_table
+
+
+def is_npy(path: Path) -> bool:
+    return head_of(path, 6) == np.lib.format.MAGIC_PREFIX
+
+
+def load_npy(path: Path) -> Array:
+    if b"'|O'" in head_of(path):
+        raise InputError(
+            "this .npy file holds a Python pickle, as Cellpose's _seg.npy does, which could run "
+            "code and is never read; save the mask as PNG, TIFF or a plain array"
+        )
+    with parsing("a .npy file"):  # mapping fails, and allocates nothing, if the header lies
+        return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
+
+
+def read_array(array: Array, options: Options) -> Contents:
+    """A mask, unless the array is so narrow that it can only be a table of coordinates."""
+    if np.ma.isMaskedArray(array):
+        array = np.ma.filled(array, 0)
+    if array.dtype.names and array.ndim == 1:
+        return read_table(as_text([array.dtype.names, *array.tolist()]), options)
+    if array.dtype.kind not in "biuf" or array.ndim < 2 or not array.size:
+        raise InputError(
+            f"an array of {array.dtype} with the shape {array.shape} is no mask or table of points"
+        )
+    if array.ndim == 2 and (min(array.shape) < WIDE or (options.columns and not options.inherited)):
+        return read_table(as_text(array.tolist()), options)
+    options.allow("a mask", *OF_IMAGES)
+    return read_mask(raster_of(array), options)

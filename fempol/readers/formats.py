@@ -1,0 +1,163 @@
+"""Which reader a file of cells goes to. Its content decides, and failing that its name."""
+
+import os
+import re
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, listed
+from ..fields import Array
+from .archives import extracted, is_zip, name_of, opened_zip, unpacked
+from .arrays import is_npy, load_npy, read_array
+from .geojson import read_geojson
+from .imagej import read_overlay, read_roi, read_roi_set
+from .images import decode_image, is_image
+from .masks import is_mask, read_mask
+from .mesh_formats import is_mesh_file
+from .options import OF_IMAGES, Options
+from .shapes import Contents
+from .source import encoding_notes, head_of, naming, read_text
+from .tables import read_table
+from .tiff import overlay_of
+from .unread import refuse_unread
+from .workbooks import is_workbook, sheets
+
+Source = str | os.PathLike[str] | Array
+"""A file, or a mask as an array."""
+
+_JSON = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
+
+
+def name_of_source(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if hasattr(source, "__array__"):
+        return "the array"
+    raise InputError(f"expected the path of a file, or an array, not {type(source).__name__}")
+
+
+def read_contents(source: Source, options: Options) -> Contents:
+    with naming(name_of_source(source)):
+        if isinstance(source, str | os.PathLike):
+            with unpacked(Path(source)) as plain:
+                contents = _file(plain, options)
+        else:
+            contents = read_array(np.asanyarray(source), options)
+        if not contents.shapes:
+            found = "; ".join(others(contents))
+            raise InputError(f"it holds no cell, only {found}" if found else "it holds no cell")
+    return contents
+
+
+def others(contents: Contents) -> list[str]:
+    """What was passed over, kind by kind."""
+    kinds: dict[str, list[str]] = {}
+    for label, kind in contents.passed_over.items():
+        kinds.setdefault(kind, []).append(label)
+    return [
+        f"{listed(labels, 5)}: {'each ' * (len(labels) > 1)}{kind}"
+        for kind, labels in kinds.items()
+    ]
+
+
+def _file(path: Path, options: Options) -> Contents:
+    if is_image(path):
+        return _image(path, options)
+    if is_npy(path):
+        return read_array(load_npy(path), options)
+    if is_workbook(path):
+        return _parts({k: partial(read_table, text, options) for k, text in sheets(path).items()})
+    _refuse_others(path)
+    suffix = path.suffix.lower()
+    if suffix in (".png", ".tif", ".tiff"):
+        raise InputError("this is not a PNG or TIFF image, or it is truncated or damaged")
+    if head_of(path, 4) == b"Iout" or suffix == ".roi":
+        options.allow("a ROI")
+        return read_roi(path)
+    if is_zip(path) or suffix in (".zip", ".xlsx"):
+        return _zip(path, options)
+    return _text(path, options)
+
+
+def _refuse_others(path: Path) -> None:
+    if is_mesh_file(path):
+        raise InputError("this is a mesh, not an outline; read it with read_mesh")
+    refuse_unread(path)
+
+
+def _text(path: Path, options: Options) -> Contents:
+    text = read_text(path)
+    if path.suffix.lower() in _JSON or re.match(r'[\s\x1e\[]*\{\s*"', text):
+        options.allow("GeoJSON")
+        contents = read_geojson(text)
+    else:
+        contents = read_table(text, options)
+    contents.notes += encoding_notes(path, contents.shapes)
+    return contents
+
+
+def _image(path: Path, options: Options) -> Contents:
+    """Its pixels if they are a mask, and otherwise the ROIs that ImageJ saved with it."""
+    options.allow("an image", *OF_IMAGES)
+    overlay = read_overlay(overlay_of(path))
+    if options.values == "overlay":
+        if not (overlay.shapes or overlay.passed_over):
+            raise InputError("the image has no overlay of ROIs")
+        return overlay
+    raster = decode_image(path)
+    overlay.calibration = raster.calibration
+    if overlay.shapes and options == Options(inherited=options.inherited) and not is_mask(raster):
+        return overlay
+    contents = read_mask(raster, options)
+    if overlay.shapes:
+        contents.notes.append('its overlay of ROIs is passed over; values="overlay" reads that')
+    return contents
+
+
+def _zip(path: Path, options: Options) -> Contents:
+    with opened_zip(path) as (archive, members):
+        names = [name_of(member) for member in members]
+        if any(name.suffix.lower() == ".roi" for name in names):
+            options.allow("a set of ROIs")
+            return read_roi_set(archive, members)
+        stems = [str(name.with_suffix("")) for name in names]
+        for choice in ([name.stem for name in names], stems, map(str, names)):
+            if len(parts := dict(zip(choice, members, strict=True))) == len(members):
+                break
+        return _parts({k: partial(_member, archive, each, options) for k, each in parts.items()})
+
+
+def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, options: Options) -> Contents:
+    with extracted(archive, member) as path:
+        if is_image(path) or is_npy(path) or is_zip(path):
+            raise InputError("among several files only text is read; unpack the zip first")
+        _refuse_others(path)
+        return _text(path, options)
+
+
+def _parts(readers: dict[str, Callable[[], Contents]]) -> Contents:
+    """The sheets of a workbook or the files of a zip. If several hold cells, they label them."""
+    parts, faults = {}, {}
+    for name, read in readers.items():
+        try:
+            parts[name] = read()
+        except InputError as error:
+            faults[name] = error
+    if len(readers) == 1 and faults:
+        raise next(iter(faults.values()))
+    contents = Contents()
+    for name, part in parts.items():
+        alone = [*part.shapes, *part.passed_over] == ["1"]
+        label = partial(_label, name, alone) if len(parts) > 1 else str
+        contents.include(part, label, {"part": name} if part.nuclei else {})
+    for name, fault in faults.items():
+        contents.add(name, f"not read ({fault})")
+    return contents
+
+
+def _label(part: str, alone: bool, label: str) -> str:
+    return part if alone else f"{part}/{label}"
