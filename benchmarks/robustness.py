@@ -33,7 +33,7 @@ def write(folder, mass, start):
     start.wait()
     try:
         return np.array(fempol.simulate(mesh, fempol.Model(), mass=mass, t_end=1, output=folder).mu)
-    except fempol.InputError as error:
+    except (fempol.InputError, fempol.SolverError) as error:
         return str(error)
 
 

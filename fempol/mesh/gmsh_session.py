@@ -60,6 +60,8 @@ def triangulate(loops: list[Array], size: float, grading: float) -> tuple[Array,
         except MemoryError:
             raise
         except Exception as error:  # Gmsh raises nothing more specific
+            if not str(error):  # it has words for its own failures, but none for C++'s bad_alloc
+                raise MemoryError("Gmsh could not mesh the cell") from error
             raise SolverError(
                 f"Gmsh could not mesh the cell ({error}); try another size"
             ) from error

@@ -23,7 +23,8 @@ from .jobs import COLUMNS, Job, Row, forget_meshes, jobs_of, work
 
 FORMAT = 1
 # Release 0.1.0 stored these faults of the machine as the failures of cases.
-_SPOILED = re.compile(r"another process is writing|MemoryError|GB of memory|\[Errno \d+\]")
+# Gmsh gives no reason when it runs out of memory.
+_SPOILED = re.compile(r"another process is writing|MemoryError|GB of memory|mesh the cell \(\)")
 
 
 def sweep(

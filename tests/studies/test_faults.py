@@ -73,15 +73,20 @@ def test_a_locked_case_is_tried_again_and_a_locked_sweep_refused(tmp_path):
     assert sweep(CASE, tmp_path) == rows
 
 
-@pytest.mark.parametrize("want", ["memory", "memory for frames", "disk"])
+@pytest.mark.parametrize("want", ["memory", "memory for frames", "memory for Gmsh", "disk"])
 def test_a_want_of_the_machines_is_not_stored(tmp_path, monkeypatch, want):
     def full(*_, **__):
         raise OSError(28, "No space left on device")
+
+    def wordless(*_):  # as Gmsh fails under a limit on memory
+        raise Exception("")
 
     case = CASE | {"sweep": CASE["sweep"] | {"keep_runs": want == "disk"}}
     with monkeypatch.context() as patch:
         if want == "memory":
             patch.setattr(Formula, "__call__", lambda *_: np.empty(2**58))
+        elif want == "memory for Gmsh":
+            patch.setattr("gmsh.model.mesh.generate", wordless)
         elif want == "disk":
             patch.setattr(np, "savez", full)
         else:
@@ -98,6 +103,7 @@ def test_a_want_of_the_machines_is_not_stored(tmp_path, monkeypatch, want):
     [
         ("another process is writing to /study/runs/c2b2323462249c44", "finished"),
         ("rho0(x, y) failed on arrays of coordinates (MemoryError: Unable to allocate", "finished"),
+        ("Gmsh could not mesh the cell (); try another size", "finished"),
         ("mass must be positive, not -1", "failed"),
     ],
 )
