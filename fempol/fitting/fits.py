@@ -1,0 +1,215 @@
+"""Fitting the model to kymographs."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, SolverError, positive, whole
+from ..estimate import Estimate
+from ..fields import Array, Field
+from ..mesh import Mesh
+from ..model import Model
+from ..progress import progress_bar
+from ..shapes import Cell
+from ..shapes.cell import radius_of
+from ..threads import one_blas_thread
+from .experiment import Experiment
+from .identifiability import DETERMINED, Uncertainty, Verdict
+from .kymograph import Kymograph
+from .least_squares import LeastSquares, Minimum
+from .noise import rms
+from .result import POOR, CellFit, Fit
+from .unknowns import Parameters
+
+MESH_ERROR = 0.15  # of the noise, or of a misfit if that is larger
+MESH_SHIFT = 0.4  # of a standard error: how far a finer mesh may move a parameter
+NEGLIGIBLE_SHIFT = 1e-3  # relative
+NEGLIGIBLE_MISFIT = 0.005  # of the brightness
+SETTLED = 1.0  # the most that the cost may still fall, which is one standard error's worth
+ROUNDS = 4  # of measuring the noise, choosing meshes and descending
+
+
+@one_blas_thread()
+def fit(
+    cell_or_mesh: Cell | Mesh | Sequence[Cell | Mesh],
+    model: Model,
+    data: Kymograph | Sequence[Kymograph],
+    *,
+    free: Iterable[str],
+    mass: float | Sequence[float],
+    rho0: Field | Sequence[Field | None] | None = None,
+    mu0: Field | Sequence[Field] = 0,
+    starts: int = 3,
+    progress: bool | None = None,
+) -> Fit:
+    """Finds the parameters at which μ, times an unknown brightness, is closest to a kymograph.
+
+    Args:
+        cell_or_mesh: The cell, or a list of cells that share their parameters. A mesh is the
+            coarsest that is used, so a cell is usually quicker.
+        model: The first guess of the free parameters, and the values of the others.
+        data: The kymograph, or a list with one for each cell.
+        free: What to fit: names of the model's numbers, or "mass".
+        mass: The total mass, or its first guess. With a list, each cell has its own.
+        rho0: ρ at t = 0, as for `simulate`; for several cells, one for all or a list. By default
+            the run starts from the first frame, and what that does not show is fitted too.
+        mu0: μ at t = 0, if `rho0` is given.
+        starts: From how many points to descend: the guess, and others within a factor of four.
+        progress: Whether to show a bar. By default long fits do, in a terminal or notebook.
+
+    Raises:
+        InputError: If an argument cannot be used, or the data do not belong to the cell.
+        SolverError: If the model can be solved neither at the guess nor around it.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
+    starts, several = whole("starts", starts, 1), isinstance(data, list | tuple)
+    if not (kymographs := list(data) if isinstance(data, list | tuple) else [data]):
+        raise InputError("data must hold at least one Kymograph")
+    count = len(kymographs)
+    masses = [positive("mass", each) for each in _for_each("mass", mass, count)]
+    parameters = Parameters(free, model, masses, own=count > 1 and _is_list(mass))
+    cells = _for_each("cell_or_mesh", cell_or_mesh, count)
+    rhos = _for_each("rho0", rho0, count) if several and not _is_nodal(rho0) else [rho0] * count
+    mus = _for_each("mu0", mu0, count) if several and not _is_nodal(mu0) else [mu0] * count
+
+    experiments = []
+    for k, arguments in enumerate(zip(cells, kymographs, masses, rhos, mus, strict=True)):
+        try:
+            experiments.append(_experiment(model, parameters.effective, *arguments))
+        except InputError as error:
+            raise InputError(f"cell {k}: {error}" if count > 1 else str(error)) from error.__cause__
+
+    with progress_bar(progress, 2 * starts, "fitting") as bar:
+        # A stage takes an unknown number of runs, so each moves the bar by a share of what is left.
+        goals = [*range(1, starts + 1), 2 * starts]
+        problem = LeastSquares(parameters, experiments, lambda: bar.update((goals[0] - bar.n) / 30))
+        rough = problem.search(starts, lambda: bar.update(goals.pop(0) - bar.n))
+        del goals[:-1]
+        best, uncertainty = _polished(problem, rough)
+        return _judged(problem, best, uncertainty)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
+
+
+def _is_nodal(field: Any) -> bool:
+    return isinstance(field, np.ndarray)
+
+
+def _for_each(name: str, value: Any, count: int) -> list[Any]:
+    if not _is_list(value):
+        return [value] * count
+    if len(value) != count:
+        raise InputError(
+            f"{name} has {len(value)} entries, but data has {count} kymograph{'s' * (count > 1)}"
+        )
+    return list(value)
+
+
+def _experiment(
+    model: Model, names: list[str], cell: Any, data: Any, mass: float, rho0: Any, mu0: Any
+) -> Experiment:
+    if not isinstance(data, Kymograph):
+        raise InputError(f"data must be a Kymograph(t, points, values), not {type(data).__name__}")
+    if not isinstance(cell, Cell | Mesh):
+        raise InputError(f"cell_or_mesh must be a Cell or a Mesh, not {type(cell).__name__}")
+    if rho0 is None and (callable(mu0) or np.any(mu0)):
+        raise InputError("mu0 needs rho0; without rho0, the run starts from the first frame")
+    if isinstance(cell, Cell) and (_is_list(rho0) or _is_list(mu0)):
+        raise InputError("rho0 and mu0 must be numbers or functions; values at nodes need a Mesh")
+    mesh = cell.mesh(radius_of(cell) / 4) if isinstance(cell, Cell) else cell
+    return Experiment(mesh, model, data, mass, names, None if rho0 is None else (rho0, mu0))
+
+
+def _polished(problem: LeastSquares, rough: list[Minimum]) -> tuple[Minimum, Uncertainty]:
+    """Descends with the noise that the residuals show, on meshes that are fine enough for it."""
+    x, strictness, last = rough[0].x, 1.0, None
+    for each, trial in problem.trials(x):
+        each.measure_noise(trial)
+    for _ in range(ROUNDS):
+        for each, trial in problem.trials(x):
+            each.resolve(trial, _mesh_tolerance(each) / strictness)
+        levels = [(each.accurate, each.cheap) for each in problem.experiments]
+        best = problem.descend(x)
+        x, changes = best.x, []
+        for each, trial in problem.trials(x):
+            before = each.noise.weights
+            each.measure_noise(trial)
+            changes.append((each.noise.weights / before)[np.isfinite(each.data.values)])
+        rows = np.concatenate([*changes, np.ones(len(x))])[:, None]
+        best = replace(best, jacobian=rows * best.jacobian)
+        uncertainty = Uncertainty(problem, best, rough)
+
+        resolved = _is_resolved(problem, best, uncertainty)
+        weighed = rms(np.log(rows)) < 0.2 or any(map(_is_poor, problem.experiments))
+        if weighed and (levels == last or (resolved and best.remaining < SETTLED)):
+            break
+        strictness, last = strictness * (1 if resolved else 3), levels
+    return best, uncertainty
+
+
+def _mesh_tolerance(each: Experiment) -> float:
+    return MESH_ERROR * max(each.noise.level, each.noise.misfit)
+
+
+def _is_poor(each: Experiment) -> bool:
+    return each.noise.misfit > NEGLIGIBLE_MISFIT
+
+
+def _shifts(problem: LeastSquares, best: Minimum) -> Array:
+    """How far the next finer meshes would move the logarithms."""
+    with suppress(SolverError):
+        change = problem.residuals(best.x, "finer") - problem.residuals(best.x)
+        return best.step_for(change)[: problem.count]
+    return np.full(problem.count, np.nan)
+
+
+def _is_resolved(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> bool:
+    """Whether the mesh's error is small beside the noise, and beside each standard error."""
+    trials = problem.trials(best.x)
+    if any(each.mesh_error(trial) > _mesh_tolerance(each) for each, trial in trials):
+        return False
+    if any(map(_is_poor, problem.experiments)):
+        return True
+    shifts = _shifts(problem, best)
+    return all(
+        abs(weights @ shifts) <= max(MESH_SHIFT * error, NEGLIGIBLE_SHIFT)
+        for _, weights in problem.parameters.quantities.values()
+        if (error := uncertainty.error(weights)) <= DETERMINED
+    )
+
+
+def _judged(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> Fit:
+    parameters, logarithms, cells = problem.parameters, best.x[: problem.count], []
+    for (each, trial), mass in zip(
+        problem.trials(best.x), parameters.masses(logarithms), strict=True
+    ):
+        fitted = Kymograph(each.data.t, each.data.points, each.fitted(trial, each.accurate))
+        brightness = each.brightness(each.density(trial, each.accurate)) / mass
+        facts = each.noise, each.mesh_error(trial), _is_poor(each)
+        cells.append(CellFit(each.data, fitted, each.distances, mass, brightness, *facts))
+    resolved, settled = _is_resolved(problem, best, uncertainty), best.remaining < SETTLED
+    shifts, doubts, estimates = np.nan_to_num(_shifts(problem, best)), {}, {}
+
+    objection = None
+    if all(each.is_flat for each in problem.experiments):
+        objection = "the kymograph is flat, to within its noise"
+    elif any(cell.poor for cell in cells):
+        objection = POOR
+    for name, (guess, weights) in parameters.quantities.items():
+        verdict = Verdict(math.inf, objection)
+        if objection is None:
+            verdict = uncertainty.verdict(weights, parameters.names)
+        value = guess * math.exp(weights @ logarithms)
+        error = math.hypot(verdict.error, weights @ shifts)
+        error = value * error if math.isfinite(error) else error
+        estimates[name], doubts[name] = Estimate(value, error, resolved and settled), verdict.doubt
+    combinations = {name: estimates.pop(name) for name in parameters.products}
+    model = parameters.model(logarithms)
+    return Fit(model, estimates, combinations, doubts, cells, resolved=resolved, settled=settled)

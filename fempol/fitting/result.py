@@ -1,0 +1,198 @@
+"""The outcome of a fit."""
+
+import json
+import math
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import writing
+from ..estimate import Estimate, with_bar
+from ..fields import Array
+from ..model import Model
+from ..plots.fit import Panels, data_model_residuals
+from ..version import __version__
+from .kymograph import Kymograph
+from .noise import Noise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+POOR = "the model does not fit"
+
+
+@dataclass(frozen=True, eq=False)
+class CellFit:
+    """What a fit found for one cell."""
+
+    data: Kymograph
+    fitted: Kymograph
+    distances: Array | None  # of the points along the membrane, if that is a curve
+    mass: float
+    brightness: float
+    noise: Noise
+    mesh_error: float  # as a share of the brightness
+    poor: bool
+
+
+class Fit:
+    """The fitted parameters, and how far to trust them.
+
+    `print(fit)` gives the verdicts, and `fit.plot()` the picture. What belongs to a cell comes as
+    a list, with an entry for each cell.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        values: dict[str, Estimate],
+        combinations: dict[str, Estimate],
+        doubts: dict[str, str | None],
+        cells: list[CellFit],
+        *,
+        resolved: bool,
+        settled: bool,
+    ) -> None:
+        self._model, self._values, self._combinations = model, values, combinations
+        self._doubts, self._cells, self._resolved, self._settled = doubts, cells, resolved, settled
+
+    @property
+    def values(self) -> dict[str, Estimate]:
+        """Each free parameter, with its standard error; that is infinite where there is none."""
+        return dict(self._values)
+
+    @property
+    def identifiable(self) -> dict[str, bool]:
+        """Whether the data determine each free parameter. A poor fit determines none."""
+        return {name: self._doubts[name] is None for name in self._values}
+
+    @property
+    def combinations(self) -> dict[str, Estimate]:
+        """The product "chi * signal * mass", if a factor is free: data show only the product."""
+        return dict(self._combinations)
+
+    @property
+    def model(self) -> Model:
+        """The model with the fitted values."""
+        return self._model
+
+    @property
+    def adequate(self) -> bool:
+        """Whether the model fits: the residuals show no pattern beyond the noise."""
+        return not any(cell.poor for cell in self._cells)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search ended at a minimum, with a mesh error small beside the noise."""
+        return self._resolved and self._settled
+
+    @property
+    def masses(self) -> list[float]:
+        """Each cell's mass, whether it was fitted or given."""
+        return [cell.mass for cell in self._cells]
+
+    @property
+    def brightness(self) -> list[float]:
+        """For each cell, the brightness of μ = 1 at that mass."""
+        return [cell.brightness for cell in self._cells]
+
+    @property
+    def fitted(self) -> list[Kymograph]:
+        """For each cell, the model's brightness at the data's times and points."""
+        return [cell.fitted for cell in self._cells]
+
+    def __repr__(self) -> str:
+        lines = [self._headline(), *map(self._line, self._values)]
+        if self._combinations and self.adequate:
+            lines.append("With an unknown brightness, the data show only the product of these:")
+            lines += map(self._line, self._combinations)
+        for k, cell in enumerate(self._cells):
+            line = f"In cell {k} the" if len(self._cells) > 1 else "The"
+            line += f" noise is {_percent(cell.noise.level)} of the brightness, "
+            if cell.noise.misfit:
+                line += f"the pattern in the residuals {_percent(cell.noise.misfit)}, "
+            lines.append(line + f"and the mesh's error {_percent(cell.mesh_error)}.")
+        if not self._resolved:
+            lines.append(
+                "The mesh's error is not small beside the noise, so the result depends on the "
+                "mesh. Leave out the frames with the sharpest cap, add membrane_diffusion, or give "
+                "a mesh that is finer at the cap."
+            )
+        if not self._settled:
+            lines.append("The search ended short of a minimum; try again from these values.")
+        return "\n".join(lines)
+
+    def _headline(self) -> str:
+        if not self.adequate:
+            return (
+                "A poor fit: the residuals have a pattern that noise does not explain. These "
+                "values come closest, but they are no measurements, and have no errors."
+            )
+        if any(cell.noise.misfit for cell in self._cells):
+            return "The model fits, but for a faint pattern, for which the errors are widened."
+        return "The model fits: the residuals look like noise."
+
+    def _line(self, name: str) -> str:
+        value, doubt = (self._values | self._combinations)[name], self._doubts[name]
+        text = with_bar(value, value.error) if math.isfinite(value.error) else f"{value:.3g}"
+        if not self.adequate and doubt == POOR:
+            return f"  {name} = {text}"
+        verdict = "determined" if doubt is None else f"not determined (unidentifiable): {doubt}"
+        return f"  {name} = {text}, {verdict}"
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """Draws each cell's data, model and residuals side by side; saves to `path` if given."""
+        rows = [
+            Panels(c.data.t, c.distances, c.data.values, c.fitted.values, c.noise.deviations)
+            for c in self._cells
+        ]
+        title = "The model fits" if self.adequate else "A poor fit"
+        return data_model_residuals(rows, title + " (not converged)" * (not self.converged), path)
+
+    def write(self, path: str | Path) -> None:
+        """Writes the results as JSON, with null for an error that there is not."""
+        model = {field.name: getattr(self.model, field.name) for field in fields(self.model)}
+        if callable(model["signal"]):
+            model["signal"] = getattr(model["signal"], "text", None)  # which a formula has
+        results = {
+            "fempol": __version__,
+            "adequate": self.adequate,
+            "converged": self.converged,
+            "values": self._entries(self._values),
+            "combinations": self._entries(self._combinations),
+            "model": model,
+            "cells": [
+                {
+                    "mass": cell.mass,
+                    "brightness": cell.brightness,
+                    "adequate": not cell.poor,
+                    "noise": cell.noise.level,
+                    "misfit": cell.noise.misfit,
+                    "mesh_error": _or_null(cell.mesh_error),
+                }
+                for cell in self._cells
+            ],
+            "summary": repr(self),
+        }
+        with writing(path):
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            Path(path).write_text(json.dumps(results, indent=2, allow_nan=False) + "\n", "utf-8")
+
+    def _entries(self, estimates: dict[str, Estimate]) -> dict[str, Any]:
+        return {
+            name: {
+                "value": float(value),
+                "error": _or_null(value.error),
+                "identifiable": self._doubts[name] is None,
+                "reason": self._doubts[name],
+            }
+            for name, value in estimates.items()
+        }
+
+
+def _or_null(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%" if math.isfinite(share) else "unknown"

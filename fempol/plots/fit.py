@@ -1,0 +1,88 @@
+"""Pictures of measured kymographs, and of a fit to them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..fields import Array
+from .canvas import finish, new_figure
+from .cell import MEMBRANE_COLOURS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MISSING = "0.6"  # the grey of a missing value
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """One cell's kymographs, by time and point."""
+
+    t: Array
+    distances: Array | None  # of the points along the membrane; without, they are only numbered
+    data: Array
+    fitted: Array
+    noise: Array
+
+
+def data_model_residuals(rows: list[Panels], title: str, path: str | Path | None) -> "Figure":
+    """A row for each cell. Data and model share their colours."""
+    figure = new_figure((13, 0.4 + 3.4 * len(rows)), path)
+    grid = figure.subplots(len(rows), 3, sharex="row", sharey="row", squeeze=False)
+    for k, (row, (left, middle, right)) in enumerate(zip(rows, grid, strict=True)):
+        place, top = (row.t, row.distances), np.nanquantile([row.data, row.fitted], 0.999)
+        for axes, values in ((left, row.data), (middle, row.fitted)):
+            image = _draw(axes, *place, values, MEMBRANE_COLOURS, 0, top)
+        figure.colorbar(image, ax=middle, label="brightness")
+        residuals = (row.data - row.fitted) / row.noise
+        limit = max(3, np.nanquantile(np.abs(residuals), 0.99))
+        image = _draw(right, *place, residuals, "RdBu_r", -limit, limit)
+        figure.colorbar(image, ax=right, label="(data − model) / noise")
+        left.set(title="data" + f" of cell {k}" * (len(rows) > 1), ylabel=_label(row.distances))
+        middle.set(title="model")
+        right.set(title="residuals")
+    figure.suptitle(title)
+    return finish(figure, path)
+
+
+def kymograph(t: Array, values: Array, path: str | Path | None) -> "Figure":
+    """The values alone, with the points in their own order."""
+    figure = new_figure((6, 4), path)
+    axes = figure.add_subplot(ylabel=_label(None))
+    image = _draw(axes, t, None, values, MEMBRANE_COLOURS, min(0, np.nanmin(values)), None)
+    figure.colorbar(image, ax=axes, label="brightness")
+    return finish(figure, path)
+
+
+def _label(distances: Array | None) -> str:
+    return "number of the point" if distances is None else "distance along the membrane"
+
+
+def _draw(
+    axes: Any,
+    t: Array,
+    distances: Array | None,
+    values: Array,
+    colours: str,
+    low: float,
+    high: float | None,
+) -> Any:
+    distances = np.arange(values.shape[1]) if distances is None else distances
+    order = distances.argsort(kind="stable")
+    # Each value has a pixel of its own, and stretches that were not measured stay empty between.
+    spaced = np.full((2 * len(order) - 1, len(t)), np.nan)
+    spaced[::2] = values.T[order]
+    axes.set(xlabel="time", facecolor=MISSING)
+    columns = np.r_[_edges(t, np.inf)[::2], _edges(t, np.inf)[-1]]
+    options = {"cmap": colours, "vmin": low, "vmax": high, "rasterized": True}
+    return axes.pcolormesh(columns, _edges(distances[order], 2), spaced, **options)
+
+
+def _edges(centres: Array, reach: float) -> Array:
+    """Both edges of a pixel around each centre, which reaches at most this many typical gaps."""
+    gaps = np.diff(centres)
+    typical = np.median(gaps[gaps > 0]) if gaps.any() else 1
+    halves = np.r_[typical / 2, np.minimum(gaps / 2, reach * typical), typical / 2]
+    return np.column_stack([centres - halves[:-1], centres + halves[1:]]).ravel()
