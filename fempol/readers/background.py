@@ -21,6 +21,11 @@ def background_of(image: Image, given: str | None, notes: list[str]) -> int:
     shares = dict(zip(found[order].tolist(), counts[order] / counts.sum(), strict=True))
     chief, *others = shares
     if chief == 0:
+        if others and shares[others[0]] > 0.25 and _looks_more_like_it(values, others[0], 0):
+            notes.append(
+                "0 is taken for background; if the cells are the dark parts, give "
+                f'background="{image.name(others[0])}"'
+            )
         return 0
     dark = (
         0 if (values == 0).any() else next((v for v in others if _is_dark(image, v, chief)), None)

@@ -15,22 +15,26 @@ DOUBTFUL = 0.5
 
 
 def border_class(image: Image, background: int, found: list[int], notes: list[str]) -> int | None:
-    """The value, among the few `found`, that is only a thin line along the others."""
+    """The value, among those `found`, that is only a thin line along the others."""
     values = image.values
-    for value in found:
+    # Cytoplasm is numbered before its nucleus, and a border after the inside.
+    counted = not image.coloured and max(found) <= 4
+    for value in _along_many_edges(values, background):
         line = values == value
         rest = ~line & (values != background)
         if line.sum() > 0.7 * rest.sum():
             continue
         width = line.sum() / max((ndimage.maximum_filter(rest, footprint=SIDES) & line).sum(), 1)
-        if width > THIN or np.mean(ndimage.distance_transform_edt(~rest)[line] > width + 1) > 0.05:
+        later = counted and value > min(found)
+        if width > (2 * THIN if later else THIN):
+            continue
+        if np.mean(ndimage.distance_transform_edt(~rest)[line] > width + 1) > 0.05:
             continue  # a cell of its own, or cytoplasm, which is seldom even
         wraps = ndimage.maximum_filter(values == background, 9)[line].mean() > 0.5
         if not wraps and not _separates(rest, line):
             continue
-        # Cytoplasm is numbered before its nucleus, and a border after the inside.
-        counted = not image.coloured and max(found) <= 4
-        if not wraps or width <= 1.5 or (value > min(found) if counted else width <= LINE):
+        widest = THIN if later or not wraps or len(found) > 3 else 1.5 if counted else LINE
+        if width <= widest:
             notes.append(
                 f"the value {image.name(value)} is a thin line, and is taken for the cells' "
                 "border; values= says otherwise"
@@ -41,6 +45,13 @@ def border_class(image: Image, background: int, found: list[int], notes: list[st
             f'give values="border={image.name(value)}"'
         )
     return None
+
+
+def _along_many_edges(values: Array, background: int) -> list[int]:
+    """The values that stand at a good share of all the places where two values meet."""
+    differ = values[1:] != values[:-1]
+    found, counts = np.unique(np.r_[values[1:][differ], values[:-1][differ]], return_counts=True)
+    return found[(counts >= 0.1 * counts.sum()) & (found != background)].tolist()
 
 
 def _separates(cells: Array, line: Array) -> bool:

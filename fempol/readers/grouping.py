@@ -15,9 +15,11 @@ class Group(NamedTuple):
 
 def codes(*columns: Array) -> Array:
     """A number for each row's combination of values, in the order of their first use."""
-    values = list(map("\n".join, zip(*(column.tolist() for column in columns), strict=True)))
+    fresh = np.any([changes(column) for column in columns], axis=0)
+    fresh[0] = True  # only the first row of each run needs a look
+    values = list(map("\n".join, zip(*(column[fresh].tolist() for column in columns), strict=True)))
     index = {value: k for k, value in enumerate(dict.fromkeys(values))}
-    return np.fromiter(map(index.__getitem__, values), int, len(values))
+    return np.fromiter(map(index.__getitem__, values), int, len(values))[np.cumsum(fresh) - 1]
 
 
 def changes(column: Array) -> Array:

@@ -103,6 +103,7 @@ def header_and_body(rows: Rows, wanted: Sequence[str] = ()) -> tuple[list[str] |
         for k, row in enumerate(map(rows.row, range(len(rows))))
         if (len(row.fields) == width and _starts_like_data(row))
         or (_word_count(row) <= _word_count(typical) and _is_numeric(row))
+        or len(row.fields) > 3 * _word_count(row) + row.fields.count("") + 3  # a damaged long row
     )
     return None, rows.take(np.s_[first:]).trimmed(margin=not wanted)
 

@@ -25,7 +25,9 @@ def decode_image(path: Path) -> Raster:
 def raster_of(array: Array) -> Raster:
     """An array as imread gives one: rows, columns, and then any colours or channels."""
     last = "" if array.ndim < 3 or array.shape[-1] > 4 else "C"
-    if last and array.shape[-1] >= 3 and array.dtype == np.uint8 and array.max() >= 64:
+    if last and array.shape[-1] >= 3 and array.dtype.kind == "f":
+        last = "S" if array.max() <= 1 and (array % 1).any() else last
+    elif last and array.shape[-1] >= 3 and array.dtype == np.uint8 and array.max() >= 64:
         last = "S"
     check_size(array.size // (array.shape[-1] if last else 1))
     return Raster(array, f"YX{last}".rjust(array.ndim, "Q"))

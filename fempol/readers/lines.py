@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..fields import Array
+from .planes import rim
 
 LINE = 2.5  # pixels; a ring up to this thick is a drawn line, not cytoplasm
 THIN = 3.6  # and up to this it might be one
@@ -60,16 +61,37 @@ def filled(values: Array, background: int) -> tuple[Array, Array]:
 
 
 def without_frame(values: Array) -> Array | None:
-    """The mask without a thin line that was drawn around a zero background, if it has one."""
-    colour = values[0, 0]
-    for width in range(min(5, min(values.shape) // 4)):
+    """The mask without a thin line that was drawn around the whole image, if it has one."""
+    ink = values[0, 0]
+    for width in range(min(int(LINE) + 1, min(values.shape) // 4)):
         inner = values[width : values.shape[0] - width, width : values.shape[1] - width]
-        ring = np.concatenate([inner[0], inner[-1], inner[:, 0], inner[:, -1]])
-        if not (ring == colour).all():
-            if width and colour and np.mean(ring == 0) > 0.8 and width <= LINE:
-                return np.pad(inner, width)
+        if (rim(inner) == ink).all():
+            continue
+        if not width or np.mean(rim(inner) == ink) > 0.2:
             break
+        # Zeros around a cell are its background, unless they are the ink of other lines too.
+        drawn = (inner == ink).sum() >= 50 and thickness(inner == ink) <= LINE
+        if drawn or (ink and np.mean(rim(inner) == 0) > 0.8):
+            return np.pad(inner, width, "edge")
+        break
     return None
+
+
+def parted_diagonally(values: Array, background: int) -> bool:
+    """Whether a line of single pixels runs slantwise between two areas of one value."""
+    a, b, c, d = np.s_[:-1, :-1], np.s_[1:, 1:], np.s_[:-1, 1:], np.s_[1:, :-1]
+    inside = values != background
+    corners = [
+        (p, q, inside[p] & (values[p] == values[q]) & ~inside[r] & ~inside[s])
+        for p, q, r, s in ((a, b, c, d), (c, d, a, b))
+    ]
+    if sum(where.sum() for *_, where in corners) < 4:
+        return False
+    areas = ndimage.label(inside)[0]
+    pairs = np.hstack([np.sort([areas[p][w], areas[q][w]], axis=0) for p, q, w in corners])
+    (first, second), counts = np.unique(pairs, axis=1, return_counts=True)
+    large = np.bincount(areas.ravel()) >= 50
+    return bool(((first != second) & large[first] & large[second] & (counts >= 4)).any())
 
 
 def widened(regions: Array, border: Array) -> Array:

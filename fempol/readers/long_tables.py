@@ -36,7 +36,8 @@ _NUCLEUS = {"nucleus", "nuclei", "nuclear", "nuc"}
 
 def long_table(header: list[str], body: Rows, chosen: Sequence[str] = ()) -> Contents:
     """`chosen` names the columns of x and y, and then any that tell cells apart."""
-    if (wide := body.trimmed().widths > len(header)).any():
+    wide = body.widths > len(header)
+    if wide.any() and (wide := body.trimmed().widths > len(header)).any():
         raise InputError(
             f"line {body.lines[wide.argmax()]} is ambiguous: it has more fields than the header "
             "has names. Are decimal commas used between comma separators?"
@@ -69,8 +70,8 @@ class _Table:
         """The column that says "nucleus" or one other word, if there is one, and where it does."""
         for i in self._others:
             column = self._columns[i]
-            if i not in keys and len(set(column[:: 1 + len(column) // 100])) <= 2:
-                values = set(column.tolist())
+            if i not in keys and len(set(column[:: 1 + len(column) // 100])) <= 3:
+                values = set(column.tolist()) - {""}
                 if (
                     len(values) == 2
                     and len(own := [v for v in values if words(v) in _NUCLEUS]) == 1

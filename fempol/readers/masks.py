@@ -20,7 +20,6 @@ from .soft_edges import sharpened
 from .source import naming
 
 SPECK_SHARE = 0.02  # where blobs are not labelled, this share of a typical one is no cell
-CLASSES = 3  # a mask with more values than this beside its background holds labels
 
 
 def read_mask(raster: Raster, options: Options) -> Contents:
@@ -60,8 +59,9 @@ def _cells(image: Image, options: Options, may_be_empty: bool = False) -> Conten
     notes, guess = contents.notes, options.values is None
     image, background = _cleaned(image, options, notes)
     values, border = _without_borders(image, background, options, notes)
-    # Across a line of one pixel, cells may touch at their corners.
-    regions = Regions(values, background, connectivity=2 if border is None else 1)
+    # Across a line of one pixel, cells touch at their corners.
+    parted = border is not None or lines.parted_diagonally(values, background)
+    regions = Regions(values, background, connectivity=1 if parted else 2)
     if "nucleus" in options.classes:
         nuclear = [image.value(text) for text in options.classes["nucleus"]]
         nuclei = [r for r in regions.boxes if regions.value[r] in nuclear]
@@ -145,7 +145,7 @@ def _without_borders(
     if options.values == "outlines":
         return lines.filled(values, background)
     borders = [image.value(text) for text in options.classes.get("border", [])]
-    if options.values is None:
+    if options.values in (None, "grey"):
         foreground = values != background
         if (width := lines.ring_width(foreground)) <= lines.LINE:
             notes.append(
@@ -163,7 +163,7 @@ def _without_borders(
                 "the mask has only thin lines, which enclose no cell; close them, "
                 'or give values="blobs"'
             )
-        if 1 < len(found) <= CLASSES:
+        if len(found) > 1:
             value = border_class(image, background, found.tolist(), notes)
             borders = [] if value is None else [value]
     if not borders:

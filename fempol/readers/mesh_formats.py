@@ -1,8 +1,11 @@
 """Mesh files of any dimension, as meshio has them."""
 
+import codecs
 import io
 import re
-from contextlib import redirect_stderr, suppress
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +14,7 @@ import numpy as np
 from ..errors import InputError
 from .archives import inner_name, unpacked
 from .msh import read_msh
-from .source import head_of, parsing
+from .source import head_of, parsing, read_text
 from .unread import refuse_unread
 
 _FORMATS = {  # meshio's module for each suffix
@@ -59,7 +62,7 @@ def is_mesh_file(path: Path) -> bool:
 
 def read_meshio(path: Path) -> Any:
     """The file as a `meshio.Mesh`, with all its elements and groups."""
-    with unpacked(path) as plain:
+    with unpacked(path) as bare, _unedited(bare) as plain:
         if not (name := mesh_format(plain)):
             refuse_unread(plain)
             raise InputError(
@@ -71,6 +74,19 @@ def read_meshio(path: Path) -> Any:
         _refuse_misread(plain, name)
         with parsing(f"a {plain.suffix.lower()} mesh"):
             return _complete(plain, name)
+
+
+@contextmanager
+def _unedited(path: Path) -> Iterator[Path]:
+    """A copy in plain UTF-8 if an editor has saved the file otherwise. XML needs none."""
+    head = head_of(path, 200)
+    marked = head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if b"<" in head[:6] or not (marked or re.fullmatch(rb"[\t -~]*\r[\t\r -~]*", head)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, path.name)).write_text(read_text(path), "utf-8")
+        yield copy
 
 
 def _complete(path: Path, name: str) -> Any:

@@ -4,7 +4,6 @@ meshio keeps only an entity's first group, misses a reversed curve, fails if som
 group, and keeps one of two groups that share a name. None of this needs Gmsh itself.
 """
 
-import codecs
 import re
 import struct
 import tempfile
@@ -16,7 +15,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..mesh.groups import Rows, tagged
-from .source import head_of, read_text
 
 Entity = tuple[int, int]  # its dimension and tag, as for a group
 Take = Callable[[str, int], list[Any]]  # the next numbers: "i"ntegers, "d"oubles, or a "n" count
@@ -77,10 +75,7 @@ def _parametric() -> InputError:
 
 
 def _content(path: Path) -> bytes:
-    head = head_of(path)
-    marks = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
-    edited = head.startswith(marks) or b"\0" in head[:4] or re.match(rb"\$MeshFormat\r[^\n]", head)
-    data = read_text(path).encode() if edited else path.read_bytes()
+    data = path.read_bytes()
     if data.startswith(b"$NOD"):
         raise InputError("this is Gmsh's format 1, which is not read; save it as 4.1")
     if not data.lstrip().startswith((b"$MeshFormat", b"$Comments")):

@@ -23,28 +23,31 @@ def is_value(field: str) -> bool:
     return is_number(field) or MISSING.fullmatch(field) is not None
 
 
-def _patterns(fields: Array) -> list[str]:
-    """The fields with 1 for every digit. A million numbers have only a few such patterns."""
-    text = "\n" + "\n".join(fields.tolist())
+def _patterns(text: str) -> list[str]:
+    """The lines with 1 for every digit. A million numbers have only a few such patterns."""
+    text = "\n" + text
     for start in ("\n", "\n-", "\n+"):  # 0.123 cannot have a thousands separator, nor can 1111.111
         text = text.replace(f"{start}0.", f"{start}1111.").replace(f"{start}0,", f"{start}1111,")
-    return text.translate(_ONES).split("\n")[1 : 1 + len(fields)]
+    return text.translate(_ONES).split("\n")[1:]
 
 
 def _numeric(patterns: list[str]) -> tuple[list[str], Array]:
     """The patterns of numbers, in the order of their first use, and which fields have them."""
     verdicts = {pattern: is_number(pattern) for pattern in dict.fromkeys(patterns)}
     found = [pattern for pattern, verdict in verdicts.items() if verdict]
+    if len(found) == len(verdicts):
+        return found, np.ones(len(patterns), bool)
     return found, np.fromiter(map(verdicts.__getitem__, patterns), bool, len(patterns))
 
 
 def are_numbers(fields: Array) -> Array:
-    return _numeric(_patterns(fields))[1]
+    return _numeric(_patterns("\n".join(fields.tolist())))[1][: len(fields)]
 
 
 def numbers(fields: Array, lines: Sequence[int] | Array, separator: str) -> Array:
     """The fields, each from its line, as numbers; NaN for what is none."""
-    patterns = _patterns(fields)
+    text = "\n".join(fields.tolist())
+    patterns = _patterns(text)
     found, numeric = _numeric(patterns)
 
     def example(pattern: str) -> tuple[int, str]:
@@ -74,11 +77,14 @@ def numbers(fields: Array, lines: Sequence[int] | Array, separator: str) -> Arra
             "save the file without thousands separators, and with a fixed number of decimals"
         )
     decimal = next(iter(evidence or doubtful), ".")
-    texts = fields[numeric].tolist()
-    grouping = set("".join(found)) & ({",", ".", "'", " "} - {decimal})
-    if texts and (grouping or decimal == ","):
-        table = str.maketrans(dict.fromkeys(grouping) | {decimal: "."})
-        texts = "\n".join(texts).translate(table).split("\n")
+    if not numeric.all():
+        text = "\n".join(fields[numeric[: len(fields)]].tolist())
+    for mark in {",", ".", "'", " "} - {decimal}:
+        text = text.replace(mark, "")
+    text = text.replace(decimal, ".")
     values = np.full(len(fields), np.nan)
-    values[numeric] = np.fromiter(map(float, texts), float, len(texts))
+    if text:  # NumPy is faster, but only Python knows the digits of other scripts
+        values[numeric] = (
+            np.fromstring(text, sep="\n") if text.isascii() else [*map(float, text.split())]
+        )
     return values

@@ -67,7 +67,8 @@ def frames_of(raster: Raster, options: Options) -> Array:
         raise InputError(
             f"this is a stack of {raster.size('Q')} planes that does not say whether they are "
             'frames, channels or a 3D image. Give its axes: axes="TYX" for frames, "CYX" for '
-            'channels or "SYX" for colours'
+            'channels or "SYX" for colours, with the letters in the order of its shape, '
+            f"{raster.pixels.shape}"
         )
     if "Z" in raster.axes:
         raise InputError(
@@ -139,7 +140,9 @@ def _of_floats(pixels: Array) -> Image:
     known = np.isfinite(pixels)
     numbers = np.where(known, pixels, 0)
     if (numbers % 1).any() or (pixels.shape[2] > 1 and numbers.max() == 1):
-        if (numbers.min(), numbers.max()) != (0, 1) or np.mean(numbers % 1 > 0) > 0.5:
+        unit = numbers.min() >= 0 and numbers.max() <= 1
+        soft = np.ptp(numbers) == 1 and np.mean(numbers % 1 > 0) <= 0.5
+        if not (unit and (soft or pixels.shape[2] > 1)):
             raise InputError(
                 "this is a grey photograph, not a mask: its values are not whole numbers. "
                 + PHOTOGRAPH

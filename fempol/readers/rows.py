@@ -3,7 +3,9 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -43,7 +45,10 @@ class Rows:
         return Row(int(self.lines[k]), self.fields[start : start + self.widths[k]].tolist())
 
     def column(self, i: int) -> Array:
-        return self.fields[np.where(i < self.widths, self.starts + i, -1)]
+        return self.fields[self._index(i)]
+
+    def _index(self, i: int) -> Array:
+        return np.where(i < self.widths, self.starts + i, -1)
 
     def take(self, which: Array | slice) -> Self:
         starts, widths, lines = self.starts[which], self.widths[which], self.lines[which]
@@ -64,9 +69,9 @@ class Rows:
 
     def numbers(self, columns: Iterable[int]) -> Array:
         """These columns side by side, read with one decimal mark; NaN for what is no number."""
-        fields = np.column_stack([self.column(i) for i in columns])
-        lines = np.repeat(self.lines, fields.shape[1])
-        return numbers(fields.ravel(), lines, self.separator).reshape(fields.shape)
+        index = np.column_stack([self._index(i) for i in columns])
+        lines = np.repeat(self.lines, index.shape[1])
+        return numbers(self.fields[index.ravel()], lines, self.separator).reshape(index.shape)
 
 
 def split_rows(text: str) -> Rows:
@@ -81,17 +86,13 @@ def split_rows(text: str) -> Rows:
                 lines[k] = ""
             elif "#" in line:
                 lines[k] = re.sub(r"(?<=\s)#(\s.*)?$", "", line)
-    used = np.flatnonzero(np.fromiter(map(bool, map(str.strip, lines)), bool, len(lines)))
-    data = [lines[k] for k in used.tolist()]
+    filled = list(map(bool, map(str.strip, lines)))
+    used, data = np.flatnonzero(filled), list(compress(lines, filled))
     separator = _separator(data[:: 1 + len(data) // 200])
 
-    flat: list[str] = []
-    counts = []
-    for fields in _split(data, separator):
-        flat += fields
-        counts.append(len(fields))
-    every = np.fromiter(map(str.strip, [*flat, ""]), object, len(flat) + 1)
-    widths = np.array(counts, int)
+    flat, counts = _split_all(data, separator)
+    flat.append("")
+    every, widths = np.fromiter(map(str.strip, flat), object, len(flat)), np.array(counts, int)
     starts = np.cumsum(widths) - widths
     remarks = [
         Row(number, [field.strip() for field in fields], True)
@@ -111,6 +112,26 @@ def _separator(sample: list[str]) -> str:
         return round(10 * len(usable) / max(len(rows), 1)), -sum(len(r) - n for r, n in usable)
 
     return max(_SEPARATORS, key=merit)
+
+
+def _split_all(lines: list[str], separator: str) -> tuple[list[str], list[int]]:
+    """What `_split` gives, as one list and each line's count of fields, but faster."""
+    if lines and separator != " " and '"' not in (joined := separator.join(lines)):
+        return joined.split(separator), [line.count(separator) + 1 for line in lines]
+    if separator != " ":
+        with suppress(csv.Error):
+            flat, counts = _flattened(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+            if len(counts) == len(lines):  # or else a stray quotation mark has joined lines
+                return flat, counts
+    return _flattened(_split(lines, separator))
+
+
+def _flattened(rows: Iterable[list[str]]) -> tuple[list[str], list[int]]:
+    flat, counts = [], []
+    for fields in rows:
+        flat += fields
+        counts.append(len(fields))
+    return flat, counts
 
 
 def _split(lines: list[str], separator: str) -> Iterator[list[str]]:

@@ -67,7 +67,8 @@ def read_text(path: Path) -> str:
             "this is a binary file of a format that is not read, or text that is cut off. Export "
             "outlines as CSV, GeoJSON or ImageJ ROIs, and masks as PNG or TIFF"
         )
-    text = re.sub("\r+\n", "\n", text.replace("\ufeff", "").replace("\r\n", "\n"))
+    text = text.replace("\ufeff", "")
+    text = re.sub("(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
     for end in "\r\x85\u2028\u2029":
         text = text.replace(end, "\n")
     return text

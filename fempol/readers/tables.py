@@ -130,6 +130,9 @@ def _is_x_and_y(matrix: Array) -> bool:
     def roundness(ring: Array) -> float:
         return abs(signed_area(ring)) / max(np.abs(steps(ring)).sum() ** 2, 1e-300)
 
+    matrix = matrix[:, np.isfinite(matrix).all(axis=0)]
+    if matrix.shape[1] < 3:
+        return False
     paired = matrix[:, : matrix.shape[1] // 2 * 2]
     return roundness(matrix.T) > 2 * max(roundness(row.reshape(-1, 2)) for row in paired)
 
@@ -140,7 +143,7 @@ def _one_cell_a_line(body: Rows, values: Array, first_line: int) -> Contents:
     labels = body.lines - first_line + 1
     spaced = len(body) > 2 and (np.diff(labels) > 1).all()
     remarks = [row for row in body.comments if row.line > first_line]
-    if spaced or remarks or body.separator != "," or (np.nan_to_num(values) % 1).any():
+    if spaced or remarks or (np.nan_to_num(values) % 1).any():
         labels = np.arange(len(body)) + 1
     for k, line in enumerate(np.split(values, np.cumsum(body.widths)[:-1])):
         contents.add(str(labels[k]), partial(traced, line, partial(_field, body, k)))

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -78,18 +79,23 @@ def _samples(file: Any, page: Any, samples: Array) -> str:
         opacity = len(samples) == colours + 1 and tuple(page.extrasamples) in ((1,), (2,))
         if not (opacity or (colours, len(samples)) == (3, 4)) or samples[-1].max() < _DIM:
             return "C" if page.planarconfig == 1 else "Q"
-    if page.planarconfig == 1 or not file.is_shaped or "axes" in file.shaped_metadata[0]:
-        return "S"
-    if samples.dtype != np.uint8 or samples.max() < 2 * _DIM:
+    planar = page.planarconfig != 1
+    by_default = file.is_shaped and "axes" not in file.shaped_metadata[0]
+    if planar and (samples.max() < 2 * _DIM or (by_default and samples.dtype != np.uint8)):
         return "Q"
-    # Frames repeat a cell's value on a zero background, where a colour's samples mostly differ.
-    if np.mean(~samples.any(axis=0)) > 0.05 or len(samples) == 4:
-        pairs = zip(samples, np.roll(samples, 1, axis=0), strict=True)
-        shared = max(((a == b) & (a > 0)).sum() for a, b in pairs)
-        alike = all(plane.max() == samples.max() for plane in samples)
-        if alike or (shared > 0.1 * samples.any(axis=0).sum() and samples[2].any()):
-            return "Q"
-    return "S"
+    return "Q" if by_default and _are_frames(samples, planar) else "S"
+
+
+def _are_frames(samples: Array, planar: bool) -> bool:
+    """Whether every plane has cells on a zero background, and they move or keep their values."""
+    cells = samples != 0
+    if not all(0 < plane.mean() < 0.95 for plane in cells):
+        return False
+    moves = all(
+        (a & b).sum() > 0.3 * (a | b).sum() and (a & ~b).any() and (b & ~a).any()
+        for a, b in pairwise(cells)
+    )
+    return moves or (planar and all(plane.max() == samples.max() for plane in samples))
 
 
 def _calibration(file: Any, page: Any) -> dict[str, Any]:

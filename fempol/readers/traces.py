@@ -47,4 +47,4 @@ def _is_chain_of_corners(ring: Array) -> bool:
     """Whether it has only the corners of a chain of pixels, whose sides may be of any length."""
     eighths = np.angle(steps(ring)) / (np.pi / 4)
     along_pixels = np.abs(eighths - eighths.round()).max() * np.pi / 4 < _TOLERANCE
-    return bool(along_pixels and (np.abs(turns(ring)[1:-1]) > _TOLERANCE).all())
+    return bool(along_pixels and np.mean(np.abs(turns(ring)) > _TOLERANCE) > 0.8)

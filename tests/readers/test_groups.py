@@ -203,3 +203,13 @@ def test_vtk_that_meshio_cannot_read(tmp_path, body, cause):
     (tmp_path / "a.vtk").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_mesh(tmp_path / "a.vtk")
+
+
+@pytest.mark.parametrize("name", ["a.msh", "a.vtk", "a.inp"])
+@pytest.mark.parametrize(
+    ("code", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("utf-8", "\r")]
+)
+def test_a_mesh_that_an_editor_has_saved(tmp_path, name, code, end):
+    path = written(tmp_path / name)
+    path.write_text(path.read_text(), code, newline=end)
+    assert read_mesh(path, [], [], nucleus=[]).area == pytest.approx(12)

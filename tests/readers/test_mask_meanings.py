@@ -93,6 +93,18 @@ def test_a_border_class_between_cells_that_touch(width):
     assert areas(classes[cut]) == like(A[cut], B, C)
 
 
+def test_labels_with_a_value_for_their_outlines():
+    cells = [A, B, C, disc(20, 105, 12), disc(60, 105, 12)]
+    labels = sum(k * cell for k, cell in enumerate(cells, 1))
+    assert areas(np.where(find_boundaries(labels, mode="inner"), 255, labels)) == like(*cells)
+
+
+@pytest.mark.parametrize("ink", [0, 255])
+def test_a_frame_around_outlines(ink):
+    line = np.pad(((A | B) & ~eroded(A | B, 1))[1:-1, 1:-1], 1, constant_values=True)
+    assert areas(np.where(line, ink, 255 - ink), "whole image") == like(A, B)
+
+
 def test_classes_can_be_named():
     nucleus, debris = disc(140, 70, 12), disc(20, 105, 9)
     classes = np.select([nucleus, eroded(A | B, 6), A | B, debris], [5, 7, 6, 8])
@@ -150,6 +162,7 @@ def test_backgrounds():
 def test_cells_that_fill_the_image():
     tiles = (X % 50 != 49) & (Y % 60 != 59)
     assert len(areas(tiles[:-1, :-1])) == 8
+    assert areas(A & (X - Y != -5)) == like(A & (X - Y < -5), A & (X - Y > -5))
     mosaic = 1 + X // 50 + 4 * (Y // 60)
     assert areas(mosaic) == pytest.approx([3000] * 8, rel=0.01)
     assert areas(mosaic - 1, background="none") == pytest.approx([3000] * 8, rel=0.01)

@@ -147,6 +147,7 @@ ARC = np.exp(1j * np.linspace(0, 3, 40)).view(float).reshape(-1, 2)
         ("0 0 5\n4 0 1\n3 2 7\n", "3D"),
         ("0,0\n2,2\n2,0\n0,2\n", "figure of eight"),
         ("0,0,4,0,4,3,1\n", "odd count"),
+        (text(",".join(map(str, row)) for row in ARC.T).replace("1.0", "about 1", 1), "'about 1'"),
     ],
 )
 def test_a_bad_table_names_the_file_and_the_cause(saved, content, cause):

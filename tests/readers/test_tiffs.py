@@ -65,6 +65,13 @@ def test_planes_without_a_name_are_never_colours(saved, count, value):
     assert list(read_cells(path, axes="TYX")) == [f"{value}/{t}" for t in range(count)]
 
 
+def test_frames_along_the_last_axis(saved):
+    path = saved(np.moveaxis(FRAMES, 0, 2) * np.array([100, 101, 102], "u1"))
+    with pytest.raises(InputError, match="stack of 3 planes"):
+        read_cells(path)
+    assert list(read_cells(path, axes="YXT")) == ["100/0", "101/1", "102/2"]
+
+
 def test_colours_in_planes(saved):
     colours = np.array([[0, 0, 0], [0, 180, 0], [250, 0, 90]], "u1")[CELL * 1 + NUCLEUS]
     path = saved(np.moveaxis(colours, 2, 0), photometric="rgb", planarconfig="separate")
