@@ -7,12 +7,9 @@ import shapely
 
 from ..errors import InputError
 from ..fields import Array
-from ..polygons import steps, turns
 from ..shapes import Ellipse
-from ..shapes.repair import SEVERAL_LOOPS, as_ring, jumps_between_loops
+from ..shapes.repair import SEVERAL_LOOPS, as_ring, is_chain_of_corners, jumps_between_loops
 from .shapes import Shape
-
-_TOLERANCE = np.radians(2)  # for coordinates that were scaled and rounded
 
 
 def traced(values: Array, field: Callable[[int], tuple[int, str]], kind: str = "") -> Shape:
@@ -35,16 +32,9 @@ def traced(values: Array, field: Callable[[int], tuple[int, str]], kind: str = "
     lengths = np.hypot(*np.diff(points, axis=0).T)
     gap = np.hypot(*(points[0] - points[-1]))
     wide = not kind and len(points) > 5 and gap > max(0.25 * lengths.sum(), 3 * lengths.max())
-    if wide and not _is_chain_of_corners(ring):
+    if wide and not is_chain_of_corners(ring):
         raise InputError(
             f"this is an open line: its ends are {gap:.4g} apart. If a straight side is meant to "
             "close it, repeat the first point at the end"
         )
     return Shape(points)
-
-
-def _is_chain_of_corners(ring: Array) -> bool:
-    """Whether it has only the corners of a chain of pixels, whose sides may be of any length."""
-    eighths = np.angle(steps(ring)) / (np.pi / 4)
-    along_pixels = np.abs(eighths - eighths.round()).max() * np.pi / 4 < _TOLERANCE
-    return bool(along_pixels and np.mean(np.abs(turns(ring)) > _TOLERANCE) > 0.8)

@@ -6,11 +6,12 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..fields import Array, place
-from ..polygons import signed_area, steps
+from ..polygons import signed_area, steps, turns
 
 MAX_POINTS = 1_000_000
 LARGEST_TWIST = 0.1  # share of the area in loops that run backwards; more is a figure of eight
 SMALLEST_LOBE = 0.001  # share of the area; a smaller lobe or bay at a pinch is not worth keeping
+SLANT = np.radians(2)  # what scaling and rounding may do to a row or a diagonal of pixels
 
 SEVERAL_LOOPS = (
     "the points trace several loops. Give each outline its own id, or in a table a blank line "
@@ -81,8 +82,17 @@ def repaired(ring: Array) -> tuple[Array, float]:
     return np.roll(mended, -np.hypot(*(mended - ring[0]).T).argmin(), axis=0), float(enclosed)
 
 
+def is_chain_of_corners(ring: Array) -> bool:
+    """Whether it has only the corners of a chain of pixels, whose sides may be of any length."""
+    eighths = np.angle(steps(ring)) / (np.pi / 4)
+    along_pixels = np.abs(eighths - eighths.round()).max() * np.pi / 4 < SLANT
+    return bool(along_pixels and np.mean(np.abs(turns(ring)) > SLANT) > 0.8)
+
+
 def jumps_between_loops(ring: Array) -> bool:
     """Whether the ring begins with one loop and ends with another, and jumps between them."""
+    if is_chain_of_corners(ring):  # whose long sides are no jumps
+        return False
     usual = np.median(np.abs(steps(ring)))
 
     def first_loop(points: Array) -> int:
