@@ -21,7 +21,7 @@ from fempol.fem import forms
 from fempol.fem.algebra import diagonal
 from fempol.fem.equations import Equations
 from fempol.transient.bdf import BDF
-from fempol.transient.initial import initial_state
+from fempol.transient.initial import InitialData
 
 MODEL = fempol.Model()
 
@@ -29,7 +29,7 @@ MODEL = fempol.Model()
 def stepper():
     """Our stepper against SciPy's BDF, with the same right-hand side and Jacobian."""
     equations = Equations(BENCHMARK_CELL.mesh(0.026), MODEL)
-    start = initial_state(equations, lambda x, y: 1 + x / 6 + y / 8, 0, 30, 0)
+    start = InitialData(lambda x, y: 1 + x / 6 + y / 8, mass=30).on(equations)
     inverse = diagonal(1 / equations.weights)
 
     def ours(rtol):

@@ -1,21 +1,22 @@
 """Will a cell of this shape polarise, when, and where?
 
 cell = fempol.Cell(fempol.Ellipse(3, 2), nucleus=fempol.Circle(0.7, center=(0.6, 0.3)))
-result = fempol.simulate(cell.mesh(size=0.1), fempol.Model(), mass=30, t_end=50)
+result = fempol.simulate(cell, fempol.Model(), mass=30, t_end=50)
 print(result)
 result.plot()
 """
 
 from . import crosscheck, reference
+from .adaptive import critical_mass, resume, simulate
 from .errors import FempolWarning, InputError, SolverError
+from .estimate import Estimate
 from .mesh import Mesh, half_line, strip
 from .model import Model
 from .readers import read_cell, read_cells, read_mesh
 from .results import Branch, Result, SteadyState, load
 from .shapes import Cell, Circle, Ellipse, Outline
-from .steady import branch, critical_mass, steady_state
+from .steady import branch, steady_state
 from .studies import sweep
-from .transient import resume, simulate
 from .version import __version__
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Cell",
     "Circle",
     "Ellipse",
+    "Estimate",
     "FempolWarning",
     "InputError",
     "Mesh",

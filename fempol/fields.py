@@ -1,16 +1,19 @@
 """Initial data and signals as functions of position, and the times at which a run is saved."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError, positive, whole
+from .errors import FempolWarning, InputError, positive, whole
 
 Array = NDArray[Any]
 Field = ArrayLike | Callable[..., ArrayLike]
 """A number, a function of the coordinate arrays, or one value for each point."""
+
+AMPLITUDE = 0.3  # of the random start, by default
 
 
 def evaluate(name: str, field: Field, points: Array) -> Array:
@@ -69,26 +72,31 @@ def place(point: ArrayLike) -> str:
     return "(" + ", ".join(f"{x:.4g}" for x in np.ravel(point)) + ")"
 
 
-def random_field(seed: int, extent: float, period: float | None = None) -> Callable[..., Array]:
+def random_field(
+    seed: int, extent: float, period: float | None = None, amplitude: float = AMPLITUDE
+) -> Callable[..., Array]:
     """A smooth positive field around 1, the exponential of a sum of random plane waves.
 
     The waves are 2 to 12 long on a domain whose `extent` is about 5. For other domains they are
     scaled by the nearest power of ten, so every mesh of a cell sees the same field. With `period`,
-    they are periodic in y.
+    they are periodic in y. `amplitude` is the standard deviation of the field's logarithm.
     """
-    count, spread = 24, 0.3
+    count = 24
     rng = np.random.default_rng(whole("seed", seed))
     unit = 10.0 ** np.round(np.log10(extent / 5))
     wavenumbers = 2 * np.pi / (unit * rng.uniform(2, 12, count))
     angles, phases = rng.uniform(0, 2 * np.pi, (2, count))
     waves = wavenumbers * np.array([np.cos(angles), np.sin(angles)])
+    rise = rng.uniform(-1, 1, count)  # in three dimensions the waves leave the plane
+    solid = np.vstack([waves * np.sqrt(1 - rise**2), wavenumbers * rise])
     if period is not None:
         fundamental = 2 * np.pi / period
         waves[1] = np.ceil(np.abs(waves[1]) / fundamental) * fundamental * np.sign(waves[1])
 
     def field(*coordinates: Array) -> Array:
-        angle = np.stack(coordinates, axis=-1) @ waves[: len(coordinates)] + phases
-        return np.exp(spread * np.sqrt(2 / count) * np.cos(angle).sum(axis=-1))
+        vectors = solid if len(coordinates) == 3 else waves[: len(coordinates)]
+        angle = np.stack(coordinates, axis=-1) @ vectors + phases
+        return np.exp(amplitude * np.sqrt(2 / count) * np.cos(angle).sum(axis=-1))
 
     return field
 
@@ -118,8 +126,17 @@ def saved_times(t_eval: ArrayLike, t_end: float) -> Array:
         raise InputError(
             f"t_eval runs from {times.min():g} to {times.max():g}, but must lie between 0 and "
             f"t_end = {t_end:g}"
+            + "; for a number of frames, write np.linspace(0, t_end, count)"
+            * (not np.ndim(t_eval))
         )
     times = np.minimum(times, t_end)
+    if np.ndim(t_eval) == 0:
+        warnings.warn(
+            f"t_eval = {times[0]:g} saves that one time only. Write [{times[0]:g}] if you mean "
+            "that, or np.linspace(0, t_end, count) for a number of frames",
+            FempolWarning,
+            stacklevel=4,
+        )
     if (np.diff(times) <= 0).any():
         raise InputError("t_eval must be increasing")
     return times

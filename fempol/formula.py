@@ -1,7 +1,8 @@
-"""Functions of position written as text, which can do arithmetic and nothing else."""
+"""Functions of position and time written as text, which can do arithmetic and nothing else."""
 
 import ast
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ _OPERATORS: dict[type, Any] = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
-_NAMES = ("x", "y", "r", "theta", "pi", "e")
+_NAMES = ("x", "y", "z", "t", "r", "theta", "pi", "e")
 
 
 @dataclass(frozen=True)
@@ -43,33 +44,55 @@ class Formula:
     text: str
 
     def __post_init__(self) -> None:
-        self._tree()
+        _parsed(self.text)
 
-    def __call__(self, x: Array, y: Array | None = None) -> Array:
+    @property
+    def names(self) -> set[str]:
+        """The coordinates and constants that it uses."""
+        return _parsed(self.text)[1]
+
+    def __call__(
+        self, x: Array, y: Array | None = None, z: Array | None = None, *, t: float | None = None
+    ) -> Array:
         from simpleeval import SimpleEval
 
+        tree, used = _parsed(self.text)
+        if z is None and "z" in used:
+            raise InputError(f"the formula {self.text!r:.80} uses z, but the cell is flat")
+        if t is None and "t" in used:
+            raise InputError(f"the formula {self.text!r:.80} uses t, which only a signal may")
         y = np.zeros_like(x) if y is None else y
-        values = x, y, np.hypot(x, y), np.arctan2(y, x), np.pi, np.e
-        # All arithmetic is in floating point, where no power can take long.
-        operators = {kind: _in_floats(function) for kind, function in _OPERATORS.items()}
-        functions = {name: _in_floats(function) for name, function in _FUNCTIONS.items()}
-        evaluator = SimpleEval(operators, functions, dict(zip(_NAMES, values, strict=True)))
-        return np.asarray(evaluator.eval(self.text, previously_parsed=self._tree()), dtype=float)
+        names = {"x": x, "y": y, "z": z, "t": t, "pi": np.pi, "e": np.e}
+        if used & {"r", "theta"}:
+            names |= {
+                "r": np.hypot(np.hypot(x, y), 0 if z is None else z),
+                "theta": np.arctan2(y, x),
+            }
+        evaluator = SimpleEval(_FLOAT_OPERATORS, _FLOAT_FUNCTIONS, names)
+        return np.asarray(evaluator.eval(self.text, previously_parsed=tree), dtype=float)
 
-    def _tree(self) -> ast.expr:
-        if len(self.text) > MAX_LENGTH:
-            raise InputError(f"a formula may have {MAX_LENGTH} characters, not {len(self.text)}")
-        try:
-            tree = ast.parse(" ".join(self.text.split()), mode="eval").body
-            _check(tree, MAX_DEPTH)
-        except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:
-            reason = error.msg if isinstance(error, SyntaxError) else error
-            raise InputError(f"the formula {self.text!r:.80} cannot be used: {reason}") from None
-        return tree
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> tuple[ast.expr, set[str]]:
+    """The checked tree, and the names in it."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"a formula may have {MAX_LENGTH} characters, not {len(text)}")
+    try:
+        tree = ast.parse(" ".join(text.split()), mode="eval").body
+        _check(tree, MAX_DEPTH)
+    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:
+        reason = error.msg if isinstance(error, SyntaxError) else error
+        raise InputError(f"the formula {text!r:.80} cannot be used: {reason}") from None
+    return tree, {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & set(_NAMES)
 
 
 def _in_floats(function: Any) -> Any:
     return lambda *values: function(*(np.asarray(value, dtype=float) for value in values))
+
+
+# All arithmetic is in floating point, where no power can take long.
+_FLOAT_OPERATORS = {kind: _in_floats(function) for kind, function in _OPERATORS.items()}
+_FLOAT_FUNCTIONS = {name: _in_floats(function) for name, function in _FUNCTIONS.items()}
 
 
 def _check(node: ast.AST, depth: int) -> None:

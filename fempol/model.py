@@ -1,12 +1,15 @@
 """The parameters of the model."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError, non_negative, positive
+from .errors import FempolWarning, InputError, non_negative, positive
+from .formula import Formula
+from .signals import time_parameter
 
 DRIFTS = ("potential", "transversal")
 
@@ -29,8 +32,9 @@ class Model:
         k_on: Rate of binding, a speed.
         k_off: Rate of release.
         alpha: Screening α of the potential; 0 means the limit α → 0.
-        signal: The external signal S ≥ 0: a number, or a function of the coordinate arrays such
-            as `lambda x, y: 1 + 0.1 * x`.
+        signal: The external signal S ≥ 0: a number, a function of the coordinate arrays such
+            as `lambda x, y: 1 + 0.1 * x`, or a formula such as "1 + 0.1 * x". It depends on time
+            if the function has a parameter `t`, or the formula uses `t`.
         membrane_diffusion: Diffusivity D_m of μ along Γ.
     """
 
@@ -41,7 +45,7 @@ class Model:
     k_on: float = 1
     k_off: float = 1
     alpha: float = 1
-    signal: float | Callable[..., ArrayLike] = 1
+    signal: float | str | Callable[..., ArrayLike] = 1
     membrane_diffusion: float = 0
 
     def __post_init__(self) -> None:
@@ -49,10 +53,23 @@ class Model:
             raise InputError(f"drift must be {' or '.join(map(repr, DRIFTS))}, not {self.drift!r}")
         if not isinstance(self.exchange, bool | np.bool_):
             raise InputError(f"exchange must be True or False, not {self.exchange!r}")
-        checked = {"exchange": bool(self.exchange), "D": positive("D", self.D)}
+        checked: dict[str, object] = {"exchange": bool(self.exchange), "D": positive("D", self.D)}
         for name in ("chi", "k_on", "k_off", "alpha", "membrane_diffusion"):
             checked[name] = non_negative(name, getattr(self, name))
-        if not callable(self.signal):
+        if isinstance(self.signal, str):
+            checked["signal"] = Formula(self.signal)
+        elif not callable(self.signal):
             checked["signal"] = non_negative("signal", self.signal)
+        elif (
+            (t := time_parameter(self.signal))
+            and t.default is not t.empty
+            and t.kind != t.KEYWORD_ONLY
+        ):
+            warnings.warn(
+                f"the signal's t has a default, so it stays {t.default!r:.20}. For a signal that "
+                "depends on time, leave the default out; for a constant, give it another name",
+                FempolWarning,
+                stacklevel=3,
+            )
         for name, value in checked.items():
             object.__setattr__(self, name, value)

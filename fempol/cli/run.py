@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..adaptive import resume
 from ..errors import InputError, SolverError
 from ..results import Result
 from ..studies import build
 from ..studies.settings import keys_of
-from ..transient import resume
 from .flags import add_case, add_command, case_of, given, is_case_file
 
 

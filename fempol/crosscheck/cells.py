@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import reference
+from ..adaptive import critical_mass, simulate
 from ..fields import Array
 from ..model import Model
 from ..results import Result
 from ..shapes import Cell, Circle, Ellipse
-from ..steady import critical_mass
-from ..transient import simulate
 from .ladder import TOLERANCE, Comparison, compare, describe, extrapolated, shared_mesh
 from .report import Check
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import reference
+from ..adaptive import simulate
 from ..fields import Array
 from ..mesh import half_line, strip
 from ..model import Model
-from ..transient import simulate
 from .report import Check
 
 _MODEL = Model("transversal", D=0.8, chi=1.5, k_on=1.2, k_off=0.7, alpha=0.6, signal=0.9)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, LinearNDInterpolator
 
 from .. import plots
+from ..adaptive import simulate
 from ..errors import InputError, positive, whole
 from ..fields import Array, Field, random_field
 from ..mesh import Mesh
@@ -18,7 +19,6 @@ from ..model import Model
 from ..reference import PolarResult, polar_fv
 from ..results import Result
 from ..shapes import Cell
-from ..transient import simulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import FempolWarning, InputError
-from ..fields import Array, evaluate
-from ..mesh import Mesh, grid_of
+from ..fields import Array
+from ..mesh import Grid, Mesh, grid_of
 from ..mesh.grid import element_order
 from ..model import Model
+from ..signals import depends_on_time, signal_at
 from . import forms
 from .algebra import Matrix, diagonal, differences, edge_weights, rows, stacked
 from .drift import Drift
@@ -31,13 +32,15 @@ class Equations:
     The columns of A sum to zero, so `weights @ y`, the total mass, is constant.
     """
 
-    def __init__(self, mesh: Mesh, model: Model, order: int = 1) -> None:
+    def __init__(self, mesh: Mesh, model: Model, order: int = 1, *, quiet: bool = False) -> None:
+        """Unless `quiet`, it warns of a mesh that is `too_coarse` for the potential."""
         order = element_order(order)
         _check(mesh, model)
         self.mesh, self.model = mesh, model
-        self.space = space = (Linear if order == 1 else Lagrange)(grid_of(mesh), order)
-        _check_screening(space, model)
-        self.signal = evaluate("signal", model.signal, space.nodes.membrane.points)
+        self.space = space = space_on(grid_of(mesh), order)
+        self.too_coarse = _is_too_coarse(space, model, quiet)
+        self.is_timed = depends_on_time(model.signal)
+        self.signal = signal_at(model.signal, space.nodes.membrane.points, 0)
         self.drift = DRIFTS[model.drift](space, model)
         self.keeps_sign = space.keeps_sign
         self.gain = model.chi / model.D * self.signal
@@ -47,6 +50,19 @@ class Equations:
             self.pool = space.size + np.arange(len(space.membrane_nodes))
         else:
             self.mass, self.weights, self.pool = space.mass, space.volumes, space.membrane_nodes
+
+    def set_time(self, t: float) -> None:
+        """From now on, A and all else have the signal of this time."""
+        if self.is_timed:
+            self.signal = signal_at(self.model.signal, self.space.nodes.membrane.points, t)
+            self.gain = self.model.chi / self.model.D * self.signal
+
+    @cached_property
+    def mixing_time(self) -> float:
+        """About how long markers take to cross the cell, or to come off the membrane."""
+        grid, model = self.space.grid, self.model
+        crossing = grid.measure ** (2 / grid.dimension) / model.D
+        return max(crossing, 1 / model.k_off if model.exchange and model.k_off else 0)
 
     @cached_property
     def ordering(self) -> Array | None:
@@ -183,6 +199,10 @@ class Equations:
         return weights
 
 
+def space_on(grid: Grid, order: int) -> Space:
+    return (Linear if order == 1 else Lagrange)(grid, order)
+
+
 def _check(mesh: Mesh, model: Model) -> None:
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh must be a Mesh, such as cell.mesh(), not {type(mesh).__name__}")
@@ -190,9 +210,10 @@ def _check(mesh: Mesh, model: Model) -> None:
         raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
 
 
-def _check_screening(space: Space, model: Model) -> None:
+def _is_too_coarse(space: Space, model: Model, quiet: bool) -> bool:
     spacing = np.median(space.nodes.membrane.spacing)
-    if model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST:
+    too_coarse = bool(model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST)
+    if too_coarse and not quiet:
         warnings.warn(
             f"the mesh's nodes are {spacing:.3g} apart and cannot resolve the length 1/√α = "
             f"{model.alpha**-0.5:.3g}. If the cell is in pixels, use cell.normalised() (--radius "
@@ -200,3 +221,4 @@ def _check_screening(space: Space, model: Model) -> None:
             FempolWarning,
             stacklevel=4,
         )
+    return too_coarse

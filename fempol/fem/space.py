@@ -9,9 +9,8 @@ from scipy import sparse
 
 from ..fields import Array
 from ..mesh import Grid
-from ..mesh.lattice import lattice, polynomials
+from ..mesh.location import along_membrane
 from ..mesh.membrane import Membrane
-from ..mesh.nodes import numbered
 from .algebra import Matrix, rows
 from .basis import Bases
 from .dissection import nested_dissection
@@ -49,16 +48,9 @@ class Space(ABC):
     def on_membrane(self, form: Any) -> Matrix:
         """The same for a form on the membrane, where other nodes' basis functions vanish."""
         local, count = form.coo_data(self.bases.on_membrane), len(self.membrane_nodes)
-        nodes = self._membrane_positions[self.bases.node_of[local.indices]]
+        nodes = self.nodes.membrane_positions[self.bases.node_of[local.indices]]
         kept = nodes.min(axis=0) >= 0
         return sparse.csr_array((local.data[kept], tuple(nodes[:, kept])), shape=(count, count))
-
-    @cached_property
-    def _membrane_positions(self) -> Array:
-        """Where each node is among the membrane's, or −1."""
-        positions = np.full(self.size, -1)
-        positions[self.membrane_nodes] = np.arange(len(self.membrane_nodes))
-        return positions
 
     @cached_property
     def membrane(self) -> Membrane:
@@ -86,12 +78,8 @@ class Space(ABC):
 
     def along_membrane(self, facet: Array, s: Array) -> Matrix:
         """From values at the membrane's nodes to those at the parameters `s` of its facets."""
-        membrane, nodes = self.membrane, lattice(self.grid.dimension - 1, self.order)
-        columns = self._membrane_positions[
-            numbered(self.grid, membrane.nodes[membrane.facets], nodes)
-        ]
-        values, _ = polynomials(nodes, membrane.corner_weights(s).T)
-        return rows(values.T, columns[facet], len(self.membrane_nodes))
+        nodes, weights = along_membrane(self.grid, self.order, facet, s)
+        return rows(weights, nodes, len(self.membrane_nodes))
 
     @property
     @abstractmethod

@@ -14,7 +14,7 @@ from ..fields import Array, Field
 from ..mesh import Mesh, grid_of
 from ..mesh.refinement import refined
 from ..model import Model
-from ..transient import simulate
+from ..adaptive import simulate
 
 CURVED = ((0, 1), (0, 2), (0, 3), (1, 3), (2, 3), (3, 3))  # halvings of the mesh, and the order
 LINEAR = tuple((halvings, 1) for halvings in range(5))

@@ -6,6 +6,7 @@ from functools import cached_property, wraps
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, whole
 from ..fields import Array
@@ -62,12 +63,20 @@ class Grid:
     def __post_init__(self) -> None:
         for array in (self.points, self.cells, self.boundary, self.on_membrane):
             array.flags.writeable = False
-        if isinstance(self.arcs, np.ndarray):
-            object.__setattr__(self, "arcs", Arcs.parabolas(self.arcs) if self.arcs.any() else None)
 
     @property
     def dimension(self) -> int:
         return int(self.points.shape[1])
+
+    @property
+    def highest_order(self) -> int:
+        """Of the elements that there are for its cells."""
+        return MAX_ORDER
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it is the half-line or a strip."""
+        return self.dimension == 1 or self.period is not None
 
     @property
     def is_curved(self) -> bool:
@@ -90,11 +99,24 @@ class Grid:
         """The longest side of the box around the domain."""
         return float(np.ptp(self.unwrapped[0], axis=0).max())
 
+    @property
+    def radius(self) -> float:
+        """That of the ball with the cytoplasm's measure: the scale for errors of position."""
+        return float(
+            (self.measure / (2, np.pi, 4 * np.pi / 3)[self.dimension - 1]) ** (1 / self.dimension)
+        )
+
+    def distance(self, start: ArrayLike, end: ArrayLike) -> float:
+        """Between two points, the short way round a strip."""
+        return float(np.linalg.norm(self._shortest(np.subtract(end, start, dtype=float))))
+
     def vectors(self, edges: Array) -> Array:
         """From the start to the end of each edge, the short way round a strip."""
-        vectors = self.points[edges[:, 1]] - self.points[edges[:, 0]]
+        return self._shortest(self.points[edges[:, 1]] - self.points[edges[:, 0]])
+
+    def _shortest(self, vectors: Array) -> Array:
         if self.period is not None:
-            vectors[:, 1] -= self.period * np.round(vectors[:, 1] / self.period)
+            vectors[..., 1] -= self.period * np.round(vectors[..., 1] / self.period)
         return vectors
 
     @property
@@ -107,6 +129,13 @@ class Grid:
     def membrane(self) -> Membrane:
         """The membrane, curved as quadratic elements are."""
         return self.curved_membrane(2)
+
+    @cached_property
+    def membrane_positions(self) -> Array:
+        """Where each point is among the membrane's nodes, or −1."""
+        positions = np.full(len(self.points), -1)
+        positions[self.membrane.nodes] = np.arange(len(self.membrane.nodes))
+        return positions
 
     @_kept
     def curved_membrane(self, order: int) -> Membrane:
@@ -157,10 +186,6 @@ class Grid:
         corners = self.points[np.array(turned(self.cells, self.boundary_sides))]
         offsets = self.arcs.offsets(np.arange(1, order) / order)
         return unfolded(offsets, corners, np.bincount(cell)[cell])
-
-    @property
-    def bulge(self) -> Array:
-        return self.offsets(2)[:, 0]
 
     def nodes_of(self, order: int) -> "Grid":
         """The grid whose points are the nodes of elements of this order."""

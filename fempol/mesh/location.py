@@ -8,6 +8,7 @@ from .grid import Grid
 from .lattice import lattice, parts, polynomials
 from .nodes import numbered
 
+SKIN = 1e-3  # of a cell: how far the true boundary may lie outside a curved one
 EDGE = 1e-9  # of a cell: a point this far outside it is on its edge
 
 
@@ -78,3 +79,24 @@ def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Arr
         weights[:, near] = preimage(reference, places, points[near, None])[..., 0]
     shapes, _ = polynomials(reference, np.where(near, weights, 1 / len(weights)))
     return np.einsum("np,pn->p", shapes, values[numbers]), np.maximum(0, -weights.min(axis=0))
+
+
+def along_membrane(grid: Grid, order: int, facet: Array, s: Array) -> tuple[Array, Array]:
+    """For each of these places, the membrane's nodes on its facet and the weight of each."""
+    membrane, nodes = grid.curved_membrane(max(2, order)), lattice(grid.dimension - 1, order)
+    numbers = numbered(grid, membrane.nodes[membrane.facets], nodes)
+    values, _ = polynomials(nodes, membrane.corner_weights(s).T)
+    return grid.nodes_of(order).membrane_positions[numbers][facet], values.T
+
+
+def sampled(grid: Grid, order: int, values: Array, points: Array) -> Array:
+    """A field of this order at any points, and NaN outside the cytoplasm."""
+    found, finite = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(points).all(axis=1))
+    inside, outside = evaluated(grid, order, values, points[finite])
+    if order == 1 and grid.is_curved:  # the cytoplasm ends at the true boundary, not at its chords
+        outside = evaluated(grid, 2, np.zeros(len(grid.nodes_of(2).points)), points[finite])[1]
+        cell, weights = located(grid, points[finite])
+        weights = np.maximum(weights, 0)
+        inside = (values[grid.cells[cell]] * weights).sum(axis=1) / weights.sum(axis=1)
+    found[finite] = np.where(outside < SKIN, inside, np.nan)
+    return found

@@ -10,6 +10,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 from scipy.spatial import KDTree
 
 from ..fields import Array
+from ..polygons import cross
 from .topology import chains
 
 
@@ -79,6 +80,16 @@ class Membrane(ABC):
     def centroid(self, masses: Array) -> Array:
         """The centre of these masses at the nodes."""
         return masses @ self.points / masses.sum()
+
+    @property
+    def centre(self) -> Array:
+        """The centre of what the membrane encloses."""
+        return self.points.mean(axis=0)
+
+    def angle(self, points: Array) -> Array:
+        """The direction of each point from that centre, in degrees from x towards y."""
+        x, *others = (points - self.centre).T
+        return np.degrees(np.arctan2(others[0] if others else 0 * x, x))
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +177,14 @@ class CurveMembrane(Membrane):
         arc[self.facets[:, 0]] = np.cumsum(self.sizes) - self.sizes
         return arc
 
+    @cached_property
+    def centre(self) -> Array:
+        start, end = self.points[self.facets.T] - self.points[0]
+        if len(self.facets) < len(self.nodes):  # an open curve encloses nothing
+            return self.points[0] + self.sizes @ (start + end) / (2 * self.sizes.sum())
+        areas = cross(start, end)
+        return self.points[0] + areas @ (start + end) / (3 * areas.sum())
+
     def corner_weights(self, s: Array) -> Array:
         return np.column_stack([1 - s, s])
 
@@ -232,6 +251,14 @@ class PeriodicMembrane(CurveMembrane):
 
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:
         return super().nearest(points % [np.inf, self.period])
+
+    @property
+    def centre(self) -> Array:
+        return self.points[0] + [0, self.period / 2]
+
+    def angle(self, points: Array) -> Array:
+        """A period counts as a whole turn."""
+        return (points[..., 1] / self.period * 360 + 180) % 360 - 180
 
     def centroid(self, masses: Array) -> Array:
         """Across the period it is the circular mean."""

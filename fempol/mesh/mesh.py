@@ -84,7 +84,7 @@ class Mesh:
         import meshio
 
         grid = self._grid
-        if grid.dimension == 1 or grid.period:
+        if grid.is_flat:
             raise InputError("a half-line or a strip cannot be written as a Gmsh file")
         if Path(path).suffix.lower() != ".msh":
             raise InputError(f"a mesh is written in Gmsh's format, so {path} must end in .msh")

@@ -18,7 +18,7 @@ def refined(grid: Grid, marked: Array | None = None) -> Grid:
 
     The half-line and the strip are refined everywhere, so that they stay regular.
     """
-    if grid.dimension == 1 or grid.period is not None:
+    if grid.is_flat:
         return grid.nodes_of(2)
     edges, edges_of = grid.edges
     lengths = np.linalg.norm(grid.vectors(edges), axis=1)

@@ -1,5 +1,7 @@
 """Edges, neighbours and chains of a triangulation, as arrays."""
 
+import math
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -95,3 +97,10 @@ def chains(edges: Array) -> list[Array]:
         if chain:
             found.append(np.array(chain))
     return found
+
+
+def measures(corners: Array) -> Array:
+    """The length, area or volume of simplices, given by (simplex, corner, axis). A point's is 1."""
+    spokes = corners[:, 1:] - corners[:, :1]
+    gram = spokes @ spokes.transpose(0, 2, 1)
+    return np.sqrt(np.abs(np.linalg.det(gram))) / math.factorial(spokes.shape[1])

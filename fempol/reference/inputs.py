@@ -17,7 +17,7 @@ def step_count(span: float, dt: float) -> int:
 
 def gain(model: Model) -> float:
     """χS/D, for a signal that is the same everywhere."""
-    if callable(model.signal):
+    if not isinstance(model.signal, float):
         raise InputError("the closed forms need a constant signal")
     return model.chi * model.signal / model.D
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, SolverError, positive, radii, whole
 from ..fields import Array, Field, evaluate, initial_data, random_field, saved_times
 from ..model import Model
+from ..signals import depends_on_time, signal_at
 from .inputs import step_count
 from .upwind import Faces, factorise, ring
 
@@ -51,7 +52,8 @@ def polar_fv(
 
     Fluxes are upwind and implicit, the drift is that of the last step, and μ is explicit. The
     arguments are those of `simulate`, but for the grid of `n_r` × `n_theta` volumes and the longest
-    step `dt`. By default it saves at most 101 of the steps.
+    step `dt`. By default it saves at most 101 of the steps. A signal that depends on time is taken
+    in the middle of each step; put the times at which it jumps in `t_eval`.
     """
     scheme = _Scheme(
         model, *radii(r_min, r_max), whole("n_r", n_r, 2), whole("n_theta", n_theta, 3)
@@ -71,7 +73,8 @@ def polar_fv(
     now = 0.0
     for time in times:
         count = step_count(time - now, dt) if time > now else 0
-        for _ in range(count):
+        for k in range(count):
+            scheme.set_time(now + (k + 0.5) * (time - now) / count)
             tilde, mu = scheme.step(tilde, mu, (time - now) / count)
             if not tilde.min() >= -1e-12 * tilde.max():
                 safe = scheme.dr * scheme.r[-1] / (r_max * model.k_on)
@@ -98,7 +101,7 @@ class _Scheme:
         self.r = r_min + (np.arange(n_r) + 0.5) * self.dr
         self.theta = self.dtheta * np.arange(n_theta)
         self.directions = np.column_stack([np.cos(self.theta), np.sin(self.theta)])
-        self.signal = evaluate("signal", model.signal, r_max * self.directions)
+        self.signal = signal_at(model.signal, r_max * self.directions, 0)
 
         # Volume (j, k) is number j·n_theta + k. Radial faces come first, then each ring's.
         self.radius = radius = np.repeat(self.r, n_theta)
@@ -117,6 +120,10 @@ class _Scheme:
         if model.drift == "potential":
             diagonal = model.alpha or np.arange(len(radius)) == len(radius) - 1  # α = 0: tied down
             self.screened = factorise(self.faces.matrix(self.faces.rates(1, np.zeros(1)), diagonal))
+
+    def set_time(self, t: float) -> None:
+        if depends_on_time(self.model.signal):
+            self.signal = signal_at(self.model.signal, self.r_max * self.directions, t)
 
     def longest_step(self) -> float:
         """μ stays non-negative, and binding takes no more than diffusion brings back."""
@@ -172,7 +179,10 @@ class _Scheme:
         shape = len(t), len(self.r), self.n_theta
         c = None
         if self.model.drift == "potential":
-            c = np.reshape([self.potential(row) for row in mu], shape)
+            c = np.empty(shape)
+            for k, time in enumerate(t):
+                self.set_time(time)
+                c[k] = self.potential(mu[k]).reshape(shape[1:])
         pool = mu.sum(axis=1)
         membrane_mass = pool * self.r_max * self.dtheta * self.model.exchange
         mass = tilde.sum(axis=1) * self.dr * self.dtheta + membrane_mass

@@ -13,12 +13,12 @@ from ..mesh import Grid
 _SIMPLICES = ("vertex", "line", "triangle")  # by dimension
 
 
-def export(grid: Grid, frames: Array, folder: Path) -> None:
+def export(grid: Grid, frames: Array, series: dict[str, Array], folder: Path) -> None:
     """Writes run.pvd, the VTU files that it lists, series.csv and membrane.csv."""
     with writing(folder):
         (folder / "vtu").mkdir(parents=True, exist_ok=True)
         _write_paraview(grid, frames, folder)
-        _write_tables(grid, frames, folder)
+        _write_tables(grid, frames, series, folder)
 
 
 def _write_paraview(grid: Grid, frames: Array, folder: Path) -> None:
@@ -49,14 +49,12 @@ def _write_paraview(grid: Grid, frames: Array, folder: Path) -> None:
     ElementTree.ElementTree(index).write(folder / "run.pvd", "utf-8", xml_declaration=True)
 
 
-def _write_tables(grid: Grid, frames: Array, folder: Path) -> None:
-    axes = "xy"[: grid.dimension]
-    series = {name: frames[name] for name in ("t", "mass", "membrane_mass", "cap_share")}
-    for name in ("centroid", "cap_position"):
-        series |= {f"{name}_{axis}": frames[name][:, i] for i, axis in enumerate(axes)}
-    series["peak"] = frames["mu"].max(axis=1)
+def _write_tables(grid: Grid, frames: Array, series: dict[str, Array], folder: Path) -> None:
+    axes = "xyz"[: grid.dimension]
     with (folder / "series.csv").open("w", newline="") as file:
-        csv.writer(file).writerows([series, *np.column_stack(list(series.values())).tolist()])
+        csv.writer(file).writerows(
+            [series, *zip(*(column.tolist() for column in series.values()), strict=True)]
+        )
 
     places = np.column_stack([grid.membrane.arclength, grid.membrane.points])
     with (folder / "membrane.csv").open("w", newline="") as file:

@@ -10,60 +10,29 @@ import json
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, fields, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
 from typing import Any, BinaryIO
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..errors import InputError, ResourceError, writing
 from ..fields import Array
-from ..formula import Formula
-from ..mesh import Grid, Mesh, grid_of
-from ..model import Model
 from ..version import __version__
+from .encoding import decode_checkpoint, decode_setup, encode_checkpoint, encode_setup
 from .files import current, flush, replacing, replacing_together, settle, undisturbed
 from .locks import locked
 from .mapping import mapped
-from .result import Findings, Result, Setup
+from .record import Checkpoint, Setup
+from .result import Result
 
-FORMAT = 1
+FORMAT = 2
 FILES = ("setup.npz", "frames.bin", "checkpoint.npz", "run.json")  # the last makes it a run
 _DAMAGE = (
     *(FileNotFoundError, IsADirectoryError, EOFError, zipfile.BadZipFile),
     *(ValueError, KeyError, TypeError),
 )
-_MESH_ARRAYS = ("points", "cells", "boundary", "on_membrane", "bulge")
-
-
-@dataclass
-class Checkpoint:
-    """Where a run stands, and where it is going."""
-
-    state: Array
-    findings: Findings
-    frames: int  # how many are saved
-    times: Array  # those still to be saved
-    t_end: float
-    rtol: float
-    stop: str | None
-
-
-@dataclass(frozen=True, eq=False)
-class StoredSignal:
-    """A signal that was a Python function, known by its values at the membrane's nodes."""
-
-    points: Array
-    values: Array
-
-    def __call__(self, *coordinates: Array) -> Array:
-        return self.values[KDTree(self.points).query(np.stack(coordinates, axis=-1))[1]]
-
-    def __repr__(self) -> str:
-        return f"<stored signal from {self.values.min():.4g} to {self.values.max():.4g}>"
 
 
 def load(folder: str | Path) -> Result:
@@ -76,7 +45,7 @@ def load(folder: str | Path) -> Result:
 def stored_result(folder: Path, setup: Setup, checkpoint: Checkpoint) -> Result:
     """The run as far as this checkpoint, which may go on changing."""
     frames = stored_frames(folder, setup, checkpoint.frames)
-    return Result(setup, frames, replace(checkpoint.findings))
+    return Result(setup, frames, checkpoint)
 
 
 def stored_frames(folder: Path, setup: Setup, count: int) -> Array:
@@ -100,20 +69,8 @@ def read(folder: Path) -> tuple[Setup, Checkpoint]:
                 f"{folder} is in format {run['format']}, which is newer than format {FORMAT} of "
                 f"fempol {__version__}; upgrade fempol to read it"
             )
-        with _arrays(folder, "setup.npz") as stored:
-            points, cells, boundary, on_membrane, bulge = (stored[name] for name in _MESH_ARRAYS)
-            values = stored["signal"]
-        grid = Grid(points, cells, boundary, on_membrane, bulge, run["mesh"]["period"])
-        mesh = Mesh(grid, run["mesh"]["y_down"])
-        signal = run["model"].pop("signal")
-        if signal is None:
-            signal = StoredSignal(grid.nodes_of(run["order"]).membrane.points, values)
-        model = Model(**run["model"], signal=Formula(signal) if isinstance(signal, str) else signal)
-        with _arrays(folder, "checkpoint.npz") as stored:
-            rest = json.loads(stored["json"].tobytes())
-            rest["findings"] = Findings(**rest["findings"])
-            checkpoint = Checkpoint(state=stored["state"], times=stored["times"], **rest)
-    return Setup(mesh, model, run["order"], values, run["mass"]), checkpoint
+        setup = decode_setup(run, _arrays(folder, "setup.npz"))
+        return setup, decode_checkpoint(_arrays(folder, "checkpoint.npz"))
 
 
 def _arrays(folder: Path, name: str) -> Any:
@@ -144,26 +101,16 @@ def check_free(folder: Path) -> None:
         )
 
 
-def create(folder: Path, setup: Setup, checkpoint: Checkpoint, seed: int) -> None:
-    """Writes a run without frames over any in `folder`. A kill leaves that or this, whole."""
-    mesh, model = setup.mesh, setup.model
-    signal = model.signal.text if isinstance(model.signal, Formula) else model.signal
-    parameters = {field.name: getattr(model, field.name) for field in fields(model)}
-    run = {
-        "format": FORMAT,
-        "versions": _versions(),
-        "model": parameters | {"signal": None if callable(signal) else signal},
-        "mesh": {"period": mesh.period, "y_down": mesh.y_down},
-        "order": setup.order,
-        "mass": setup.mass,
-        "seed": seed,
-    }
-    named: dict[str, Any] = {name: getattr(grid_of(mesh), name) for name in _MESH_ARRAYS}
+def create(folder: Path, setup: Setup, checkpoint: Checkpoint, frames: Array | None = None) -> None:
+    """Writes a run over any in `folder`. A kill leaves that or this, whole."""
+    run, arrays = encode_setup(setup)
+    run = {"format": FORMAT, "versions": _versions()} | run
     with locked(folder), writing(folder), replacing_together(folder, FILES) as draft:
         with replacing(draft / "setup.npz") as file:
-            np.savez(file, **named, signal=setup.signal, initial_state=checkpoint.state)
-        (draft / "frames.bin").touch()
-        _write_checkpoint(draft, checkpoint)
+            np.savez(file, **arrays)
+        with replacing(draft / "frames.bin") as file:
+            file.writelines(frame.tobytes() for frame in (() if frames is None else frames))
+        write_checkpoint(draft, checkpoint)
         with replacing(draft / "run.json") as file:
             file.write(json.dumps(run, indent=2).encode() + b"\n")
 
@@ -182,16 +129,12 @@ def appending(folder: Path) -> Iterator[BinaryIO]:
 def commit(folder: Path, frames: BinaryIO, checkpoint: Checkpoint) -> None:
     """Makes the frames written so far, and this checkpoint, what readers see."""
     flush(frames)
-    _write_checkpoint(folder, checkpoint)
+    write_checkpoint(folder, checkpoint)
 
 
-def _write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    rest = {name: getattr(checkpoint, name) for name in ("frames", "t_end", "rtol", "stop")}
-    text = json.dumps(rest | {"findings": asdict(checkpoint.findings)}).encode()
+def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     with replacing(folder / "checkpoint.npz") as file:
-        np.savez(
-            file, state=checkpoint.state, times=checkpoint.times, json=np.frombuffer(text, "u1")
-        )
+        np.savez(file, **encode_checkpoint(checkpoint))
 
 
 def _versions() -> dict[str, str]:

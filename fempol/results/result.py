@@ -1,70 +1,26 @@
 """The outcome of a simulation."""
 
-from dataclasses import dataclass
+import copy
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import plots
-from ..errors import InputError
-from ..fields import Array, place
-from ..mesh import Grid, Mesh, grid_of
+from ..errors import InputError, finite
+from ..fields import Array, as_points
+from ..mesh import Mesh, grid_of
+from ..mesh.location import sampled
 from ..model import Model
+from .caps import Cap, caps_of
 from .drawing import snapshot
 from .export import export
+from .record import Checkpoint, Setup
+from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_ENDINGS = {
-    "finished": "finished at",
-    "polarised": "stopped on polarising at",
-    "steady": "stopped in a steady state at",
-    "unresolved": "stopped for want of resolution at",
-    "failed": "failed at",
-    "unfinished": "is unfinished; it can be resumed from",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """What stays the same throughout a run."""
-
-    mesh: Mesh
-    model: Model
-    order: int
-    signal: Array  # at the membrane's nodes
-    mass: float
-
-    @property
-    def nodes(self) -> Grid:
-        return grid_of(self.mesh).nodes_of(self.order)
-
-    @property
-    def frame_type(self) -> np.dtype[Any]:
-        """The record of one saved time, in memory and on disk."""
-        count, dimension = self.nodes.points.shape
-        shapes: dict[str, tuple[int, ...]] = {
-            **dict.fromkeys(("t", "mass", "membrane_mass", "cap_share"), ()),
-            **dict.fromkeys(("centroid", "cap_position"), (dimension,)),
-            "rho": (count,),
-            "mu": self.signal.shape,
-        }
-        if self.model.drift == "potential":
-            shapes["c"] = (count,)
-        return np.dtype([(name, "<f8", shape) for name, shape in shapes.items()])
-
-
-@dataclass
-class Findings:
-    """What the time steps have shown so far."""
-
-    time: float = 0.0
-    status: str = "unfinished"
-    polarisation_time: float | None = None
-    unresolved_from: float | None = None
-    seeded_by_mesh: bool = False
 
 
 class Result:
@@ -73,8 +29,10 @@ class Result:
     `print(result)` gives the summary, and `result.plot()` the picture.
     """
 
-    def __init__(self, setup: Setup, frames: Array, findings: Findings) -> None:
-        self._setup, self._frames, self._findings = setup, frames, findings
+    def __init__(self, setup: Setup, frames: Array, checkpoint: Checkpoint) -> None:
+        self._setup, self._frames = setup, frames
+        self._checkpoint = copy.deepcopy(checkpoint)  # the run may go on changing its own
+        self._findings = self._checkpoint.findings
 
     @property
     def mesh(self) -> Mesh:
@@ -93,7 +51,7 @@ class Result:
 
     @property
     def points(self) -> Array:
-        """Where `rho` and `c` are: the mesh's points, then with order=2 its edges' middles."""
+        """Where `rho` and `c` are: the mesh's points, then any further nodes of its elements."""
         return self._setup.nodes.points
 
     @property
@@ -105,6 +63,16 @@ class Result:
     def membrane_points(self) -> Array:
         """Where `mu` is, in order along the membrane."""
         return self._setup.nodes.membrane.points
+
+    @property
+    def arclength(self) -> Array:
+        """How far along the membrane each of those lies from the first."""
+        return self._setup.nodes.membrane.arclength
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the random start, or None if the start was not random."""
+        return self._setup.seed
 
     @property
     def t(self) -> Array:
@@ -148,8 +116,25 @@ class Result:
 
     @property
     def cap_position(self) -> Array:
-        """The point of the membrane at which that tenth has its centre of mass."""
-        return self._frames["cap_position"]
+        """The point of the membrane at which that tenth has its centre of mass.
+
+        It is NaN while the membrane is empty.
+        """
+        positions = np.array(self._frames["cap_position"])
+        even = np.flatnonzero(self.cap_share <= 0.1)  # so that few frames need be read
+        positions[[k for k in even if not self.mu[k].any()]] = np.nan
+        return positions
+
+    @property
+    def cap_angle(self) -> Array:
+        """Its direction from the cell's centre, in degrees from the x axis towards the y axis."""
+        membrane = self._setup.nodes.membrane
+        return membrane.angle(self.cap_position)
+
+    @property
+    def cap_width(self) -> Array:
+        """The width of the largest cap at half its height, or NaN while there is none."""
+        return _widths([caps_of(self._setup.nodes.membrane, mu) for mu in self.mu])
 
     @property
     def mass_drift(self) -> float:
@@ -162,19 +147,28 @@ class Result:
         return self._findings.polarisation_time
 
     @property
+    def polarisation_position(self) -> Array | None:
+        """Where the cap was at `polarisation_time`; None if there is none."""
+        if (position := self._findings.polarisation_position) is not None:
+            return np.array(position)
+        if self.polarisation_time is None or not (later := self.t >= self.polarisation_time).any():
+            return None
+        return self.cap_position[later.argmax()]  # format 1 has only the saved times
+
+    @property
     def polarised(self) -> bool:
         """Whether the cap share is over one half at the last saved time."""
         return bool(len(self.t) and self.cap_share[-1] > 0.5)
 
     @property
     def resolved(self) -> bool:
-        """Whether the mesh resolved the peak to the end."""
-        return self._findings.unresolved_from is None
+        """Whether the mesh resolved the potential, and the peak to the end."""
+        return self._findings.unresolved_from is None and not self._findings.too_coarse
 
     @property
     def resolved_until(self) -> float:
         """The time from which the peak depends on the mesh; if it never does, the run's end."""
-        since = self._findings.unresolved_from
+        since = 0.0 if self._findings.too_coarse else self._findings.unresolved_from
         return self._findings.time if since is None else since
 
     @property
@@ -185,63 +179,77 @@ class Result:
     @property
     def status(self) -> str:
         """Why it ended: finished, polarised, steady, unresolved, failed, or unfinished."""
-        return self._findings.status
+        refinement, status = self._checkpoint.refinement, self._findings.status
+        refining = refinement is not None and refinement.errors is None
+        return "unfinished" if refining and status != "failed" else status
+
+    @property
+    def errors(self) -> dict[str, float] | None:
+        """The absolute errors of the answers, or None without `accuracy`.
+
+        Its keys are "polarisation_time", "cap_position" (a distance, for `polarisation_position`
+        too), "cap_share" and "membrane_mass". The last three are those of the last saved time.
+        """
+        refinement = self._checkpoint.refinement
+        return None if refinement is None else copy.copy(refinement.errors)
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether all the answers met `accuracy` within the budget; None without `accuracy`."""
+        if (refinement := self._checkpoint.refinement) is None:
+            return None
+        return refinement.errors is not None and not refinement.unsettled
+
+    def caps(self, time: float | None = None) -> list[Cap]:
+        """Every cap, largest first, at the saved time nearest to `time`; by default the last."""
+        return caps_of(self._setup.nodes.membrane, self.mu[self._frame(time)])
+
+    def sample(self, points: ArrayLike, time: float | None = None) -> Array:
+        """ρ at any points, and NaN outside the cytoplasm, at the saved time nearest to `time`."""
+        grid = grid_of(self.mesh)
+        where = as_points("points", points, grid.dimension)
+        values = sampled(
+            grid, self.order, self.rho[self._frame(time)], where.reshape(-1, grid.dimension)
+        )
+        return values.reshape(where.shape[:-1])
+
+    def series(self) -> dict[str, Array]:
+        """Everything that has one value at each saved time, as `pandas.DataFrame` takes it."""
+        columns = {
+            name: getattr(self, name) for name in ("t", "mass", "membrane_mass", "cap_share")
+        }
+        for name in ("centroid", "cap_position"):
+            columns |= {
+                f"{name}_{x}": v for x, v in zip("xyz", getattr(self, name).T, strict=False)
+            }
+        columns |= {"peak": self.mu.max(axis=1), "cap_angle": self.cap_angle}
+        caps = [caps_of(self._setup.nodes.membrane, mu) for mu in self.mu]
+        columns |= {"cap_width": _widths(caps), "caps": np.array([len(each) for each in caps], int)}
+        return {name: np.array(values) for name, values in columns.items()}
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Stores the run as `output` would have, for `load` and `resume`."""
+        from . import folder as storage  # which imports this module
+
+        with storage.locked(path := Path(folder).absolute()):
+            if not overwrite:
+                storage.check_free(path)
+            storage.create(path, self._setup, self._checkpoint, self._frames)
 
     def __repr__(self) -> str:
-        lines = [self._verdict()]
-        if self.seeded_by_mesh:
-            lines.append(
-                "The membrane was even to within the mesh's error before that, so the mesh chose "
-                "when and where. Start from less symmetric data."
-            )
-        if len(self.t):
-            line = f"At t = {self.t[-1]:.4g} the peak on the membrane is {self.mu[-1].max():.4g}"
-            if self._setup.nodes.membrane.has_extent:
-                line += (
-                    f", and a tenth of the membrane holds {self.cap_share[-1]:.0%} of its markers"
-                )
-            lines.append(line + ".")
-            if not self.polarised and (caps := self._cap_count()) > 1:
-                lines.append(f"They have gathered in {caps} separate caps.")
-        lines.append(
-            f"Mass {self._setup.mass:.6g}, with a relative drift of {self.mass_drift:.1e}."
-        )
-        lines.append(
-            f"Resolved throughout, until t = {self.resolved_until:.4g}."
-            if self.resolved
-            else f"Resolved until t = {self.resolved_until:.4g}; from then on the peak is too "
-            "narrow for the mesh, and its height depends on the mesh."
-        )
-        lines.append(f"The run {_ENDINGS[self.status]} t = {self._findings.time:.4g}.")
-        return "\n".join(lines)
+        return str(Summary(self, self._setup, self._checkpoint))
 
-    def _cap_count(self) -> int:
-        """How many separate stretches of membrane end up far denser than the mean."""
-        membrane, mu = self._setup.nodes.membrane, self.mu[-1]
-        mean = mu[membrane.facets].mean(axis=1) @ membrane.sizes / self.mesh.membrane_length
-        start, end = mu[membrane.facets[:, [0, -1]].T] > 5 * mean
-        return int((end & ~start).sum())
-
-    def _verdict(self) -> str:
-        when = self.polarisation_time
-        if not self._setup.nodes.membrane.has_extent:
-            return "Not polarised: the half-line's membrane is a single point."
-        if when is None:
-            return f"Not polarised by t = {self._findings.time:.4g}."
-        verdict = f"Polarised at t = {when:.4g}"
-        if self.polarised:
-            return f"{verdict}, with the cap at {place(self.cap_position[-1])}."
-        if len(self.t) and self.t[-1] > when:
-            return f"{verdict}, but no longer at t = {self.t[-1]:.4g}."
-        return f"{verdict}, after the last saved time."
+    def _frame(self, time: float | None) -> int:
+        if not len(self.t):
+            raise InputError("this run has not reached a saved time, so it has no state to show")
+        return -1 if time is None else int(np.abs(self.t - finite("time", time)).argmin())
 
     def plot(self, path: str | Path | None = None, *, time: float | None = None) -> "Figure":
         """Draws ρ with μ and the drift, a kymograph, and the cap share; saves to `path` if given.
 
         The cell is shown at the saved time nearest to `time`, by default the last.
         """
-        history = self._history()
-        frame = -1 if time is None else int(np.abs(self.t - time).argmin())
+        history, frame = self._history(), self._frame(time)
         return plots.summary(self._snapshot(frame), history, path)
 
     def animate(self, path: str | Path) -> None:
@@ -252,14 +260,15 @@ class Result:
 
     def export(self, folder: str | Path) -> None:
         """Writes VTU files with a PVD index for ParaView, and CSV tables, into `folder`."""
-        export(self._setup.nodes, self._frames, Path(folder))
+        export(self._setup.nodes, self._frames, self.series(), Path(folder))
 
     def _snapshot(self, frame: int) -> plots.Snapshot:
         title = f"t = {self.t[frame]:.4g}"
         if self.t[frame] > self.resolved_until:
             title += " (the peak depends on the mesh)"
         c = None if self.c is None else self.c[frame]
-        source = self._setup.signal * self.mu[frame]
+        timed = "signal" in (self._frames.dtype.names or ())
+        source = (self._frames["signal"][frame] if timed else self._setup.signal) * self.mu[frame]
         fields = self.rho[frame], self.mu[frame], c, source
         return snapshot(self._setup.nodes, self.mesh.y_down, self.model, *fields, title)
 
@@ -275,3 +284,12 @@ class Result:
             self.polarisation_time,
             self._findings.unresolved_from,
         )
+
+
+def _widths(caps: list[list[Cap]]) -> Array:
+    return np.array([each[0].width if each else np.nan for each in caps])
+
+
+def with_checkpoint(result: Result, checkpoint: Checkpoint) -> Result:
+    """The same frames, with what has been found out about them since."""
+    return Result(result._setup, result._frames, checkpoint)  # noqa: SLF001

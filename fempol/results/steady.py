@@ -9,9 +9,10 @@ import numpy as np
 from .. import plots
 from ..errors import InputError
 from ..fields import Array, place
-from ..mesh import Grid, Mesh
+from ..mesh import Grid, Mesh, grid_of
 from ..model import Model
 from .drawing import snapshot
+from .record import State
 from .result import Result
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ class SteadyState:
     """A state that does not change, and how disturbances of it grow.
 
     Attributes:
-        mesh, model, mass: What was asked for.
+        mesh, model, mass, order: What was asked for.
         rho, mu, c, membrane_mass, cap_share: As in a `Result`, without the axis of time.
         growth_rates: The leading eigenvalues, largest real part first, without the zero that the
             conservation of mass gives. They are complex only if one of them oscillates.
@@ -46,8 +47,12 @@ class SteadyState:
     mu_modes: Array
     cap_position: Array
     resolved: bool
-    _nodes: Grid
+    order: int
     _signal: Array
+
+    @property
+    def _nodes(self) -> Grid:
+        return grid_of(self.mesh).nodes_of(self.order)
 
     @property
     def points(self) -> Array:
@@ -136,12 +141,14 @@ class Branch:
         return plots.bifurcation_diagram(self.mass, self.peak, self.growth_rate, label, path)
 
 
-def last_fields(name: str, source: Result | SteadyState) -> tuple[Array, Array]:
-    """ρ and μ of a steady state, or at a result's last saved time."""
+def last_state(name: str, source: Result | SteadyState) -> State:
+    """A steady state, or a result's state at its last saved time."""
     if isinstance(source, SteadyState):
-        return source.rho, source.mu
-    if not isinstance(source, Result):
+        rho, mu = source.rho, source.mu
+    elif not isinstance(source, Result):
         raise InputError(f"{name} must be a Result or a SteadyState, not {type(source).__name__}")
-    if not len(source.t):
+    elif not len(source.t):
         raise InputError(f"{name} has no saved time")
-    return source.rho[-1], source.mu[-1]
+    else:
+        rho, mu = source.rho[-1], source.mu[-1]
+    return State(grid_of(source.mesh), source.order, rho.copy(), mu * source.model.exchange)

@@ -63,9 +63,7 @@ class Cell:
     def normalised(self, radius: float = 2.5) -> Self:
         """The same shape, centred, with a membrane that encloses the area of a disc of `radius`."""
         scale = positive("radius", radius) / radius_of(self)
-        shift = -scale * np.array(
-            shapely.Polygon(loop_of(self.membrane).polygon).centroid.coords[0]
-        )
+        shift = -scale * _centre(self.membrane)
         nucleus = None if self.nucleus is None else moved(self.nucleus, scale, shift)
         return replace(self, membrane=moved(self.membrane, scale, shift), nucleus=nucleus)
 

@@ -1,6 +1,6 @@
 """Steady states on one mesh, and their branches."""
 
-from .critical import branch, critical_mass
+from .critical import branch
 from .states import steady_state
 
-__all__ = ["branch", "critical_mass", "steady_state"]
+__all__ = ["branch", "steady_state"]

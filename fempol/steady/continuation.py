@@ -42,6 +42,11 @@ class Point:
 def natural_mass(equations: Equations) -> float:
     """The mass at which the drift across the cell would match diffusion, if markers lay evenly."""
     model, space = equations.model, equations.space
+    if equations.is_timed:
+        raise InputError(
+            "a signal that depends on time has no steady states and no critical mass; give one "
+            "without t, such as its value at the time that interests you"
+        )
     if model.exchange and not (model.k_off and model.k_on):
         raise InputError(
             "steady states need k_on > 0 and k_off > 0, or else exchange=False: with either at 0, "

@@ -1,6 +1,7 @@
 """The branch of steady states from small mass, and the mass at which it stops being stable."""
 
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..errors import SolverError, positive
 from ..fem.equations import Equations
 from ..fem.resolution import coarseness
 from ..fem.spectrum import slowest_rate
+from ..fields import Array
 from ..mesh import Mesh
 from ..model import Model
 from ..results import Branch, SteadyState
@@ -15,7 +17,6 @@ from ..threads import one_blas_thread
 from .continuation import (
     LONGEST,
     MAX_POINTS,
-    Point,
     critical_between,
     first_point,
     follow,
@@ -28,50 +29,43 @@ BOUND = 200  # times the natural mass: how far to look for a critical mass by de
 NARROW = 0.02  # a step this short, relative to the state, places the loss of stability
 
 
-@one_blas_thread()
-def critical_mass(
-    mesh: Mesh, model: Model, *, order: int = 1, max_mass: float | None = None
-) -> float:
-    """The mass at which the branch of steady states from small mass loses stability or turns back.
+class Loss(NamedTuple):
+    """Where the steady states from small mass stop being stable, or why they do not."""
 
-    Above it a cell leaves that branch by itself. Below it, a large enough disturbance may still
-    polarise the cell.
+    mass: float | None
+    state: Array  # the last stable one that was found
+    reason: str = ""
+    unresolved: bool = False  # whether a finer mesh would look further
 
-    Args:
-        mesh: The cytoplasm.
-        model: The parameters.
-        order: That of the elements, as in `simulate`.
-        max_mass: How far to look. The default is 200 times the mass at which drift across the cell
-            matches diffusion: about 2,800 for the paper's annulus.
 
-    Raises:
-        SolverError: If there is none up to `max_mass`, or the mesh cannot resolve the states.
-    """
-    equations = Equations(mesh, model, order)
+def first_instability(equations: Equations, max_mass: float | None, narrow: float = NARROW) -> Loss:
+    """The critical mass of these equations, placed between states that are `narrow` apart."""
     natural = natural_mass(equations)
     bound = BOUND * natural if max_mass is None else positive("max_mass", max_mass)
     if natural == np.inf:
         raise SolverError(
             "there is no critical mass: with chi or the signal at 0 there is no drift"
         )
-    problem = steady_problem(equations)
-    mass, stable = _first_loss(problem, min(natural, bound) / 2, bound)
+    problem, small = steady_problem(equations), min(natural, bound) / 2
+    loss = _walked(problem, small, bound, narrow)
     # The dense equations see a rate pass through zero, but would miss a growing oscillation.
     if (
         isinstance(problem, MembraneProblem)
-        and slowest_rate(equations, problem.state(stable.x)) > 0
+        and not loss.unresolved
+        and slowest_rate(equations, loss.state) > 0
     ):
-        mass, stable = _first_loss(FullProblem(equations), min(natural, bound) / 2, bound)
-    if mass > bound:
-        raise SolverError(
+        loss = _walked(FullProblem(equations), small, bound, narrow)
+    if loss.mass is not None and loss.mass > bound:
+        reason = (
             f"there is no critical mass up to {bound:.4g}: the steady state stays stable. "
             "A larger max_mass looks further"
         )
-    return mass
+        return Loss(None, loss.state, reason)
+    return loss
 
 
-def _first_loss(problem: SteadyProblem, small: float, bound: float) -> tuple[float, Point]:
-    """The critical mass, or infinity past the bound, and a stable point just before it.
+def _walked(problem: SteadyProblem, small: float, bound: float, narrow: float) -> Loss:
+    """Walks along the branch. The mass is infinite if it gets past the bound.
 
     Each time a step overshoots, the walk goes back and on in shorter steps. On a symmetric cell
     those end up either side of a branch point, or on the sharp fold that the mesh makes of it. If
@@ -84,17 +78,18 @@ def _first_loss(problem: SteadyProblem, small: float, bound: float) -> tuple[flo
         point = next(points)
         if point.mass_slope > 0 and point.instability < 0:
             if point.mass > limit:
-                return estimate, stable
+                return Loss(estimate, problem.state(stable.x))
             if coarseness(problem.equations, problem.state(point.x)) > 1 and estimate == np.inf:
-                raise SolverError(
+                reason = (
                     f"there is no critical mass up to {stable.mass:.4g}, beyond which the mesh "
                     "does not resolve the steady state. A smaller membrane_size looks further"
                 )
+                return Loss(None, problem.state(point.x), reason, unresolved=True)
             earlier, stable = stable, point
             continue
         estimate = critical_between(stable, point, earlier)
-        if point.step <= NARROW:
-            return estimate, stable
+        if point.step <= narrow:
+            return Loss(estimate, problem.state(stable.x))
         limit = bound if point.mass_slope < 0 else point.mass
         points = follow(problem, stable, point.step / 4, leap=False)
     raise SolverError(

@@ -3,7 +3,6 @@
 from itertools import islice
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..errors import InputError, SolverError, positive
 from ..fem.equations import Equations
@@ -13,9 +12,10 @@ from ..fem.resolution import UNDERSHOOT, coarseness
 from ..fem.spectrum import leading_modes
 from ..fields import Array
 from ..mesh import Mesh
+from ..mesh.transfer import InCytoplasm, OnMembrane
 from ..model import Model
 from ..results import Result, SteadyState
-from ..results.steady import last_fields
+from ..results.steady import last_state
 from ..threads import one_blas_thread
 from .continuation import (
     MAX_POINTS,
@@ -69,12 +69,13 @@ def steady_state(
 
 def _guessed_state(equations: Equations, guess: Result | SteadyState, mass: float) -> Array:
     """Roughly the last state of `guess`, which may be on another mesh of the cell."""
-    rho, mu = last_fields("guess", guess)
-    nodes = equations.space.nodes
-    if guess.points.shape[1] != nodes.dimension:
+    state, space = last_state("guess", guess), equations.space
+    if state.grid.dimension != space.grid.dimension:
         raise InputError("guess is on a domain of another dimension")
-    rho = rho[KDTree(guess.points).query(nodes.points)[1]]
-    mu = mu[KDTree(guess.membrane_points).query(nodes.membrane.points)[1]]
+    rho = InCytoplasm(state.grid, state.order).sample(state.rho, space.nodes.points)
+    mu = rho[space.membrane_nodes]
+    if guess.model.exchange:
+        mu = OnMembrane(state.grid, state.order).sample(state.mu, space.nodes.membrane.points)
     y = equations.join(rho, mu)
     return y * mass / (equations.weights @ y)
 
@@ -155,7 +156,7 @@ def described(equations: Equations, y: Array) -> SteadyState:
         rho_modes=modes[:, : space.size],
         mu_modes=mu_modes,
         cap_position=space.nodes.membrane.points[mu_modes[0].real.argmax()],
-        resolved=coarseness(equations, y) <= 1,
-        _nodes=space.nodes,
+        resolved=coarseness(equations, y) <= 1 and not equations.too_coarse,
+        order=space.order,
         _signal=equations.signal,
     )

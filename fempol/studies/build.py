@@ -4,6 +4,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from ..adaptive import critical_mass, simulate
 from ..errors import InputError
 from ..formula import Formula
 from ..mesh import Mesh
@@ -11,8 +12,6 @@ from ..model import Model
 from ..readers import CellFile, is_mesh_file, read_cell, read_mesh
 from ..results import Result, load
 from ..shapes import Cell, Ellipse
-from ..steady import critical_mass
-from ..transient import simulate
 from .case import Settings
 from .settings import SETTINGS, keys_of
 

@@ -1,5 +1,1 @@
 """Runs in time on one mesh."""
-
-from .runs import resume, simulate
-
-__all__ = ["resume", "simulate"]

@@ -21,6 +21,7 @@ NEWTON_TOLERANCE = 0.05  # of a step's tolerance
 NEWTON_ITERATIONS = 7
 LAG = 0.2  # of a step's tolerance: while A changes by less, an iteration keeps the last one
 REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
+ASIDE = 1e-13  # of t: A is taken just inside a step, in case that it jumps at the step's end
 MAX_FAILURES = 60  # in a row
 MAX_STEPS = 200_000
 
@@ -29,7 +30,7 @@ _RIDGE = 1 + 1e-6 * np.eye(NEWTON_ITERATIONS)  # keeps Anderson's coefficients m
 
 
 class System(Protocol):
-    """M y′ = A(y) y. If `keeps_sign`, M is diagonal and A is non-negative off its diagonal."""
+    """M y′ = A(t, y) y. If `keeps_sign`, M is diagonal and A is non-negative off its diagonal."""
 
     mass: Matrix
     keeps_sign: bool
@@ -37,6 +38,9 @@ class System(Protocol):
     @property
     def ordering(self) -> Array | None:
         """An order of the unknowns that keeps factors sparse, if one is known."""
+
+    def set_time(self, t: float) -> None:
+        """Makes A that of this time."""
 
     def frozen(self, y: Array) -> Callable[[Array], Array]:
         """The product with A(y)."""
@@ -81,6 +85,7 @@ class BDF:
 
         # The past begins as two points at t, whose divided difference is y′. Only the first
         # step's guess and error estimate use it, so a rough solve will do.
+        system.set_time(t * (1 + ASIDE) + 1e-300)
         jacobi = diagonal(1 / system.mass.diagonal())
         with np.errstate(all="ignore"):
             slope = cg(system.mass, system.frozen(y)(y), rtol=0.02, maxiter=20, M=jacobi)[0]
@@ -115,6 +120,7 @@ class BDF:
                 dt = left if left < 1.05 * dt else min(dt, left / 2)
                 if not dt > 1e-15 * self.t:
                     break
+                self._system.set_time((self.t + dt) * (1 - ASIDE))
                 if self._attempt(dt):
                     self.t = t_end if dt == left else self.t + dt
                     self._elapsed, self._last_step = self._elapsed + dt, dt

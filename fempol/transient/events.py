@@ -11,12 +11,14 @@ from ..fem.observables import POLARISED, CapFinder
 from ..fem.resolution import UNDERSHOOT, coarseness
 from ..fem.spectrum import leading_modes
 from ..fields import Array
-from ..results.result import Findings
+from ..mesh import Grid
+from ..results.record import Findings
 from .bdf import BDF
 
 MESH_NOISE = 0.4  # times (edge / radius)²: how uneven a mesh leaves an even membrane
 CREEP = 200  # times that unevenness: how far a mesh moves a cap in a mixing time
 LINGERING = 0.02  # a state that changes by less in a mixing time is near a steady one
+ARRIVED = 10  # times rtol: how far from its steady state a run may stop
 E_FOLDS = 40  # after which even round-off would have grown into view
 
 
@@ -24,24 +26,30 @@ class Events:
     """Keeps `findings` up to date, and says when the run should end."""
 
     def __init__(
-        self, equations: Equations, findings: Findings, stop: str | None, rtol: float
+        self,
+        equations: Equations,
+        findings: Findings,
+        stop: str | None,
+        rtol: float,
+        still_from: float,
     ) -> None:
+        """`still_from` is the time from which the signal no longer changes."""
         self._equations, self._findings, self._stop, self._rtol = equations, findings, stop, rtol
         self.caps = CapFinder(equations.space)
-        grid, model = equations.space.grid, equations.model
+        grid = equations.space.grid
         membrane = equations.space.membrane
         self._noise = MESH_NOISE * np.pi * (membrane.sizes**2).max() / grid.measure
         self._noise *= membrane.has_extent
-        self._mixing_time = grid.measure ** (2 / grid.dimension) / model.D
-        if model.exchange and model.k_off:
-            self._mixing_time = max(self._mixing_time, 1 / model.k_off)
+        self._mixing_time = equations.mixing_time
+        self._is_symmetric = stop == "steady" and _is_symmetric(grid)
+        self._still_from = still_from
         self._unstable_until = 0.0
         self._lingering: tuple[float, float] | None = None  # since when, and the growth rate there
 
     def start(self, y: Array) -> None:
         """Judges the initial data."""
         if self._is_polarised(y):
-            self._findings.polarisation_time = 0.0
+            self._note_polarisation(0.0, y)
             if self._stop == "polarised":
                 self._findings.status = "polarised"
         if self._is_unresolved(y):
@@ -59,11 +67,13 @@ class Events:
         if findings.polarisation_time is None:
             if self._is_polarised(y):
                 when = _first(self._is_polarised, stepper, end)[1]
-                findings.polarisation_time = start + when * length
+                self._note_polarisation(start + when * length, stepper.within_last_step(when))
                 if self._stop == "polarised":
                     end, findings.status, y = when, "polarised", stepper.within_last_step(when)
                     if findings.unresolved_from != 0 and not keeps_sign:
                         findings.unresolved_from = None
+            elif self._equations.is_timed and np.ptp(self._equations.signal) > 0:
+                findings.seeded_by_mesh = False  # the signal now breaks the symmetry
             elif not findings.seeded_by_mesh and stepper.t > self._mixing_time / 20:
                 mu = self._equations.mu(y)
                 findings.seeded_by_mesh = bool(np.ptp(mu) < self._noise * mu.max())
@@ -78,6 +88,14 @@ class Events:
             findings.status = "steady"
         findings.time = stepper.t if end == 1 else start + end * length
         return end
+
+    def _note_polarisation(self, t: float, y: Array) -> None:
+        self._findings.polarisation_time = t
+        self._findings.polarisation_position = self.caps.cap(self._equations.mu(y))[1].tolist()
+
+    def after_switch(self) -> None:
+        """Forgets the growth rates that were found under the old signal."""
+        self._unstable_until, self._lingering = 0.0, None
 
     def longest_step(self, stepper: BDF) -> float:
         """The longest step that does not damp an instability which is still too small to see.
@@ -117,11 +135,17 @@ class Events:
         """Whether the state would move by under rtol in a mixing time, and is not unstable.
 
         On a round cell a finished cap creeps along the membrane, as the mesh is not quite round.
-        That counts as steady if the cap keeps its shape.
+        That counts as steady if the cap keeps its shape and the signal is even. Anywhere else
+        something may be moving the cap, however slowly, so it must have arrived.
         """
+        if stepper.t < self._still_from:
+            return False
         equations, y, slope = self._equations, stepper.y, stepper.slope
         change = self._change(stepper)
-        if change < CREEP * self._noise and self._is_polarised(y):
+        is_free = (
+            self._is_symmetric and not np.ptp(equations.signal) > 1e-12 * equations.signal.max()
+        )
+        if is_free and change < CREEP * self._noise and self._is_polarised(y):
             masses = equations.space.lengths * equations.mu(y)
             sharpening = abs(masses @ equations.mu(slope)) / (masses @ equations.mu(y))
             if sharpening * self._mixing_time < max(self._rtol, change / 100):
@@ -129,10 +153,24 @@ class Events:
         if change > self._rtol or stepper.t < self._unstable_until:
             return False
         growth = leading_modes(equations, y)[0][0].real
-        if growth * self._mixing_time < self._rtol:
+        if is_free and growth * self._mixing_time < self._rtol:
             return True
-        self._unstable_until = stepper.t + 3 / growth
+        if stepper.speed < ARRIVED * self._rtol * -growth:  # the way still to go is their ratio
+            return True
+        self._unstable_until = stepper.t + (3 if growth > 0 else 0.5) / max(abs(growth), 1e-300)
         return False
+
+
+def _is_symmetric(grid: Grid) -> bool:
+    """Whether every boundary is a circle or a sphere about one centre, or the domain is flat."""
+    if grid.is_flat:
+        return True
+    points = grid.membrane.points - grid.points[0]
+    lifted = np.column_stack([2 * points, np.ones(len(points))])
+    centre = np.linalg.lstsq(lifted, (points**2).sum(axis=1))[0][:-1] + grid.points[0]
+    radii = np.linalg.norm(grid.points[grid.boundary] - centre, axis=2)
+    parts = radii[grid.on_membrane], radii[~grid.on_membrane]
+    return all(not part.size or np.ptp(part) < 1e-3 * radii.max() for part in parts)
 
 
 def _first(holds: Callable[[Array], bool], stepper: BDF, end: float) -> tuple[float, float]:

@@ -1,58 +1,139 @@
-"""The state from which a run or an iteration starts."""
+"""The state from which a run starts, on whichever mesh."""
 
+import warnings
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Self
 
 import numpy as np
 
-from ..errors import InputError
-from ..fem.equations import Equations
-from ..fem.space import Space
-from ..fields import Array, Field, evaluate, initial_data, random_field
+from ..errors import FempolWarning, InputError, non_negative, positive, whole
+from ..fem.equations import Equations, space_on
+from ..fields import AMPLITUDE, Array, Field, evaluate, initial_data, random_field
+from ..mesh import Grid
 from ..mesh.nodes import interpolated
-from ..results import Result, SteadyState
-from ..results.steady import last_fields
+from ..mesh.transfer import InCytoplasm, OnMembrane, Support, transferred
+from ..results.record import State
 
 
-def initial_state(
-    equations: Equations, rho0: Field | None, mu0: Field, mass: float | None, seed: int
-) -> Array:
-    space, grid = equations.space, equations.space.grid
-    if rho0 is None:
-        rho0 = random_field(seed, grid.extent, grid.period)
-    rho0 = _at_every_node(space, rho0, np.arange(len(grid.points)), np.arange(space.size))
-    mu0 = _at_every_node(space, mu0, space.membrane.nodes, space.membrane_nodes)
-    rho = evaluate("rho0", rho0, space.nodes.points)
-    mu = evaluate("mu0", mu0, space.nodes.membrane.points)
-    return _scaled(equations, rho, mu, mass)
+@dataclass(frozen=True)
+class InitialData:
+    """ρ₀ and μ₀, or else a `state` on some mesh of the cell, and the mass to scale them to."""
+
+    rho0: Field = 0
+    mu0: Field = 0
+    mass: float | None = None
+    state: State | None = None
+    seed: int | None = None  # if ρ₀ is random
+    amplitude: float | None = None
+
+    @classmethod
+    def given(
+        cls,
+        grid: Grid,
+        rho0: Field | None,
+        mu0: Field = 0,
+        mass: float | None = None,
+        seed: int = 0,
+        amplitude: float | None = None,
+    ) -> Self:
+        """From the arguments of `simulate`."""
+        mass = None if mass is None else positive("mass", mass)
+        if rho0 is not None:
+            if amplitude is not None:
+                raise InputError("amplitude is that of the random start, so it cannot go with rho0")
+            return cls(rho0, mu0, mass)
+        amplitude = AMPLITUDE if amplitude is None else non_negative("amplitude", amplitude)
+        rho0 = random_field(seed, grid.extent, grid.period, amplitude)
+        return cls(rho0, mu0, mass, None, whole("seed", seed), amplitude)
+
+    def fields(self, grid: Grid, order: int) -> State:
+        """ρ₀ and μ₀ at the nodes of elements of this order, before any scaling."""
+        nodes = grid.nodes_of(order)
+        rho0 = _at_every_node(grid, order, self.rho0, np.arange(len(grid.points)), slice(None))
+        mu0 = _at_every_node(grid, order, self.mu0, grid.membrane.nodes, nodes.membrane.nodes)
+        rho, mu = evaluate("rho0", rho0, nodes.points), evaluate("mu0", mu0, nodes.membrane.points)
+        return State(grid, order, rho, mu)
+
+    @property
+    def has_arrays(self) -> bool:
+        return any(
+            isinstance(field, list | tuple) or getattr(field, "ndim", 0)
+            for field in (self.rho0, self.mu0)
+        )
+
+    def for_any_mesh(self, grid: Grid, order: int) -> Self:
+        """The same data, with any arrays of values tied to this grid."""
+        if not self.has_arrays:
+            return self
+        return replace(self, rho0=0, mu0=0, state=self.fields(grid, order))
+
+    def on(self, equations: Equations) -> Array:
+        """The state y."""
+        space, exchange = equations.space, equations.model.exchange
+        if self.state is None:
+            *_, rho, mu = self.fields(space.grid, space.order)
+        else:
+            if self.state.mu.any() and not exchange:
+                raise InputError(
+                    "start has markers on its membrane, which a model without exchange lacks"
+                )
+            rho, mu = _carried(self.state, equations)
+        scaled = initial_data(
+            rho, mu, space.volumes, space.lengths, mass=self.mass, exchange=exchange
+        )
+        return equations.join(*scaled)
 
 
-def _scaled(equations: Equations, rho: Array, mu: Array, mass: float | None) -> Array:
-    space, exchange = equations.space, equations.model.exchange
-    return equations.join(
-        *initial_data(rho, mu, space.volumes, space.lengths, mass=mass, exchange=exchange)
-    )
-
-
-def _at_every_node(space: Space, field: Field, corners: Array, nodes: Array) -> Field:
+def _at_every_node(
+    grid: Grid, order: int, field: Field, corners: Array, nodes: Array | slice
+) -> Field:
     """A field that has a value for each of the mesh's own `corners` is linear in between."""
-    if not isinstance(field, np.ndarray | list | tuple) or len(corners) == len(nodes):
+    if not isinstance(field, np.ndarray | list | tuple) or order == 1:
         return field
     given = np.asarray(field, dtype=object)
-    if given.shape != corners.shape or not all(
-        isinstance(value, Real | np.bool_) for value in given
-    ):
+    if given.shape != corners.shape or not all(isinstance(x, Real | np.bool_) for x in given):
         return field
-    values = np.zeros(len(space.grid.points))
+    values = np.zeros(len(grid.points))
     values[corners] = given
-    return interpolated(space.grid, space.order, values)[nodes]
+    return interpolated(grid, order, values)[nodes]
 
 
-def continued_state(equations: Equations, start: Result | SteadyState, mass: float | None) -> Array:
-    """The last state of `start`, which has to be on the same nodes."""
-    space, exchange = equations.space, equations.model.exchange
-    rho, mu = last_fields("start", start)
-    if start.points.shape != space.nodes.points.shape or (start.points != space.nodes.points).any():
-        raise InputError("start has other nodes than this run; use start.mesh and the same order")
-    if start.model.exchange and not exchange:
-        raise InputError("start has markers on its membrane, which a model without exchange lacks")
-    return _scaled(equations, rho, mu if start.model.exchange else np.zeros_like(mu), mass)
+def _carried(state: State, equations: Equations) -> tuple[Array, Array]:
+    """The state's ρ and μ on these nodes, each with the mass that it had."""
+    space, source = equations.space, state.grid.nodes_of(state.order)
+    rho, mu = state.rho, state.mu
+    if space.keeps_sign and min(rho.min(), mu.min()) < 0:
+        warnings.warn(
+            f"start has densities down to {min(rho.min(), mu.min()):.2g}, from elements of order "
+            f"{state.order}. Linear elements cannot hold those, so they begin at 0 there",
+            FempolWarning,
+            stacklevel=2,
+        )
+        rho, mu = np.maximum(rho, 0), np.maximum(mu, 0)
+    elif state.order == space.order and np.array_equal(source.points, space.nodes.points):
+        return rho, mu
+    _check_same_cell(source, space.nodes)
+    before, carried = space_on(state.grid, state.order), []
+    supports: tuple[type[Support], ...] = InCytoplasm, OnMembrane
+    masses = before.volumes @ state.rho, before.lengths @ state.mu
+    for kind, values, mass, weights in zip(
+        supports, (rho, mu), masses, (space.volumes, space.lengths), strict=True
+    ):
+        moved = transferred(values, kind(state.grid, state.order), kind(space.grid, space.order))
+        # The two meshes' own measures differ by their error, and this makes up for that.
+        carried.append(moved * (mass / (weights @ moved)) if moved.any() else moved)
+    return carried[0], carried[1]
+
+
+def _check_same_cell(one: Grid, other: Grid) -> None:
+    if one.dimension == other.dimension and one.period == other.period:
+        pairs = (one.membrane, other.membrane), (other.membrane, one.membrane)
+        apart = max(np.linalg.norm(a.nearest(b.points)[2], axis=1).max() for a, b in pairs)
+        slack = max(one.membrane.spacing.max(), other.membrane.spacing.max())
+        unlike = abs(one.measure / other.measure - 1)
+        if apart < slack / 2 and unlike < 0.01 + slack / one.radius / 4:
+            return
+    raise InputError(
+        "start is on another cell than this run; use start.mesh, or a mesh of its cell"
+    )

@@ -1,7 +1,6 @@
 """Where a run's frames go: into memory, or into its folder."""
 
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,8 +9,8 @@ import numpy as np
 from ..errors import ResourceError
 from ..fields import Array
 from ..results import folder as storage
-from ..results.folder import Checkpoint
-from ..results.result import Result, Setup
+from ..results.record import Checkpoint, Setup
+from ..results.result import Result
 
 MAX_BYTES = 8e9  # of frames in memory
 INTERVAL = 0.25  # seconds between checkpoints, or longer if writing them would slow the run
@@ -43,7 +42,7 @@ class InMemory:
 
     def result(self) -> Result:
         checkpoint = self.checkpoint
-        return Result(self.setup, self._frames[: checkpoint.frames], replace(checkpoint.findings))
+        return Result(self.setup, self._frames[: checkpoint.frames], checkpoint)
 
 
 class OnDisk:

@@ -1,7 +1,9 @@
 """The loop of a run: step, look, save."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +14,16 @@ from ..fields import Array
 from ..progress import progress_bar
 from ..results import Result
 from ..results import folder as storage
-from ..results.folder import Checkpoint
-from ..results.result import Setup
+from ..results.record import Checkpoint, Setup
 from .bdf import BDF
 from .events import Events
+from .forcing import Forcing
 from .recorder import InMemory, OnDisk
 
 FEWEST_STEPS = 20  # longer steps could damp an instability that is still too small to see
+
+Observer = Callable[[float, Array], None]
+"""Is given the time and the state after each step."""
 
 
 def integrate(
@@ -27,13 +32,16 @@ def integrate(
     checkpoint: Checkpoint,
     folder: Path | None,
     progress: bool | None,
+    observer: Observer | None = None,
 ) -> Result:
     """Goes on from `checkpoint` to its end, saving into `folder` or else into memory."""
     if folder is None:
-        return _TimeLoop(equations, InMemory(setup, checkpoint)).run(progress)
+        return _TimeLoop(equations, InMemory(setup, checkpoint), observer).run(progress)
     try:
         with storage.appending(folder) as file:
-            return _TimeLoop(equations, OnDisk(setup, checkpoint, folder, file)).run(progress)
+            return _TimeLoop(equations, OnDisk(setup, checkpoint, folder, file), observer).run(
+                progress
+            )
     except OSError as error:
         stored = None
         with suppress(ResourceError):  # what stopped the writing may stop the reading too
@@ -46,22 +54,32 @@ def integrate(
 
 
 def refusing_unresolved(result: Result) -> Result:
-    """The result, unless it is that of quadratic elements that had to stop."""
+    """The result, unless it is that of curved elements that had to stop."""
     if result.status == "unresolved":
         raise SolverError(
-            f"at t = {result.resolved_until:.4g} the density became too sharp for quadratic "
-            "elements on this mesh, which cannot keep it non-negative. Refine the mesh "
-            "(membrane_size), or use order=1, which survives a collapse",
+            f"at t = {result.resolved_until:.4g} the density became too sharp for elements "
+            f"of order {result.order} on this mesh, which cannot keep it non-negative. Refine "
+            "the mesh (membrane_size), or use order=1, which survives a collapse",
             result,
         )
     return result
 
 
 class _TimeLoop:
-    def __init__(self, equations: Equations, recorder: InMemory | OnDisk) -> None:
+    def __init__(
+        self, equations: Equations, recorder: InMemory | OnDisk, observer: Observer | None
+    ) -> None:
         self._equations, self._recorder = equations, recorder
         self._checkpoint = checkpoint = recorder.checkpoint
-        self._events = Events(equations, checkpoint.findings, checkpoint.stop, checkpoint.rtol)
+        self._observer = observer
+        self._forcing = Forcing(equations, checkpoint.t_end, recorder.setup.switches)
+        self._events = Events(
+            equations,
+            checkpoint.findings,
+            checkpoint.stop,
+            checkpoint.rtol,
+            self._forcing.still_from,
+        )
         self._frame_type = recorder.setup.frame_type
 
     def run(self, progress: bool | None) -> Result:
@@ -78,35 +96,49 @@ class _TimeLoop:
             findings.status, failure = "failed", error
         if findings.status != "finished" and findings.time not in self._recorder.result().t[-1:]:
             self._save(findings.time, checkpoint.state)
+            checkpoint.extra_frames += 1
         self._recorder.commit()
         result = self._recorder.result()
         if failure:
             advice = "Try a finer mesh, a looser rtol, or less extreme parameters"
             raise SolverError(f"{failure}. {advice}", result)
-        return refusing_unresolved(result)
+        return result
 
     def _steps(self, progress: bool | None) -> None:
         checkpoint, findings = self._checkpoint, self._checkpoint.findings
-        t_end, longest = checkpoint.t_end, checkpoint.t_end / FEWEST_STEPS
-        stepper = BDF(self._equations, findings.time, checkpoint.state, checkpoint.rtol, longest)
-        with progress_bar(progress, t_end, "t = {n:.4g} of {total:.4g}") as bar:
-            while findings.status == "unfinished" and findings.time < t_end:
-                self._recorder.commit()
-                start = findings.time
-                stepper.max_step = min(longest, self._events.longest_step(stepper))
-                stepper.step(t_end)
-                checkpoint.state = stepper.within_last_step(self._events.follow(stepper))
-                due = np.searchsorted(checkpoint.times, findings.time, side="right")
-                for t in checkpoint.times[:due]:
-                    self._save(t, stepper.within_last_step((t - start) / (stepper.t - start)))
-                checkpoint.times = checkpoint.times[due:]
-                bar.update(findings.time * (1 - 1e-12) - bar.n)
+        with progress_bar(progress, checkpoint.t_end, "t = {n:.4g} of {total:.4g}") as bar:
+            while findings.status == "unfinished" and findings.time < checkpoint.t_end:
+                self._until(self._forcing.next_stop(findings.time, checkpoint.t_end), bar)
+                self._events.after_switch()
         if findings.status == "unfinished":
             findings.status = "finished"
+
+    def _until(self, stop: float, bar: Any) -> None:
+        """Steps through a stretch of time in which the signal has no jump."""
+        checkpoint, findings = self._checkpoint, self._checkpoint.findings
+        longest = min(checkpoint.t_end / FEWEST_STEPS, stop - findings.time)
+        stepper = BDF(self._equations, findings.time, checkpoint.state, checkpoint.rtol, longest)
+        while findings.status == "unfinished" and findings.time < stop:
+            self._recorder.commit()
+            start = findings.time
+            limits = self._events.longest_step(stepper), self._forcing.longest_step(start)
+            stepper.max_step = min(longest, *limits)
+            stepper.step(stop)
+            checkpoint.state = stepper.within_last_step(self._events.follow(stepper))
+            if self._observer:
+                self._observer(findings.time, checkpoint.state)
+            due = np.searchsorted(checkpoint.times, findings.time, side="right")
+            for t in checkpoint.times[:due]:
+                self._save(t, stepper.within_last_step((t - start) / (stepper.t - start)))
+            checkpoint.times = checkpoint.times[due:]
+            bar.update(findings.time * (1 - 1e-12) - bar.n)
 
     def _save(self, t: float, y: Array) -> None:
         equations, mu = self._equations, self._equations.mu(y)
         frame = np.zeros((), self._frame_type)
+        if equations.is_timed:
+            equations.set_time(t)
+            frame["signal"] = equations.signal
         frame["t"], frame["mass"] = t, equations.weights @ y
         frame["rho"], frame["mu"] = equations.rho(y), mu
         frame["centroid"] = centroid(equations.space, mu)

@@ -11,7 +11,7 @@ from fempol.fem.equations import Equations
 from fempol.fem.linear import bernoulli
 from fempol.fem.observables import CapFinder
 from fempol.mesh import grid_of
-from fempol.transient.initial import initial_state
+from fempol.transient.initial import InitialData
 
 
 def test_bernoulli_neither_overflows_nor_divides_by_zero():
@@ -28,7 +28,7 @@ def test_the_jacobian_matches_finite_differences(ellipse, odd_model, domain, alp
         odd_model, alpha=alpha, membrane_diffusion=0.3, signal=lambda x, *_: 1.3 + 0.2 * x
     )
     equations = Equations(mesh, model, order)
-    y = initial_state(equations, None, 0.7 * model.exchange, 25, seed=2)
+    y = InitialData.given(grid_of(mesh), None, 0.7 * model.exchange, 25, seed=2).on(equations)
     direction = np.random.default_rng(0).normal(size=len(y))
     left, middle, right = equations.feedback(y)
     exact = equations.jacobian(y) @ direction + left @ np.atleast_1d(

@@ -1,0 +1,149 @@
+"""The critical mass, on a given mesh or refined to an accuracy."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from ..errors import FempolWarning, InputError, SolverError
+from ..estimate import Estimate, Range
+from ..fem.equations import Equations
+from ..mesh import Mesh, grid_of
+from ..mesh.refinement import refined
+from ..model import Model
+from ..shapes import Cell
+from ..shapes.cell import with_smoothing
+from ..steady.critical import NARROW, first_instability
+from ..threads import one_blas_thread
+from .error_bars import LEVELS, error_bar, spread
+from .goal import Goal, first_mesh, starting_point
+from .indicators import Indicator
+from .marking import holding_most
+
+MAX_LEVELS = 8
+PATIENCE = 4  # levels in a row without a critical mass, after which there is taken to be none
+SMOOTHINGS = (0.5, 2)  # times the outline's own
+
+
+class Found(NamedTuple):
+    """A critical mass, and the elements that gave it."""
+
+    mass: float
+    mesh: Mesh
+    order: int
+
+
+@one_blas_thread()
+def critical_mass(
+    mesh: Cell | Mesh,
+    model: Model,
+    *,
+    accuracy: float | None = None,
+    max_nodes: int | None = None,
+    order: int | None = None,
+    max_mass: float | None = None,
+) -> float:
+    """The mass at which the branch of steady states from small mass loses stability or turns back.
+
+    Above it a cell leaves that branch by itself. Below it, a large enough disturbance may still
+    polarise the cell.
+
+    Args:
+        mesh: A `Cell`, which is meshed as finely as `accuracy` needs, or a `Mesh`.
+        model: The parameters.
+        accuracy: The relative error wanted. The default is 0.01 for a `Cell`. A `Mesh` without it
+            is used as it is.
+        max_nodes: The refinement gives up rather than pass this many; 60,000 by default.
+        order: That of the elements, as in `simulate`.
+        max_mass: How far to look. The default is 200 times the mass at which drift across the cell
+            matches diffusion: about 2,800 for the paper's annulus.
+
+    Returns:
+        With an accuracy an `Estimate`, which is a float with an error bar; otherwise a float.
+
+    Raises:
+        SolverError: If there is none up to `max_mass`, or the mesh cannot resolve the states.
+    """
+    return find(mesh, model, accuracy, max_nodes, order, max_mass).mass
+
+
+@one_blas_thread()
+def find(
+    domain: Cell | Mesh,
+    model: Model,
+    accuracy: float | None = None,
+    max_nodes: int | None = None,
+    order: int | None = None,
+    max_mass: float | None = None,
+) -> Found:
+    """`critical_mass`, with the mesh and the order that it ended on."""
+    mesh, goal = starting_point(domain, model, accuracy, max_nodes, order)
+    if goal is None:
+        order = 1 if order is None else order
+        loss = first_instability(Equations(mesh, model, order), max_mass)
+        if loss.mass is None:
+            raise SolverError(loss.reason)
+        return Found(loss.mass, mesh, order)
+    mass, error, found = _refined(mesh, model, goal, max_mass)
+    others = partial(_outline_range, domain, model, goal, max_mass, mass)
+    return found._replace(mass=Estimate(mass, error, error <= goal.accuracy * mass, others))
+
+
+def _refined(
+    mesh: Mesh, model: Model, goal: Goal, max_mass: float | None
+) -> tuple[float, float, Found]:
+    """The critical mass, its error, and where it was found."""
+    grid = grid_of(mesh)
+    wanted = 2 + (goal.accuracy < 3e-4) + (goal.accuracy < 3e-6)
+    order = goal.order or min(wanted, grid.highest_order)
+    while not goal.order and order > 1 and 2 * len(grid.nodes_of(order).points) > goal.max_nodes:
+        order -= 1
+    # Between two states the critical mass is interpolated, with an error of about their step cubed.
+    narrow = min(NARROW, (goal.accuracy / 10) ** (1 / 3))
+    masses: list[float | None] = []
+    while True:
+        equations = Equations(Mesh(grid, mesh.y_down), model, order, quiet=True)
+        loss = first_instability(equations, max_mass, narrow)
+        masses.append(loss.mass)
+        error = max(error_bar(masses), narrow**3 * (loss.mass or 0))
+        if loss.mass is None:
+            patience = PATIENCE if loss.unresolved else 2
+            done = masses[-patience:] == [None] * patience
+        else:
+            done = error <= goal.accuracy * loss.mass and not equations.too_coarse
+        if done or len(masses) == MAX_LEVELS:
+            break
+        grid = refined(grid, holding_most(Indicator(equations)(loss.state).sum(axis=0)))
+        if len(grid.nodes_of(order).points) > goal.max_nodes:
+            break
+    seen = [mass for mass in masses[-LEVELS:] if mass is not None]
+    span = f"from {min(seen, default=0):.5g} to {max(seen, default=0):.5g}"
+    if loss.mass is None:
+        raise SolverError(loss.reason + f". Coarser meshes gave values {span}" * bool(seen))
+    if not done:
+        error = max(error, spread(masses), 1.01 * goal.accuracy * loss.mass)
+        missing = ", and some meshes had none" * (None in masses[-LEVELS:])
+        warnings.warn(
+            f"the critical mass has not converged to {100 * goal.accuracy:g}% within "
+            f"{goal.max_nodes:,} nodes: it ranged {span}{missing}. Try a larger max_nodes",
+            FempolWarning,
+            stacklevel=6,
+        )
+    return loss.mass, error, Found(loss.mass, equations.mesh, order)
+
+
+@one_blas_thread()
+def _outline_range(
+    domain: Cell | Mesh, model: Model, goal: Goal, max_mass: float | None, mass: float
+) -> Range | None:
+    """The least and the greatest critical mass as the outline's smoothing changes."""
+    masses, rough = [mass], replace(goal, accuracy=max(goal.accuracy, 1e-3))
+    for factor in SMOOTHINGS:
+        try:
+            if isinstance(domain, Mesh) or (cell := with_smoothing(domain, factor)) is None:
+                return None
+            masses.append(_refined(first_mesh(cell, model), model, rough, max_mass)[0])
+        except (InputError, SolverError) as error:
+            message = f"the range leaves out {factor:g} times the smoothing, for which {error}"
+            warnings.warn(message, FempolWarning, stacklevel=5)
+    return min(masses), max(masses)

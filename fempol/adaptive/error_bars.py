@@ -1,0 +1,40 @@
+"""From an answer's values on ever finer levels to its error bar."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+LEVELS = 3  # that a bar is drawn from
+EARLIER = 6  # the change before the last counts, divided by this
+SLOWEST = 0.75  # ratio of one change to the last, that is still taken to be convergence
+
+
+def error_bar(
+    values: Sequence[Any], distance: Callable[[Any, Any], float] = lambda a, b: abs(a - b)
+) -> float:
+    """How far the last value may be from the limit. None stands for an answer that was not found.
+
+    Each level is built to have a third of the last one's error, in space and in time. If it has
+    half or less, the last change is at least the error that is left. That change may be small by
+    luck, so the one before it counts too, and changes that fall slowly are summed as a series.
+    """
+    changes = [
+        0.0 if a is b is None else math.inf if a is None or b is None else distance(a, b)
+        for a, b in pairwise(values[-LEVELS:])
+    ]
+    if len(changes) < 2:
+        return 10 * changes[0] if changes else math.inf
+    earlier, last = changes
+    if math.inf in changes or not last:
+        return max(last, earlier / EARLIER)
+    ratio = min(last / (earlier or last), SLOWEST)
+    return max(last, earlier / EARLIER, last * ratio / (1 - ratio))
+
+
+def spread(
+    values: Sequence[Any], distance: Callable[[Any, Any], float] = lambda a, b: abs(a - b)
+) -> float:
+    """How far the last value is from any of the levels before it: the least bar if unsettled."""
+    known = [value for value in values[-LEVELS:] if value is not None]
+    return max((distance(value, known[-1]) for value in known), default=0.0)

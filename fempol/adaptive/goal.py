@@ -1,0 +1,73 @@
+"""What a user asks of the refinement, and the mesh that it starts from."""
+
+import warnings
+from dataclasses import dataclass
+
+from ..errors import FempolWarning, InputError, positive, whole
+from ..fem.equations import COARSEST
+from ..mesh import Mesh, grid_of
+from ..mesh.grid import element_order
+from ..model import Model
+from ..shapes import Cell
+from ..shapes.cell import radius_of
+
+ACCURACY = 0.01  # for a Cell, by default
+MAX_NODES = 60_000  # by default
+FIRST_SIZES = (1 / 8, 1 / 16)  # of the cell's radius: inside, and along the membrane
+PIXELS = 15  # a cell whose radius is this many screening lengths is probably in pixels
+
+
+@dataclass(frozen=True)
+class Goal:
+    accuracy: float
+    max_nodes: int
+    order: int | None  # if the user chose it
+
+
+def starting_point(
+    domain: Cell | Mesh,
+    model: Model,
+    accuracy: float | None,
+    max_nodes: int | None,
+    order: int | None,
+) -> tuple[Mesh, Goal | None]:
+    """The first mesh, and the goal. Without one, that mesh is used as it is."""
+    if not isinstance(domain, Cell | Mesh):
+        raise InputError(f"mesh must be a Cell or a Mesh, not {type(domain).__name__}")
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
+    if isinstance(domain, Mesh) and accuracy is None:
+        if max_nodes is not None:
+            raise InputError("max_nodes limits the refinement, so it needs an accuracy")
+        return domain, None
+    accuracy = ACCURACY if accuracy is None else positive("accuracy", accuracy)
+    if not 1e-8 <= accuracy <= 0.5:
+        raise InputError(
+            f"accuracy is a relative error, such as 0.01 for 1%, and must lie between 1e-8 and "
+            f"0.5, not {accuracy:g}"
+        )
+    order = None if order is None else element_order(order)
+    mesh = domain if isinstance(domain, Mesh) else first_mesh(domain, model)
+    nodes = len(grid_of(mesh).nodes_of(order or 1).points)
+    budget = max(MAX_NODES, 10 * nodes) if max_nodes is None else whole("max_nodes", max_nodes, 1)
+    if (lengths := grid_of(mesh).radius * _screening(model)) > PIXELS and mesh.period is None:
+        warnings.warn(
+            f"the cell's radius is {lengths:.0f} times the length 1/√α, which takes a very fine "
+            "mesh. If the cell is in pixels, use cell.normalised() (--radius on the command line) "
+            "or give a scale",
+            FempolWarning,
+            stacklevel=4,
+        )
+    return mesh, Goal(accuracy, budget, order)
+
+
+def first_mesh(cell: Cell, model: Model) -> Mesh:
+    """A coarse one, that still sees the cell's bends and the potential's screening."""
+    radius = radius_of(cell)
+    size, membrane_size = (share * radius for share in FIRST_SIZES)
+    screened = 0.8 * COARSEST / (_screening(model) or 1e-300)
+    return cell.mesh(size, max(min(membrane_size, screened), membrane_size / 8))
+
+
+def _screening(model: Model) -> float:
+    return model.alpha**0.5 if model.drift == "potential" else 0

@@ -1,0 +1,72 @@
+"""Where on a mesh the error lies.
+
+These only steer the refinement. The error bars come from comparing the levels' answers.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..fem.algebra import diagonal, rows
+from ..fem.equations import Equations
+from ..fem.resolution import coarseness
+from ..fields import Array
+from ..mesh.topology import measures
+
+EVERY = 6  # steps between looks at a run
+
+
+class Indicator:
+    """The gradient of a linear field jumps between cells by about its error times their size.
+
+    This is Zienkiewicz and Zhu's estimate, on the small cells between the nodes.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations, nodes = equations, equations.space.nodes
+        self._cells, corners = nodes.cells, nodes.corners
+        self._sizes = measures(corners)
+        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
+        self._gradient = rows(slopes, self._cells[:, None], len(nodes.points))
+        touching = rows(np.ones(1), self._cells, len(nodes.points)).T.tocsr()
+        self._mean = sparse.csr_array(diagonal(1 / touching.sum(axis=1)) @ touching)
+
+    def __call__(self, y: Array) -> Array:
+        """Each cell's part in the relative errors of ρ and of the drift, as two rows."""
+        equations, grid = self._equations, self._equations.space.grid
+        rho, c = equations.rho(y), equations.potential(y)
+        misplaced = self._sizes ** (1 + 1 / grid.dimension) * np.sqrt(self._jumps(rho)[0])
+        if c is None:  # the drift is that of the nearest membrane, which shows in the slope of ρ
+            c = np.log(np.abs(rho) + 1e-3 * np.abs(rho).mean() + 1e-300)
+        jumps, energy = self._jumps(c)
+        errors = misplaced / abs(equations.weights @ y), self._sizes * jumps / (energy or 1)
+        return np.reshape(errors, (2, len(grid.cells), -1)).sum(axis=2)
+
+    def _jumps(self, values: Array) -> tuple[Array, float]:
+        """The squared distance of each cell's gradient from the smoothed one, and ∫|∇|²."""
+        gradient = (self._gradient @ values).reshape(len(self._cells), -1)
+        apart = (self._mean @ gradient)[self._cells] - gradient[:, None]
+        jumps = np.einsum("ckd,ckd->c", apart, apart) / self._cells.shape[1]
+        return jumps, float(self._sizes @ (gradient * gradient).sum(axis=1))
+
+
+class RunningSum:
+    """Integrates the indicators over a run, into `totals`.
+
+    A collapsed cap has an error that no mesh removes, and that would drown all else. So the times
+    at which the peak is resolved and those at which it is not have a pair of rows each.
+    """
+
+    def __init__(self, equations: Equations, totals: Array, time: float) -> None:
+        self._equations, self._indicator = equations, Indicator(equations)
+        self._totals, self._time, self._steps = totals, time, 0
+
+    def __call__(self, time: float, y: Array) -> None:
+        self._steps += 1
+        if self._steps % EVERY == 1:
+            self.add(time, y)
+
+    def add(self, time: float, y: Array) -> None:
+        collapsed = coarseness(self._equations, y) > 1
+        self._totals[2 * collapsed :][:2] += (time - self._time) * self._indicator(y)
+        self._time = time

@@ -1,0 +1,60 @@
+"""Which cells to refine."""
+
+import numpy as np
+
+from ..fields import Array
+from ..mesh import Grid, grid_of
+from ..mesh.refinement import refined
+from ..results import Result
+
+BULK = 0.8  # of the error, that the marked cells hold
+BULK2 = 0.5
+REACH = 3  # cells around a cap
+
+
+def finer_grid(result: Result, errors: Array | None) -> Grid:
+    """The next grid for a run with these rows of `RunningSum`."""
+    assert errors is not None
+    grid = grid_of(result.mesh)
+    marked = holding_most(errors[0] + errors[1], BULK) | holding_most(errors[2] + errors[3], BULK2)
+    caps = [cap.position for cap in result.caps()]
+    marked |= near(grid, caps)
+    if result.model.membrane_diffusion and result.polarised:
+        # Such a cap can travel. A patch of finer cells would hold it, level after level.
+        rim, sizes = grid.membrane_positions[grid.cells].max(axis=1) >= 0, _sizes(grid)
+        marked |= rim & (sizes > 0.7 * np.median(sizes[rim & near(grid, caps[:1])]))
+    finer = refined(grid, marked if marked.any() else None)
+    if (
+        result.resolved
+        or result.order > 1
+        or result.model.membrane_diffusion
+        or not caps
+        or grid.is_flat
+    ):
+        return finer
+    # Around a collapsed cap the error is only of first order, so the cells are halved twice.
+    return refined(finer, near(finer, caps))
+
+
+def near(grid: Grid, points: list[Array], reach: float | None = None) -> Array:
+    """Marks the cells that lie within some of their own lengths of any of the points."""
+    centres, within = grid.corners.mean(axis=1), (reach or REACH) * _sizes(grid)
+    marked = np.zeros(len(centres), bool)
+    for point in points:
+        marked |= np.linalg.norm(centres - point, axis=1) < within
+    return marked
+
+
+def _sizes(grid: Grid) -> Array:
+    """The mean length of each cell's edges."""
+    edges, edges_of = grid.edges
+    return np.linalg.norm(grid.vectors(edges), axis=1)[edges_of].mean(axis=1)
+
+
+def holding_most(errors: Array, share: float = BULK) -> Array:
+    """Marks the fewest cells that hold this share of the error."""
+    order = np.argsort(-errors)
+    before = np.cumsum(errors[order]) - errors[order]
+    marked = np.zeros(len(errors), bool)
+    marked[order[before < share * errors.sum()]] = True
+    return marked

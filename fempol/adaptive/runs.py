@@ -1,0 +1,213 @@
+"""Runs in time: `simulate` and `resume`."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, positive, whole
+from ..fem.equations import Equations
+from ..fields import Field
+from ..mesh import Mesh, grid_of
+from ..model import Model
+from ..results import Result, SteadyState
+from ..results import folder as storage
+from ..results.record import Checkpoint, Origin, Refinement, Setup
+from ..results.steady import last_state
+from ..shapes import Cell
+from ..signals import depends_on_time, signal_at
+from ..threads import one_blas_thread
+from ..transient.initial import InitialData
+from ..transient.runs import Plan, begin, checked_rtol, reopened
+from ..transient.time_loop import integrate, refusing_unresolved
+from .goal import starting_point
+from .levels import Ladder, Level
+
+RTOL = 1e-4  # on a mesh that is used as it is
+FIRST_RTOL = 0.1  # of the accuracy, on the first level
+TABLE_NODES = 100_000  # at most, for the stored table of data that were Python functions
+
+
+@one_blas_thread()
+def simulate(
+    mesh: Cell | Mesh,
+    model: Model,
+    *,
+    t_end: float,
+    mass: float | None = None,
+    rho0: Field | None = None,
+    mu0: Field = 0,
+    seed: int = 0,
+    amplitude: float | None = None,
+    start: Result | SteadyState | None = None,
+    accuracy: float | None = None,
+    max_nodes: int | None = None,
+    order: int | None = None,
+    rtol: float | None = None,
+    t_eval: ArrayLike | None = None,
+    switches: ArrayLike = (),
+    stop: str | None = None,
+    output: str | Path | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """Solves the model from t = 0 to `t_end`, and finds whether, when and where the cell polarises.
+
+    Args:
+        mesh: A `Cell`, which is meshed as finely as `accuracy` needs, or a `Mesh`.
+        model: The parameters.
+        t_end: When to end.
+        mass: The total mass, to which `rho0` and `mu0` are scaled together.
+        rho0: The initial ρ: a number, a function of the coordinate arrays, or a value for each
+            node. The default is a smooth random field around 1.
+        mu0: The initial μ, in the same forms.
+        seed: Picks the random field, which is the same on every mesh of a cell.
+        amplitude: The standard deviation of that field's logarithm; 0.3 by default.
+        start: A result or steady state to go on from, in place of `rho0` and `mu0`. It may be on
+            any mesh of the same cell.
+        accuracy: The relative error wanted of the answers; for a position, relative to the cell's
+            radius. The default is 0.01 for a `Cell`. A `Mesh` without it is used as it is.
+        max_nodes: The refinement gives up rather than pass this many; 60,000 by default.
+        order: That of the elements. 1 keeps densities non-negative and survives a collapse; 2 to 4
+            are quicker to an accurate smooth solution. With `accuracy` fempol chooses by default,
+            and otherwise it is 1.
+        rtol: The relative tolerance of the time stepping; 1e-4 by default. With `accuracy` it is
+            chosen, and this is an upper limit.
+        t_eval: The times to save, by default 101 evenly spaced. They do not affect the steps.
+            A run that ends early also saves its last state.
+        switches: Times at which the signal jumps. Name those of a very short pulse.
+        stop: "polarised" or "steady" ends the run as soon as it is.
+        output: A folder that receives the run as it goes, for `load` and `resume`.
+        overwrite: Whether to replace a run that `output` already holds.
+        progress: Whether to show a bar. By default long runs do, in a terminal or notebook.
+
+    Raises:
+        InputError: If an argument cannot be used, or another process is writing to `output`.
+        SolverError: If the run cannot go on. Its `result` holds the run so far.
+    """
+    plan, seed = Plan.given(t_end, t_eval, stop, switches), whole("seed", seed)
+    rtol = None if rtol is None else checked_rtol(rtol)
+    if start is not None and (
+        rho0 is not None or amplitude is not None or callable(mu0) or np.any(mu0)
+    ):
+        raise InputError("give either start, or rho0 and mu0")
+    folder = None if output is None else Path(output).absolute()
+    with storage.locked(folder) if folder else nullcontext():
+        if folder and not overwrite:
+            storage.check_free(folder)
+        first, goal = starting_point(mesh, model, accuracy, max_nodes, order)
+        if start is None:
+            initial = InitialData.given(grid_of(first), rho0, mu0, mass, seed, amplitude)
+        else:
+            initial = InitialData(mass=mass, state=last_state("start", start))
+        if goal is None:
+            equations = Equations(first, model, 1 if order is None else order)
+            started = begin(equations, initial, plan, rtol or RTOL, folder)
+            return refusing_unresolved(integrate(equations, *started, folder, progress))
+
+        if isinstance(mesh, Cell) and initial.has_arrays:
+            raise InputError(
+                "a Cell has no nodes yet, so rho0 and mu0 must be numbers or functions; for arrays "
+                "of values, pass the Mesh that they are on"
+            )
+        initial = initial.for_any_mesh(grid_of(first), goal.order or 1)
+        first_rtol = min(FIRST_RTOL * goal.accuracy, rtol or 0.003)
+        refinement = Refinement(goal.accuracy, goal.max_nodes, goal.order, first_rtol)
+        origin = _origin(first, model, initial)
+        return Ladder(
+            model, initial, plan, origin, refinement, first.y_down, folder, progress
+        ).climb()
+
+
+def _origin(mesh: Mesh, model: Model, initial: InitialData) -> Origin:
+    """Functions cannot be stored, so they are tabulated, at as high an order as will fit."""
+    grid = grid_of(mesh)
+    order = grid.highest_order if len(grid.points) * 4**grid.dimension < TABLE_NODES else 2
+    signal = signal_at(model.signal, grid.nodes_of(order).membrane.points, 0)
+    return Origin(grid, initial.state or initial.fields(grid, order), signal, order)
+
+
+@one_blas_thread()
+def resume(
+    folder: str | Path,
+    t_end: float | None = None,
+    *,
+    signal: Callable[..., ArrayLike] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Goes on with a stored run from its last checkpoint, to its own end or to a new `t_end`.
+
+    A longer run goes on saving at its old spacing, but adds at most 1,000 frames. If it has an
+    accuracy, it is refined afresh from t = 0, since its error bars must hold at the new end. A run
+    that has ended is returned as it is, unless `t_end` lies further on.
+
+    Args:
+        folder: The run's `output`.
+        t_end: A new end.
+        signal: The run's own signal, if that was a Python function of time, which is not stored.
+        progress: As in `simulate`.
+    """
+    folder = Path(folder).absolute()
+    if not folder.is_dir():  # a lock would make its parents
+        storage.check_run(folder)
+    with storage.locked(folder):
+        setup, checkpoint = storage.read(folder)
+        stored = storage.stored_result(folder, setup, checkpoint)
+        if signal is not None:
+            setup = _with_signal(setup, signal)
+        if checkpoint.refinement is not None:
+            return _refined_further(folder, setup, checkpoint, stored, t_end, progress)
+        if not reopened(checkpoint, refusing_unresolved(stored).t, t_end):
+            return stored
+        equations = Equations(setup.mesh, setup.model, setup.order)
+        return refusing_unresolved(integrate(equations, setup, checkpoint, folder, progress))
+
+
+def _with_signal(setup: Setup, signal: Callable[..., ArrayLike]) -> Setup:
+    model = replace(setup.model, signal=signal)
+    values = signal_at(model.signal, setup.nodes.membrane.points, 0)
+    same_kind = depends_on_time(model.signal) == depends_on_time(setup.model.signal)
+    if not same_kind or not np.allclose(values, setup.signal, rtol=1e-6, atol=0):
+        raise InputError(
+            "a resumed run keeps its signal, and this is another. For a new run from its last "
+            "state, use simulate(..., start=load(folder))"
+        )
+    return replace(setup, model=model)
+
+
+def _refined_further(
+    folder: Path,
+    setup: Setup,
+    checkpoint: Checkpoint,
+    stored: Result,
+    t_end: float | None,
+    progress: bool | None,
+) -> Result:
+    refinement, origin, findings = checkpoint.refinement, setup.origin, checkpoint.findings
+    assert refinement is not None and origin is not None
+    ends = (None, checkpoint.t_end) if refinement.errors is None else (None, findings.time)
+    if refinement.errors is not None and t_end in ends:
+        return refusing_unresolved(stored)
+    signal_at(setup.model.signal, setup.nodes.membrane.points, 0)  # before anything is replaced
+    # A level that ended early has saved that moment too, which is no part of the plan.
+    saved = stored.t[: len(stored.t) - checkpoint.extra_frames]
+    if t_end not in ends:
+        reopened(checkpoint, saved, positive("t_end", t_end))
+        refinement = replace(refinement, setbacks=0, history=[], errors=None, unsettled=[])
+    plan = Plan(checkpoint.t_end, np.r_[saved, checkpoint.times], checkpoint.stop, setup.switches)
+    initial = InitialData(
+        mass=setup.mass, state=origin.state, seed=setup.seed, amplitude=setup.amplitude
+    )
+    ladder = Ladder(
+        setup.model, initial, plan, origin, refinement, setup.mesh.y_down, folder, progress
+    )
+    if t_end not in ends:
+        return ladder.climb()
+    if findings.status not in ("unfinished", "failed"):
+        return ladder.climb(Level(setup, checkpoint, stored))
+    findings.status = "unfinished"
+    equations = Equations(setup.mesh, setup.model, setup.order, quiet=True)
+    return ladder.climb(ladder.integrated(equations, setup, checkpoint))
