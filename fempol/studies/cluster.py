@@ -1,9 +1,12 @@
 """Jobs on a Dask cluster."""
 
+import logging
+import pickle
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -26,29 +29,51 @@ def on_cluster(work: Callable[[J], R], jobs: Sequence[J], address: str) -> Outco
         client = Client(address, timeout=TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
-    with client:
-        check = _Health(client, address).check
+    check = _Health(client, address).check
+    try:
         check()
-        guarded = partial(_with_version, __version__, work)
-        outcomes = on_executor(guarded, deque(jobs), client.get_executor(pure=False), 10_000, check)
-        with closing(outcomes):
-            try:
-                for job, outcome in outcomes:
-                    if isinstance(outcome, BaseException):
-                        check()  # the job may not be to blame
-                    yield job, outcome
-            except (ResourceError, Warning):
-                raise
-            except Exception:  # a client without its scheduler fails in many ways
-                check()
-                raise
+        with closing(on_executor(work, deque(jobs), _Sealed(client), 10_000, check)) as outcomes:
+            for job, outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    check()  # the job may not be to blame
+                yield job, outcome
+    except (ResourceError, Warning):
+        raise
+    except Exception:  # a client without its scheduler fails in many ways
+        check()
+        raise
+    finally:
+        _close(client)
 
 
-def _with_version(version: str, work: Callable[[J], R], job: J) -> R:
-    """Keeps a worker that joins between two checks from answering with another version."""
-    if version != __version__:
-        raise ResourceError(f"a Dask worker has fempol {__version__}, not {version}")
-    return work(job)
+def _close(client: Any) -> None:
+    """Closes without the traceback that a client logs if it was trying to connect again."""
+    logger = logging.getLogger("distributed.client")
+    disabled, logger.disabled = logger.disabled, True
+    try:
+        client.close()
+    finally:
+        logger.disabled = disabled
+
+
+class _Sealed(Executor):
+    """Sends each job as bytes, which only a worker with our version opens.
+
+    One may join between two checks, and Dask stops a worker that cannot unpickle a task.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._executor: Executor = client.get_executor(pure=False)
+
+    def submit(self, work: Callable[..., R], /, *arguments: Any, **options: Any) -> Future[R]:
+        from distributed.protocol.pickle import dumps
+
+        def run(version: str, sealed: bytes) -> Any:
+            if __import__("fempol").__version__ != version:
+                raise RuntimeError("its Dask worker had another version of fempol")
+            return pickle.loads(sealed)()
+
+        return self._executor.submit(run, __version__, dumps(partial(work, *arguments, **options)))
 
 
 class _Health:

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import warnings
 
 import pytest
 
@@ -43,6 +44,26 @@ def test_a_worker_with_another_version(monkeypatch):
         pytest.raises(InputError, match=r"has fempol 0\.0\.7, but this is fempol"),
     ):
         outcomes(local.scheduler_address)
+
+
+def test_a_late_worker_with_another_version_is_named_and_not_killed(tmp_path, monkeypatch):
+    (tmp_path / "fempol.py").write_text("__version__ = '0.0.7'")
+    monkeypatch.setattr(cluster, "PATIENCE", 120)
+    with distributed.LocalCluster(n_workers=0, **LOCAL) as local:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
+        command += ["--host", "127.0.0.1", "--no-nanny", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        with subprocess.Popen(command, cwd=tmp_path) as worker:
+            try:
+                running = Workers(scheduler=local.scheduler_address).outcomes(str, [fempol.Model()])
+                with (
+                    warnings.catch_warnings(action="ignore", category=FempolWarning),
+                    pytest.raises(InputError, match=r"has fempol 0\.0\.7"),
+                ):
+                    next(running)
+                assert worker.poll() is None
+            finally:
+                worker.kill()
 
 
 def test_a_scheduler_that_dies():
