@@ -10,23 +10,28 @@ from . import crosscheck, reference
 from .adaptive import critical_mass, resume, simulate
 from .errors import FempolWarning, InputError, SolverError
 from .estimate import Estimate
+from .fitting import Fit, Kymograph, fit
 from .mesh import Mesh, half_line, strip
 from .model import Model
 from .readers import read_cell, read_cells, read_mesh
-from .results import Branch, Result, SteadyState, load
+from .results import Branch, Cap, Result, SteadyState, load
 from .shapes import Cell, Circle, Ellipse, Outline
 from .steady import branch, steady_state
-from .studies import sweep
+from .studies import Ensemble, ensemble, sweep
 from .version import __version__
 
 __all__ = [
     "Branch",
+    "Cap",
     "Cell",
     "Circle",
     "Ellipse",
+    "Ensemble",
     "Estimate",
     "FempolWarning",
+    "Fit",
     "InputError",
+    "Kymograph",
     "Mesh",
     "Model",
     "Outline",
@@ -37,6 +42,8 @@ __all__ = [
     "branch",
     "critical_mass",
     "crosscheck",
+    "ensemble",
+    "fit",
     "half_line",
     "load",
     "read_cell",

@@ -1,5 +1,7 @@
 """The parameters of the model."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The critical mass, on a given mesh or refined to an accuracy."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import replace
 from functools import partial

@@ -1,5 +1,7 @@
 """Runs in time: `simulate` and `resume`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace

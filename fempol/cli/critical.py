@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..fields import place
+from ..estimate import Estimate, supported
+from ..mesh import grid_of
 from ..steady import steady_state
 from ..studies import build
 from ..studies.settings import keys_of
@@ -20,7 +21,9 @@ def register(commands: Any) -> None:
         metavar="PATH",
         help="draw the state just under the critical mass, and its leading mode",
     )
-    add_case(parser, [*keys_of("cell", "mesh", "model"), "order", "max_mass"])
+    add_case(
+        parser, [*keys_of("cell", "mesh", "model"), "accuracy", "max_nodes", "order", "max_mass"]
+    )
 
 
 def critical_mass(options: argparse.Namespace) -> None:
@@ -28,12 +31,26 @@ def critical_mass(options: argparse.Namespace) -> None:
 
     For all the cells of a mask, use `fempol sweep FILE --task critical-mass -o DIR`.
     """
-    settings = case_of(options).settings
-    model, mesh = build.model_of(settings), build.mesh_of(build.geometry_of(settings), settings)
-    mass = build.threshold(mesh, settings)
-    print(f"Critical mass: {mass:.5g}")
-    state = steady_state(mesh, model, mass=0.99 * mass, order=settings.get("order", 1))
-    print(f"Just under it, the leading mode peaks at {place(state.cap_position)}.")
+    settings = build.with_default_accuracy(case_of(options).settings)
+    model = build.model_of(settings)
+    mass, mesh, order = build.threshold(
+        build.domain_of(build.geometry_of(settings), settings), settings
+    )
+    print(f"Critical mass: {mass if isinstance(mass, Estimate) else format(mass, '.5g')}")
+    state = steady_state(mesh, model, mass=0.99 * mass, order=order)
+    peak = ", ".join(supported(x, grid_of(mesh).radius / 30) for x in state.cap_position)
+    print(f"Just under it, the leading mode peaks near ({peak}).", flush=True)
+    if not isinstance(mass, Estimate):
+        print("The error was not estimated; an accuracy gives error bars.")
+    elif mass.outline_range is not None:
+        low, high = mass.outline_range
+        error = max(mass.error, (high - low) / 30)
+        print(
+            f"From half to twice the outline's smoothing, it ranges from {supported(low, error)} "
+            f"to {supported(high, error)}."
+        )
+        if high - low > 2 * mass.error:
+            print("So the outline matters more than the mesh: quote that range.")
     if options.picture:
         state.plot(options.picture)
         print(f"Wrote {options.picture}")

@@ -59,6 +59,10 @@ def add_case(parser: argparse.ArgumentParser, keys: Iterable[str]) -> None:
             }
         flag = "--" + key.replace("_", "-")
         groups[setting.section].add_argument(flag, dest=key, help=setting.help, **options)
+        if key == "accuracy":
+            groups[setting.section].add_argument(
+                "--no-accuracy", dest=key, action="store_const", const=0, help="the same as 0"
+            )
 
 
 def _reader(kind: str) -> Callable[[str], Any]:
@@ -81,6 +85,18 @@ def given(options: argparse.Namespace) -> dict[str, Any]:
     return {
         key: value for key, value in vars(options).items() if key in SETTINGS and value is not None
     }
+
+
+def add_workers(parser: argparse.ArgumentParser, what: str) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers",
+        type=int,
+        default=1,
+        metavar="N",
+        help=f"local processes for {what} (default: 1)",
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="or else this Dask cluster")
 
 
 def is_case_file(path: Path | None) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from .. import plots
 from ..errors import InputError
 from ..mesh import grid_of
-from ..results.drawing import domain
+from ..mesh.drawing import domain
 from ..shapes import Cell
 from ..shapes.cell import loops_of
 from ..studies import build
@@ -53,7 +53,7 @@ def mesh(options: argparse.Namespace) -> None:
     picture = output.with_name(f"{output.name}.png")
     loops = loops_of(geometry) if isinstance(geometry, Cell) else []
     outlines = [loop.polygon if loop.given is None else loop.given for loop in loops]
-    plots.mesh_over_outline(
+    plots.mesh(
         domain(grid_of(made), made.y_down),
         outlines,
         f"{output.name}: {len(made.points):,} nodes",

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ..adaptive import resume
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, writing
 from ..results import Result
-from ..studies import build
+from ..studies import Ensemble, build
+from ..studies.case import Settings
 from ..studies.settings import keys_of
-from .flags import add_case, add_command, case_of, given, is_case_file
+from ..studies.summary import write_table
+from .flags import add_case, add_command, add_workers, case_of, given, is_case_file
 
 
 def register(commands: Any) -> None:
@@ -30,6 +32,7 @@ def register(commands: Any) -> None:
         action="store_true",
         help="go on with the run in DIR, perhaps to a later --t-end",
     )
+    add_workers(parser, "--seeds")
     add_case(parser, [key for key in keys_of("cell", "mesh", "model", "run") if key != "max_mass"])
 
 
@@ -40,11 +43,18 @@ def run(options: argparse.Namespace) -> None:
     """
     if options.resume and options.output is None and not is_case_file(options.source):
         options.output, options.source = options.source, None
+    settings = {} if options.resume else build.with_default_accuracy(case_of(options).settings)
+    build.model_of(settings)  # a bad parameter is reported before the time for meshing is spent
+    if "seeds" in settings:
+        _over_seeds(options, settings)
+        return
+    if options.workers != 1 or options.scheduler:
+        raise InputError("one run has no use for workers; they go with --seeds")
     picture = options.picture or (
         options.output / "summary.png" if options.output else Path("fempol-run.png")
     )
     try:
-        result = _resumed(options) if options.resume else _started(options)
+        result = _resumed(options) if options.resume else _started(options, settings)
     except SolverError as error:
         if error.result is not None and not isinstance(error.__cause__, OSError):
             _report(error.result, picture)
@@ -52,11 +62,27 @@ def run(options: argparse.Namespace) -> None:
     _report(result, picture)
 
 
-def _started(options: argparse.Namespace) -> Result:
-    settings = case_of(options).settings
-    build.model_of(settings)  # a bad parameter is reported before the time for meshing is spent
-    mesh = build.mesh_of(build.geometry_of(settings), settings)
-    return build.run(mesh, settings, output=options.output, overwrite=options.overwrite)
+def _started(options: argparse.Namespace, settings: Settings) -> Result:
+    domain = build.domain_of(build.geometry_of(settings), settings)
+    return build.run(domain, settings, output=options.output, overwrite=options.overwrite)
+
+
+def _over_seeds(options: argparse.Namespace, settings: Settings) -> None:
+    table = options.output and options.output / "seeds.csv"
+    if table and table.exists() and not options.overwrite:
+        raise InputError(f"{table} exists already. Choose another folder, or ask to overwrite it")
+    domain = build.domain_of(build.geometry_of(settings), settings)
+    found = build.over_seeds(domain, settings, workers=options.workers, scheduler=options.scheduler)
+    _report(
+        found, options.picture or (table.with_suffix(".png") if table else Path("fempol-run.png"))
+    )
+    if table:
+        columns = found.table()
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        with writing(table):
+            table.parent.mkdir(parents=True, exist_ok=True)
+            write_table([dict(zip(columns, row, strict=True)) for row in rows], table)
+        print(f"Wrote {table}")
 
 
 def _resumed(options: argparse.Namespace) -> Result:
@@ -70,7 +96,7 @@ def _resumed(options: argparse.Namespace) -> Result:
     return resume(options.output, case_of(options).settings.get("t_end"))
 
 
-def _report(result: Result, picture: Path) -> None:
+def _report(result: Result | Ensemble, picture: Path) -> None:
     print(result)
     result.plot(picture)
     print(f"Wrote {picture}")

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..studies.settings import SECTIONS, SETTINGS, keys_of
 from ..studies.sweeps import run_sweep
-from .flags import add_case, add_command, case_of, typed
+from .flags import add_case, add_command, add_workers, case_of, typed
 
 
 def register(commands: Any) -> None:
@@ -20,14 +20,10 @@ def register(commands: Any) -> None:
         action="append",
         default=[],
         metavar="KEY=A,B,…",
-        help="a setting's values, as in --vary mass=20,30,40 or --vary label=1-100",
+        help="a setting's values, as in --vary mass=20,30,40 or --vary seed=0-9",
     )
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=int, default=1, metavar="N", help="local processes (default: 1)"
-    )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add_case(parser, keys_of(*SECTIONS))
+    add_workers(parser, "the cases")
+    add_case(parser, [key for key in keys_of(*SECTIONS) if key != "seeds"])
 
 
 def sweep(options: argparse.Namespace) -> int:
@@ -48,5 +44,8 @@ def sweep(options: argparse.Namespace) -> int:
     print(f"{len(rows)} cases, of which {len(failed)} failed" + ":" * bool(failed))
     for row in failed[:5]:
         print(f"  {row['case']}: {row['reason']}")
-    print(f"Wrote {options.output / 'summary.csv'} and {options.output / 'summary.png'}")
+    if unsettled := sum(row.get("converged") is False for row in rows):
+        print(f"{unsettled} did NOT converge to the accuracy; see their errors in the table")
+    files = [options.output / name for name in ("summary.csv", "summary.png", "cells.png")]
+    print("Wrote", ", ".join(str(file) for file in files if file.exists()))
     return 1 if failed else 0

@@ -1,5 +1,7 @@
 """Elements and volumes from the same data, over a ladder of refinements."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -108,7 +110,7 @@ class Comparison:
         )
         return "\n".join(lines)
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
+    def plot(self, path: str | Path | None = None) -> Figure:
         """Draws the finest elements beside the extrapolated volumes; saves to `path` if given."""
         pair = {"elements": self.elements[-1], "extrapolated volumes": _limit(self.volumes, 1)}
         methods = {name: (fields["rho"], fields["mu"]) for name, fields in pair.items()}

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..adaptive import simulate
 from ..errors import FempolWarning, InputError, SolverError
 from ..fem.algebra import Matrix
 from ..fem.equations import Equations
@@ -14,7 +15,6 @@ from ..fields import Array, Field
 from ..mesh import Mesh, grid_of
 from ..mesh.refinement import refined
 from ..model import Model
-from ..adaptive import simulate
 
 CURVED = ((0, 1), (0, 2), (0, 3), (1, 3), (2, 3), (3, 3))  # halvings of the mesh, and the order
 LINEAR = tuple((halvings, 1) for halvings in range(5))

@@ -108,7 +108,11 @@ class Grid:
 
     def distance(self, start: ArrayLike, end: ArrayLike) -> float:
         """Between two points, the short way round a strip."""
-        return float(np.linalg.norm(self._shortest(np.subtract(end, start, dtype=float))))
+        return float(self.distances(start, end))
+
+    def distances(self, start: ArrayLike, ends: ArrayLike) -> Array:
+        """The same for many points."""
+        return np.linalg.norm(self._shortest(np.subtract(ends, start, dtype=float)), axis=-1)
 
     def vectors(self, edges: Array) -> Array:
         """From the start to the end of each edge, the short way round a strip."""

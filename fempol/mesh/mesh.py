@@ -1,17 +1,24 @@
 """A mesh of the cytoplasm that knows its membrane."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from .. import plots
 from ..errors import InputError, writing
 from ..fields import Array
 from .conversion import Groups, meshio_arrays, skfem_arrays
+from .drawing import domain
 from .grid import Grid
 from .topology import sides
 from .validation import checked_grid
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +108,14 @@ class Mesh:
         with writing(path):
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             meshio.gmsh.write(path, mesh, fmt_version="2.2", binary=False)
+
+    def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Figure:
+        """Draws the mesh, on axes of your own if given; saves the figure to `path` if given."""
+        title = f"{len(self.points):,} nodes"
+        return plots.mesh(domain(self._grid, self.y_down), [], title, path, ax)
+
+    def _repr_png_(self) -> bytes:
+        return plots.as_png(lambda axes: self.plot(ax=axes), (5, 4.6))
 
     def __repr__(self) -> str:
         return (

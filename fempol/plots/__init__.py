@@ -1,8 +1,11 @@
 """From arrays to figures. Matplotlib is loaded when the first one is drawn."""
 
-from .cell import Domain, Snapshot, mesh_over_outline
+from .canvas import as_png
+from .cell import Domain, Snapshot
 from .comparison import convergence, side_by_side
-from .run import History, animation, summary
+from .ensemble import cap_frequency
+from .run import History, animation, panel, summary
+from .shapes import cells_in_place, mesh, outlines
 from .stability import bifurcation_diagram, state_and_mode
 from .sweeps import distribution, phase_diagram, trend
 
@@ -11,10 +14,15 @@ __all__ = [
     "History",
     "Snapshot",
     "animation",
+    "as_png",
     "bifurcation_diagram",
+    "cap_frequency",
+    "cells_in_place",
     "convergence",
     "distribution",
-    "mesh_over_outline",
+    "mesh",
+    "outlines",
+    "panel",
     "phase_diagram",
     "side_by_side",
     "state_and_mode",

@@ -1,5 +1,7 @@
 """Making and saving figures, and the scales that they share."""
 
+import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +21,46 @@ def new_figure(size: tuple[float, float], path: str | Path | None) -> "Figure":
     if path is None:
         from matplotlib import pyplot
 
-        return pyplot.figure(figsize=size, layout="constrained")
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        if "inline" in pyplot.get_backend():
+            # A notebook shows a cell's value, and then every open figure. Closing this one as it
+            # is shown makes that once, whether or not it is the cell's value.
+            vars(figure)["_repr_mimebundle_"] = lambda **_: pyplot.close(figure)
+        return figure
     from matplotlib.figure import Figure
 
     return Figure(figsize=size, layout="constrained")
+
+
+def figure_or_axes(
+    size: tuple[float, float], path: str | Path | None, axes: Any
+) -> tuple["Figure", Any]:
+    """The user's own axes and their figure, or else a new figure with one panel."""
+    if axes is None:
+        figure = new_figure(size, path)
+        return figure, figure.add_subplot()
+    if not hasattr(axes, "add_collection"):
+        raise InputError(f"ax must be Matplotlib axes, not {type(axes).__name__}")
+    return axes.figure.figure, axes  # the first may be a subfigure
+
+
+def frame(axes: Any, points: Array, y_down: bool) -> None:
+    """Axes of equal scale around these points."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    margin = 0.06 * (high - low).max()
+    axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+    axes.set(xlabel="x", ylabel="y", aspect="equal")
+    axes.yaxis.set_inverted(y_down)
+
+
+def as_png(
+    draw: Callable[[Any], object], size: tuple[float, float], projection: str | None = None
+) -> bytes:
+    """What `draw` puts on axes, for a notebook to show."""
+    figure, file = new_figure(size, "-"), io.BytesIO()
+    draw(figure.add_subplot(projection=projection))
+    figure.savefig(file, format="png", dpi=90)
+    return file.getvalue()
 
 
 def finish(figure: "Figure", path: str | Path | None) -> "Figure":

@@ -3,16 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..fields import Array
-from .canvas import add_colour_bar, colours, density_scale, finish, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .canvas import add_colour_bar, colours, density_scale, frame
 
 BULK_COLOURS, MEMBRANE_COLOURS = "Blues", "inferno"
 
@@ -28,6 +24,7 @@ class Domain:
     membrane_nodes: Array  # and which values of μ they show
     walls: Array  # the two ends of each of their edges
     y_down: bool
+    inside: int  # 1 if the cytoplasm lies to the left of the membrane's edges, and otherwise −1
 
     @property
     def is_line(self) -> bool:
@@ -74,7 +71,7 @@ def draw_snapshot(
             axes.set_yscale("log" if scales[0].vmin else "linear")
             axes.set_ylim(scales[0].vmin, 1.1 * scales[0].vmax)
         return artists
-    _frame(axes, snapshot.domain)
+    frame(axes, snapshot.domain.points, snapshot.domain.y_down)
     add_colour_bar(axes, artists[3], snapshot.mu_label, shrink=0.75, pad=0.01)
     add_colour_bar(axes, artists[0], "ρ in the cytoplasm", shrink=0.75, pad=0.02)
     return artists
@@ -144,32 +141,3 @@ def _draw_arrows(axes: Any, domain: Domain, drift: Callable[[Array, Array], Arra
     u *= (0.8 * spacing / np.sqrt(np.maximum(speed, 1e-12 * top) * np.maximum(speed, top)))[:, None]
     style = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "units": "inches"}
     return [axes.quiver(*points.T, *u.T, color="0.25", width=0.012, minlength=0, **style)]
-
-
-def _frame(axes: Any, domain: Domain) -> None:
-    low, high = domain.points.min(axis=0), domain.points.max(axis=0)
-    margin = 0.04 * (high - low).max()
-    axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
-    axes.set(xlabel="x", ylabel="y", aspect="equal")
-    axes.yaxis.set_inverted(domain.y_down)
-
-
-def mesh_over_outline(
-    domain: Domain, outlines: list[Array], title: str, path: str | Path | None
-) -> "Figure":
-    """The triangles and their membrane, with the closed polygons that they were made from."""
-    from matplotlib.collections import LineCollection
-
-    figure = new_figure((8, 7.5), path)
-    axes = figure.add_subplot()
-    axes.triplot(domain.triangulation, color="0.55", linewidth=0.3)
-    axes.add_collection(LineCollection(list(domain.membrane), colors="C0", label="membrane"))
-    if len(domain.walls):
-        axes.add_collection(LineCollection(list(domain.walls), colors="k", label="wall"))
-    for i, outline in enumerate(outlines):
-        label = None if i else "original outline"
-        axes.plot(*np.vstack([outline, outline[:1]]).T, color="C3", linewidth=0.7, label=label)
-    _frame(axes, domain)
-    axes.set_title(title, parse_math=False)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return finish(figure, path)

@@ -6,13 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, writing
+from ..errors import InputError, suggestion, writing
 from ..fields import Array
-from .canvas import add_colour_bar, colours, density_scale, finish, new_figure
+from .canvas import add_colour_bar, colours, density_scale, figure_or_axes, finish, new_figure
 from .cell import MEMBRANE_COLOURS, Snapshot, draw_fields, draw_snapshot, scales_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+PANELS = ("cell", "kymograph", "shares")
+_DISTANCE = {"color": "darkgreen", "fontsize": "small"}
+_CAP_NUMBER = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": "small",
+    "annotation_clip": False,
+    "bbox": {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "C3"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,31 +36,102 @@ class History:
     bound_share: Array  # of all markers, on the membrane
     polarisation_time: float | None
     unresolved_from: float | None
+    polarisation_label: str  # that time, to the digits that it has
+    caps: list[tuple[Array, float]]  # the position of each, and its distance along the membrane
+    caps_time: float
 
 
-def summary(snapshot: Snapshot, history: History, path: str | Path | None) -> "Figure":
-    """The cell beside its kymograph and cap share; on a line, the profile beside μ."""
-    figure = new_figure((12, 5.2), path)
-    if snapshot.domain.is_line:
+def summary(snapshots: list[Snapshot], history: History, path: str | Path | None) -> "Figure":
+    """The cell at one or two times, with its kymograph and cap share; on a line, beside μ."""
+    if snapshots[-1].domain.is_line:
+        figure = new_figure((12, 5.2), path)
         cell, series = figure.subplots(1, 2)
-        series.plot(history.t, history.mu[:, 0])
-        scale = "log" if density_scale(history.mu).vmin else "linear"
-        series.set(xlabel="time", ylabel=snapshot.mu_label, yscale=scale)
-    else:
+        draw_snapshot(cell, snapshots[-1])
+        _draw_series(series, snapshots[-1], history)
+        return finish(figure, path)
+    if len(snapshots) == 1:
+        figure = new_figure((12, 5.2), path)
         grid = figure.add_gridspec(1, 2, width_ratios=[1.35, 1])
-        left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        cell = left.add_subplot()
+        cells, right = [figure.add_subfigure(grid[0])], figure.add_subfigure(grid[1])
         kymograph, series = right.subplots(2, 1, sharex=True, height_ratios=[1.5, 1])
-        _draw_kymograph(kymograph, history, snapshot.mu_label)
-        _draw_shares(series, history)
-    draw_snapshot(cell, snapshot)
-    if history.unresolved_from is not None and history.unresolved_from < history.t[-1]:
-        series.axvspan(
-            history.unresolved_from, history.t[-1], color="0.92", label="peak unresolved"
-        )
-    if series.get_legend_handles_labels()[0]:
-        series.legend(fontsize="small", loc="best")
+    else:
+        figure = new_figure((12, 8), path)
+        grid = figure.add_gridspec(2, 2, height_ratios=[1.5, 1])
+        cells = [figure.add_subfigure(grid[0, k]) for k in range(2)]
+        kymograph, series = (figure.add_subfigure(grid[1, k]).add_subplot() for k in range(2))
+        kymograph.set_xlabel("time")
+    for place, snapshot in zip(cells, snapshots, strict=True):
+        _draw_cell(place.add_subplot(), snapshot, history, snapshot is snapshots[-1])
+    _draw_kymograph(kymograph, history, snapshots[-1].mu_label)
+    _draw_series(series, snapshots[-1], history)
     return finish(figure, path)
+
+
+def panel(
+    name: str, snapshot: Snapshot, history: History, path: str | Path | None, axes: Any
+) -> "Figure":
+    """One part of the summary, on these axes or in a figure of its own."""
+    if name not in PANELS:
+        raise InputError(f"there is no panel {name!r}; {suggestion(str(name), PANELS)}")
+    figure, axes = figure_or_axes((7, 4.8), path, axes)
+    if name == "cell":
+        _draw_cell(axes, snapshot, history, numbered=True)
+    elif name == "kymograph" and not snapshot.domain.is_line:
+        _draw_kymograph(axes, history, snapshot.mu_label)
+        axes.set_xlabel("time")
+    else:
+        _draw_series(axes, snapshot, history)
+    return finish(figure, path)
+
+
+def _draw_cell(axes: Any, snapshot: Snapshot, history: History, numbered: bool) -> None:
+    """With the kymograph's distances written inside the outline, and the caps' numbers on it."""
+    draw_snapshot(axes, snapshot)
+    if snapshot.domain.is_line:
+        return
+    edges, flip = snapshot.domain.membrane, np.array([1, -1 if snapshot.domain.y_down else 1])
+    for distance in _distance_ticks(history):
+        start, end = edges[
+            np.abs(history.arclength[snapshot.domain.membrane_nodes[:, 0]] - distance).argmin()
+        ]
+        along = (end - start) / np.linalg.norm(end - start)
+        axes.annotate(
+            f"{distance:g}",
+            start,
+            18 * flip * [-along[1], along[0]] * snapshot.domain.inside,
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            **_DISTANCE,
+            fontweight="normal" if distance else "bold",
+            arrowprops={"arrowstyle": "-", "color": _DISTANCE["color"], "shrinkA": 0},
+            bbox={"boxstyle": "square,pad=0.1", "facecolor": "white", "alpha": 0.8, "linewidth": 0},
+        )
+    for number, (position, _) in enumerate(history.caps if numbered else [], 1):
+        outwards = position - snapshot.domain.points.mean(axis=0)
+        offset = 13 * flip * outwards / (np.linalg.norm(outwards) or 1)
+        axes.annotate(str(number), position, offset, textcoords="offset points", **_CAP_NUMBER)
+
+
+def _distance_ticks(history: History) -> Array:
+    from matplotlib.ticker import MaxNLocator
+
+    length = history.arclength.max()
+    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 4, 5, 10]).tick_values(0, length))
+    return ticks[ticks < 0.95 * length]
+
+
+def _draw_series(axes: Any, snapshot: Snapshot, history: History) -> None:
+    if snapshot.domain.is_line:
+        axes.plot(history.t, history.mu[:, 0])
+        scale = "log" if density_scale(history.mu).vmin else "linear"
+        axes.set(xlabel="time", ylabel=snapshot.mu_label, yscale=scale)
+    else:
+        _draw_shares(axes, history)
+    if history.unresolved_from is not None and history.unresolved_from < history.t[-1]:
+        axes.axvspan(history.unresolved_from, history.t[-1], color="0.92", label="peak unresolved")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize="small", loc="best")
 
 
 def _draw_kymograph(axes: Any, history: History, label: str) -> None:
@@ -65,7 +146,12 @@ def _draw_kymograph(axes: Any, history: History, label: str) -> None:
         norm=density_scale(mu),
         rasterized=True,
     )
-    axes.set(ylabel="distance along the membrane")
+    axes.set_ylabel("distance along the membrane", color=_DISTANCE["color"])
+    axes.set_yticks(_distance_ticks(history))
+    axes.tick_params("y", labelcolor=_DISTANCE["color"])
+    for number, (_, distance) in enumerate(history.caps, 1):
+        at = history.caps_time, distance
+        axes.annotate(str(number), at, (-10, 9), textcoords="offset points", **_CAP_NUMBER)
     add_colour_bar(axes, image, label)
 
 
@@ -83,7 +169,9 @@ def _draw_shares(axes: Any, history: History) -> None:
         axes.plot(history.t, history.bound_share, "C0--", linewidth=1, label="markers bound")
     axes.axhline(0.5, color="0.5", linewidth=0.7, linestyle=":")
     if (when := history.polarisation_time) is not None:
-        axes.plot(when, 0.5, "ko", markersize=5, label=f"polarised at t = {when:.4g}")
+        axes.plot(
+            when, 0.5, "ko", markersize=5, label=f"polarised at t = {history.polarisation_label}"
+        )
     axes.set(xlabel="time", ylabel="share", ylim=(0, 1.03))
 
 

@@ -1,5 +1,7 @@
 """The annulus's radial steady states in closed form, and the growth of waves on them."""
 
+from __future__ import annotations
+
 from ..model import Model
 from .radial import RadialState, critical_mass, growth_rate, steady_state
 

@@ -1,5 +1,7 @@
 """Closed forms on the half-line and the strip."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx

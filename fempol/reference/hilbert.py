@@ -1,5 +1,7 @@
 """The limit in which all markers lie on a flat membrane: ∂t ν = D ∂yy ν + χS ∂y(ν Hν)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

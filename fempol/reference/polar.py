@@ -1,5 +1,7 @@
 """The paper's finite volumes on the annulus, in its variables ρ̃ = rρ and c̃ = rc."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

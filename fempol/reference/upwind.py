@@ -1,5 +1,7 @@
 """The paper's implicit upwind step between control volumes, and its periodic scheme on a line."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The separate caps of a density on the membrane."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import combinations
 

@@ -1,32 +1,15 @@
-"""Meshes and fields as the plain arrays that figures are made from."""
+"""Fields as the plain arrays that figures are made from."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
 from .. import plots
 from ..fields import Array
 from ..mesh import Grid
+from ..mesh.drawing import domain
 from ..model import Model
 from ..polygons import cross
-
-
-@lru_cache(maxsize=1)
-def domain(grid: Grid, y_down: bool) -> plots.Domain:
-    points, cells, node = grid.unwrapped
-    on_membrane, facets, _ = grid.membrane.unwrapped
-    walls = grid.boundary[~grid.on_membrane][:, [0, -1]]
-    wall_start = grid.points[walls[:, 0]]
-    return plots.Domain(
-        points,
-        cells,
-        node,
-        on_membrane[facets],
-        grid.membrane.facets,
-        np.stack([wall_start, wall_start + grid.vectors(walls)], axis=1),
-        y_down,
-    )
 
 
 def snapshot(

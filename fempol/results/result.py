@@ -1,14 +1,17 @@
 """The outcome of a simulation."""
 
+from __future__ import annotations
+
 import copy
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import plots
 from ..errors import InputError, finite
+from ..estimate import with_bar
 from ..fields import Array, as_points
 from ..mesh import Mesh, grid_of
 from ..mesh.location import sampled
@@ -21,6 +24,8 @@ from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MOST_NUMBERED = 9  # caps in a picture
 
 
 class Result:
@@ -242,29 +247,57 @@ class Result:
     def _frame(self, time: float | None) -> int:
         if not len(self.t):
             raise InputError("this run has not reached a saved time, so it has no state to show")
-        return -1 if time is None else int(np.abs(self.t - finite("time", time)).argmin())
+        return (
+            len(self.t) - 1 if time is None else int(np.abs(self.t - finite("time", time)).argmin())
+        )
 
-    def plot(self, path: str | Path | None = None, *, time: float | None = None) -> "Figure":
+    def plot(
+        self,
+        path: str | Path | None = None,
+        *,
+        time: float | None = None,
+        panel: str | None = None,
+        ax: Any = None,
+    ) -> Figure:
         """Draws ρ with μ and the drift, a kymograph, and the cap share; saves to `path` if given.
 
-        The cell is shown at the saved time nearest to `time`, by default the last.
+        Args:
+            path: A .png, .pdf or .svg file.
+            time: The cell is shown at the saved time nearest to this. By default it is shown at
+                the end, and also as it polarised.
+            panel: "cell", "kymograph" or "shares", to draw only that.
+            ax: Matplotlib axes of your own for the panel, which is then by default the cell.
         """
-        history, frame = self._history(), self._frame(time)
-        return plots.summary(self._snapshot(frame), history, path)
+        frame = self._frame(time)
+        history, snapshots = self._history(frame), [self._snapshot(frame)]
+        if panel is not None or ax is not None:
+            return plots.panel(panel or "cell", snapshots[0], history, path, ax)
+        if time is None and (moment := self._moment()):
+            snapshots.insert(0, self._snapshot(*moment))
+        return plots.summary(snapshots, history, path)
+
+    def _moment(self) -> tuple[int, str] | None:
+        """The saved time at which the caps are best seen, if that is not the last."""
+        when, caption = self.polarisation_time, "as it polarises"
+        if when is None:
+            when, caption = self._findings.unresolved_from, "as its caps form"
+        if when is None or (frame := self._frame(when)) == len(self.t) - 1:
+            return None
+        is_near = abs(self.t[frame] - when) <= 0.1 * when
+        return frame, caption if is_near else "the saved time nearest to its caps' forming"
 
     def animate(self, path: str | Path) -> None:
         """Writes ρ, μ and the drift at the saved times, at most 120 of them, as a GIF."""
-        count = len(self._history().t)
-        frames = np.unique(np.linspace(0, count - 1, 120).round().astype(int))
+        frames = np.unique(np.linspace(0, self._frame(None), 120).round().astype(int))
         plots.animation([self._snapshot(frame) for frame in frames], path)
 
     def export(self, folder: str | Path) -> None:
         """Writes VTU files with a PVD index for ParaView, and CSV tables, into `folder`."""
         export(self._setup.nodes, self._frames, self.series(), Path(folder))
 
-    def _snapshot(self, frame: int) -> plots.Snapshot:
-        title = f"t = {self.t[frame]:.4g}"
-        if self.t[frame] > self.resolved_until:
+    def _snapshot(self, frame: int, caption: str = "") -> plots.Snapshot:
+        title = f"t = {self.t[frame]:.4g}" + f", {caption}" * bool(caption)
+        if self.t[frame] > self.resolved_until and not caption:
             title += " (the peak depends on the mesh)"
         c = None if self.c is None else self.c[frame]
         timed = "signal" in (self._frames.dtype.names or ())
@@ -272,9 +305,11 @@ class Result:
         fields = self.rho[frame], self.mu[frame], c, source
         return snapshot(self._setup.nodes, self.mesh.y_down, self.model, *fields, title)
 
-    def _history(self) -> plots.History:
-        if not len(self.t):
-            raise InputError("this run has not reached a saved time, so there is nothing to draw")
+    def _history(self, frame: int) -> plots.History:
+        """With the caps of this frame."""
+        when, error = self.polarisation_time or 0, (self.errors or {}).get("polarisation_time")
+        caps = [cap.position for cap in self.caps(self.t[frame])[:MOST_NUMBERED]]
+        nodes = [np.linalg.norm(self.membrane_points - at, axis=1).argmin() for at in caps]
         return plots.History(
             self.t,
             self._setup.nodes.membrane.arclength,
@@ -283,6 +318,9 @@ class Result:
             self.membrane_mass / self._setup.mass,
             self.polarisation_time,
             self._findings.unresolved_from,
+            with_bar(when, error) if error else f"{when:.4g}",
+            list(zip(caps, self.arclength[nodes], strict=True)),
+            self.t[frame],
         )
 
 

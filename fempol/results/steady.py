@@ -1,5 +1,7 @@
 """Steady states, and branches of them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -78,7 +80,7 @@ class SteadyState:
         )
         return text if self.resolved else text + "\nThe peak is too narrow: it depends on the mesh."
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
+    def plot(self, path: str | Path | None = None) -> Figure:
         """Draws the state beside its leading mode; saves the figure to `path` if given."""
         title = f"{'stable' if self.stable else 'unstable'} steady state, mass {self.mass:.5g}"
         source = self._signal * self.mu
@@ -135,7 +137,7 @@ class Branch:
             f"{self.mass.max(initial=0):.5g}; it ends with the status {self.status!r}>"
         )
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
+    def plot(self, path: str | Path | None = None) -> Figure:
         """Draws the bifurcation diagram; saves it to `path` if given."""
         label = "μ" if self.states[0].model.exchange else "ρ on the membrane"
         return plots.bifurcation_diagram(self.mass, self.peak, self.growth_rate, label, path)

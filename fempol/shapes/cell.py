@@ -1,13 +1,17 @@
 """A cell: a membrane, and perhaps a nucleus inside it."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from .. import plots
 from ..errors import InputError, positive, radii
 from ..fields import Array, as_points
 from ..mesh import Mesh
@@ -15,8 +19,12 @@ from ..mesh.generation import mesh_loops
 from ..mesh.gmsh_session import GRADING
 from ..mesh.grid import check_node_count
 from ..mesh.loop import Loop
+from ..polygons import cross
 from .curves import Circle, Curve, loop_of, moved, placement
 from .outline import resmoothed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -93,6 +101,13 @@ class Cell:
         check_node_count(count, cause)
         return Mesh(mesh_loops(loops_of(self), size, fine, radius_of(self), count), self.y_down)
 
+    def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Figure:
+        """Draws the cell, on axes of your own if given; saves the figure to `path` if given."""
+        return plots.outlines([loop.polygon for loop in loops_of(self)], self.y_down, path, ax)
+
+    def _repr_png_(self) -> bytes:
+        return plots.as_png(lambda axes: self.plot(ax=axes), (4, 3.6))
+
 
 def _curves(cell: Cell) -> list[Curve]:
     return [cell.membrane] if cell.nucleus is None else [cell.membrane, cell.nucleus]
@@ -122,6 +137,20 @@ def with_smoothing(cell: Cell, factor: float) -> Cell | None:
         with suppress(InputError):
             return replace(other, nucleus=moved(nucleus, room, (1 - room) * _centre(nucleus)))
     raise InputError(f"with {factor:g} times the smoothing, the nucleus crosses the membrane")
+
+
+def measures_in_source(cell: Cell) -> tuple[float, Array, float]:
+    """The area inside the membrane and its centre, in the file's units, and its elongation.
+
+    That is the ratio of the axes of the ellipse with the same second moments.
+    """
+    centre = _centre(cell.membrane)
+    start = loop_of(cell.membrane).polygon - centre
+    end = np.roll(start, -1, axis=0)
+    moments = sum((v.T * cross(start, end)) @ v for v in (start, end, start + end))
+    least, *_, most = np.linalg.eigvalsh(moments)
+    area = cell.membrane.area / placement(cell.membrane)[0] ** 2
+    return area, cell.to_source(centre), float(np.sqrt(most / least))
 
 
 def _centre(curve: Curve) -> Array:

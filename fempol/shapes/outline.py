@@ -1,5 +1,7 @@
 """Curves through measured points."""
 
+from __future__ import annotations
+
 import copy
 import warnings
 from typing import Self
@@ -139,7 +141,7 @@ class Outline(Curve):
         corners = self._spline.x[:-1][self._is_corner]
         return Loop(self._at, self._knots(), corners, self.perimeter, self._spline, self._original)
 
-    def _resmoothed(self, factor: float) -> "Outline | None":
+    def _resmoothed(self, factor: float) -> Outline | None:
         if not self._width:
             return None
         width = min(factor * self._width, 0.9 * np.sqrt(self.area / np.pi))

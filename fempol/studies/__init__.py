@@ -1,5 +1,6 @@
-"""Case files, and sweeps over them."""
+"""Case files, sweeps over them, and ensembles of seeds."""
 
+from .ensembles import Ensemble, ensemble
 from .sweeps import sweep
 
-__all__ = ["sweep"]
+__all__ = ["Ensemble", "ensemble", "sweep"]

@@ -2,18 +2,24 @@
 
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
-from ..adaptive import critical_mass, simulate
-from ..errors import InputError
+from ..adaptive import simulate
+from ..adaptive.critical import Found, find
+from ..adaptive.goal import ACCURACY, first_mesh
+from ..errors import InputError, whole
 from ..formula import Formula
-from ..mesh import Mesh
+from ..mesh import Mesh, grid_of
+from ..mesh.refinement import refined
 from ..model import Model
 from ..readers import CellFile, is_mesh_file, read_cell, read_mesh
 from ..results import Result, load
 from ..shapes import Cell, Ellipse
 from .case import Settings
+from .ensembles import Ensemble, ensemble
 from .settings import SETTINGS, keys_of
+
+Geometry = TypeVar("Geometry", bound=Cell | Mesh)
 
 DEFAULT_MASS, DEFAULT_END = 40.0, 50.0
 
@@ -21,6 +27,7 @@ READING = (  # the arguments of `read_cells`
     *("nucleus", "scale", "smoothing"),
     *("background", "values", "columns", "axes", "channel", "nucleus_channel"),
 )
+_RUN = ("mass", "t_end", "mu0", "amplitude", "rtol", "switches")
 _MESHED = ("radius", "size", "membrane_size")
 _APPLY = {  # the settings of [cell] and [mesh] that each source of a geometry takes
     "an outline or mask": ("file", "label", *READING, *_MESHED),
@@ -72,45 +79,93 @@ def geometry_of(settings: Settings) -> Cell | Mesh:
                 settings["file"], **_picked(settings, "membrane", "cytoplasm", "nucleus")
             )
         case "the mesh of a stored run":
-            return load(settings["start"]).mesh
+            return _mesh_to_go_on(load(settings["start"]))
         case "the ellipse":
             return Cell(Ellipse(settings.get("a", 3), settings.get("b", 2)))
     if _picked(settings, "r_min", "r_max", *_MESHED):
         return Cell.annulus(**_picked(settings, "r_min", "r_max"))
-    with resources.as_file(resources.files("fempol") / "data" / "annulus.msh") as shipped:
+    name = "coarse_annulus.msh" if settings.get("accuracy") else "annulus.msh"
+    with resources.as_file(resources.files("fempol") / "data" / name) as shipped:
         return read_mesh(shipped)  # so that the paper's case needs no Gmsh
 
 
-def sized(geometry: Cell | Mesh, settings: Settings) -> Cell | Mesh:
+def _mesh_to_go_on(start: Result) -> Mesh:
+    """If fempol chose a higher order, linear elements need a finer mesh to take its place."""
+    if start.converged is None or start.order == 1:
+        return start.mesh
+    return Mesh(refined(grid_of(start.mesh)), start.mesh.y_down)
+
+
+def sized(geometry: Geometry, settings: Settings) -> Geometry:
     if isinstance(geometry, Cell) and "radius" in settings:
-        return geometry.normalised(settings["radius"])
+        return cast(Geometry, geometry.normalised(settings["radius"]))
     return geometry
 
 
-def mesh_of(geometry: Cell | Mesh, settings: Settings) -> Mesh:
-    geometry = sized(geometry, settings)
-    if isinstance(geometry, Mesh):
+def is_solid(geometry: object) -> bool:
+    return False
+
+
+def with_default_accuracy(settings: Settings) -> Settings:
+    """A single run or critical mass gets error bars, unless the user chose its discretisation."""
+    chosen = settings.keys() & {"size", "membrane_size", "order", "start"}
+    if chosen or _source(settings) == "a mesh file":
+        return settings
+    return {"accuracy": ACCURACY} | settings
+
+
+def first_mesh_key(settings: Settings) -> tuple[tuple[str, Any], ...]:
+    """The settings outside [cell] and [mesh] that `mesh_of` depends on."""
+    if not settings.get("accuracy"):
+        return ()
+    return ("accuracy", ACCURACY), *((k, settings[k]) for k in ("alpha", "drift") if k in settings)
+
+
+def domain_of(geometry: Cell | Mesh, settings: Settings) -> Cell | Mesh:
+    """The cell itself if fempol is to mesh it as it needs, and otherwise its mesh."""
+    geometry, sizes = sized(geometry, settings), _picked(settings, "size", "membrane_size")
+    if isinstance(geometry, Mesh) or (settings.get("accuracy") and not sizes):
         return geometry
-    return geometry.mesh(**_picked(settings, "size", "membrane_size"))
+    return geometry.mesh(**sizes)
+
+
+def mesh_of(geometry: Cell | Mesh, settings: Settings) -> Mesh:
+    """The mesh to use, or with an accuracy the one to begin with."""
+    domain = domain_of(geometry, settings)
+    return domain if isinstance(domain, Mesh) else first_mesh(domain, model_of(settings))
 
 
 def model_of(settings: Settings) -> Model:
     return Model(**_picked(settings, *keys_of("model")))
 
 
-def run(mesh: Mesh, settings: Settings, **options: Any) -> Result:
+def _options(settings: Settings, *keys: str) -> Settings:
+    options = _picked(settings, "accuracy", "max_nodes", "order", *keys)
+    return options | {"accuracy": options.get("accuracy") or None}
+
+
+def run(domain: Cell | Mesh, settings: Settings, **options: Any) -> Result:
     """`options` are further arguments of `simulate`."""
-    given = _picked(
-        settings, "mass", "t_end", "rho0", "mu0", "seed", "t_eval", "order", "rtol", "stop"
-    )
+    given = _options(settings, *_RUN, "rho0", "seed", "t_eval", "stop")
     defaults: Settings = {"t_end": max(settings.get("t_eval") or [DEFAULT_END])}
     if "start" in settings:
-        given["start"] = load(settings["start"])
-        defaults["order"] = given["start"].order
+        given["start"] = start = load(settings["start"])
+        if start.converged is None and not given["accuracy"]:  # the user chose that order
+            defaults["order"] = start.order
     elif "rho0" not in settings:
         defaults["mass"] = DEFAULT_MASS
-    return simulate(mesh, model_of(settings), **(defaults | given | options))
+    return simulate(domain, model_of(settings), **(defaults | given | options))
 
 
-def threshold(mesh: Mesh, settings: Settings) -> float:
-    return critical_mass(mesh, model_of(settings), **_picked(settings, "order", "max_mass"))
+def over_seeds(domain: Cell | Mesh, settings: Settings, **options: Any) -> Ensemble:
+    """`options` are further arguments of `ensemble`."""
+    if fixed := sorted(settings.keys() & {"rho0", "start"}):
+        raise InputError(f"seeds vary the random start, so they cannot go with {fixed[0]}")
+    first = settings.get("seed", 0)
+    defaults: Settings = {"t_end": DEFAULT_END, "mass": DEFAULT_MASS}
+    defaults["seeds"] = range(first, first + whole("seeds", settings["seeds"], 1))
+    return ensemble(domain, model_of(settings), **(defaults | _options(settings, *_RUN) | options))
+
+
+def threshold(domain: Cell | Mesh, settings: Settings) -> Found:
+    return find(domain, model_of(settings), **_options(settings, "max_mass"))

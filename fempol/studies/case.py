@@ -29,19 +29,27 @@ class Case:
 
     def vary(self, key: str, values: Any) -> None:
         check_key(key, "sweep")
-        if SETTINGS[key].section == "sweep":
+        if SETTINGS[key].section == "sweep" or key == "seeds":
             raise InputError(f"{key} cannot be varied")
         if key == "label" and isinstance(values, str):
             if values == "all":  # which is the default
                 self.settings.pop("label", None)
                 self.varied.pop("label", None)
                 return
-            span = re.fullmatch(r"(\d{1,6})-(\d{1,6})", values)
-            values = range(int(span[1]), int(span[2]) + 1) if span else [values]
+            values = spanned(values) or [values]
+        elif SETTINGS[key].kind == "whole" and isinstance(values, str | list):
+            parts = [values] if isinstance(values, str) else values
+            values = [value for part in parts for value in spanned(part) or [part]]
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"{key} in [sweep] must be a list of values, not {values!r:.60}")
         each = [converted(key, value) for value in values]
         self.varied[key] = list({repr(value): value for value in each}.values())
+
+
+def spanned(text: Any) -> range | None:
+    """The whole numbers of a range such as "1-25", with both its ends."""
+    span = re.fullmatch(r"\s*(\d{1,6})-(\d{1,6})\s*", text) if isinstance(text, str) else None
+    return range(int(span[1]), int(span[2]) + 1) if span else None
 
 
 def read_case(path: Path) -> Case:

@@ -4,41 +4,26 @@ import hashlib
 import itertools
 import json
 import math
-import threading
 import uuid
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..errors import InputError, SolverError, is_machine_fault
+from ..errors import InputError
 from ..mesh import Mesh, grid_of
 from ..readers import CellFile
-from ..results import Result, load
+from ..results import load
 from ..shapes import Cell
 from ..shapes.cell import loops_of
 from . import build
-from .case import Case, Settings
+from .case import Case, Settings, spanned
 from .settings import keys_of
 
 MAX_CASES = 1_000_000
-COLUMNS = {
-    "simulate": (
-        *("polarised", "polarisation_time", "cap_share", "cap_x", "cap_y"),
-        *("resolved", "resolved_until", "mass_drift"),
-    ),
-    "critical-mass": ("critical_mass",),
-}
 _SOURCE_KEYS = ("file", "nucleus", "scale", "smoothing", "membrane", "cytoplasm", "start")
 _FILE_KEYS = ("file", *build.READING)
-_GEOMETRY_KEYS = ["start", *keys_of("cell", "mesh")]
-
-_MESHING = threading.Lock()
-
-Row = dict[str, Any]
+_GEOMETRY_KEYS = ["start", "accuracy", *keys_of("cell", "mesh")]
 
 
 @dataclass(frozen=True)
@@ -59,10 +44,25 @@ class Job:
     settings: Settings
     domain: Domain
     notes: list[str] = field(default_factory=list)
+    with_shared_seed: "Job | None" = None  # what release 0.1.0 made of it, if that differs
+
+    @property
+    def seed(self) -> int | None:
+        """That of its random start, if it has one."""
+        return self.settings.get("seed", 0) if _is_random(self.settings) else None
+
+
+def _is_random(settings: Settings) -> bool:
+    is_run = settings.get("task", "simulate") == "simulate"
+    return is_run and not settings.keys() & {"rho0", "start"}
 
 
 def jobs_of(case: Case, cells: Mapping[str, Cell | Mesh] | None) -> list[Job]:
     """Every combination of the varied settings, for every cell."""
+    if "seeds" in case.settings:
+        raise InputError(
+            "a sweep lists its seeds, as in --vary seed=0-9; seeds is for `fempol run`"
+        )
     sources, jobs = _Sources(cells), []
     _check_count(case, sources)
     build.model_of({k: v for k, v in case.settings.items() if k not in case.varied})
@@ -71,13 +71,35 @@ def jobs_of(case: Case, cells: Mapping[str, Cell | Mesh] | None) -> list[Job]:
         settings = case.settings | varied
         for label, domain, digest, notes in sources.domains(settings):
             labelled = {} if label is None else {"label": label}
-            # Files count by their content, so that a sweep's folder can move with them.
-            essentials = {k: v for k, v in (settings | labelled).items() if k not in _SOURCE_KEYS}
-            essentials = {"task": "simulate"} | essentials | {"keep_runs": None}
-            text = json.dumps([essentials, digest], sort_keys=True)
-            name = "c" + hashlib.sha256(text.encode()).hexdigest()[:15]
-            jobs.append(Job(name, labelled | varied, settings, domain, notes))
+            job = Job(
+                _name(settings | labelled, digest), labelled | varied, settings, domain, notes
+            )
+            several = "file" in varied or len(sources.every_label(settings)) > 1
+            if several and job.seed is not None and "seed" not in settings:
+                own = settings | {"seed": _own_seed(settings, label)}
+                job = replace(
+                    job, name=_name(own | labelled, digest), settings=own, with_shared_seed=job
+                )
+            jobs.append(job)
     return jobs
+
+
+def _name(settings: Settings, digest: str) -> str:
+    # Files count by their content, so that a sweep's folder can move with them.
+    essentials = {key: value for key, value in settings.items() if key not in _SOURCE_KEYS}
+    text = json.dumps(
+        [{"task": "simulate"} | essentials | {"keep_runs": None}, digest], sort_keys=True
+    )
+    return "c" + hashlib.sha256(text.encode()).hexdigest()[:15]
+
+
+def _own_seed(settings: Settings, label: str | None) -> int:
+    """With one random field for all, cells would point their caps the same way.
+
+    It depends on the names alone, so a cell keeps it whatever else the sweep holds.
+    """
+    names = f"{Path(settings.get('file', '')).name}/{label}".encode(errors="replace")
+    return int(hashlib.sha256(names).hexdigest(), 16) % 10**9
 
 
 class _Sources:
@@ -97,9 +119,18 @@ class _Sources:
 
     def labels(self, settings: Settings) -> list[Any]:
         """Those of the cells that these settings mean. A single shape's is None."""
+        every = self.every_label(settings)
+        if "label" not in settings:
+            return every
+        label = settings["label"]
+        if (span := spanned(label)) and label not in every:
+            return [each for each in every if str(each).isdecimal() and int(each) in span] or [
+                label
+            ]
+        return [label]
+
+    def every_label(self, settings: Settings) -> list[Any]:
         file = self._file(settings)
-        if "label" in settings:
-            return [settings["label"]]
         return (file.labels if file else list(self._cells or ())) or [None]
 
     def domains(self, settings: Settings) -> Iterator[tuple[str | None, Domain, str, list[str]]]:
@@ -166,58 +197,3 @@ def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
         arrays += [stored.rho[-1:], stored.mu[-1:]]
     # Single precision leaves out the last bits, which differ between machines.
     return hashlib.sha256(b"".join(array.astype("<f4").tobytes() for array in arrays)).hexdigest()
-
-
-def work(job: Job, runs: Path | None) -> Row:
-    """The job's row. A case that cannot be done is a row too; any other failure raises."""
-    row: Row = {"status": "failed"}
-    try:
-        with _MESHING:  # or each of several threads would make the mesh
-            mesh = _mesh(job.domain)
-        if isinstance(mesh, str):
-            raise InputError(mesh)
-        row |= {"area": mesh.area, "perimeter": mesh.membrane_length, "nodes": len(mesh.points)}
-        if job.settings.get("task") == "critical-mass":
-            return row | {
-                "status": "finished",
-                "critical_mass": build.threshold(mesh, job.settings),
-            }
-        output = None if runs is None else runs / job.name
-        return row | _findings(
-            build.run(mesh, job.settings, output=output, overwrite=True, progress=False)
-        )
-    except (InputError, SolverError) as error:
-        return row | {"reason": _reason(error)}
-
-
-@lru_cache(maxsize=4)
-def _mesh(domain: Domain) -> Mesh | str:
-    """The mesh, or why there is none."""
-    if isinstance(domain.geometry, str):
-        return domain.geometry
-    try:
-        return build.mesh_of(domain.geometry, domain.settings)
-    except (InputError, SolverError) as error:
-        return _reason(error)
-
-
-forget_meshes = _mesh.cache_clear
-
-
-def _reason(error: Exception) -> str:
-    """Why a case cannot be done. What is the machine's fault is raised again."""
-    if is_machine_fault(error):
-        raise error
-    return str(error)
-
-
-def _findings(result: Result) -> Row:
-    x, y = np.resize(result.cap_position[-1], 2).tolist() if result.polarised else (None, None)
-    values = (
-        *(result.polarised, result.polarisation_time, float(result.cap_share[-1]), x, y),
-        *(result.resolved, result.resolved_until, result.mass_drift),
-    )
-    row = dict(zip(COLUMNS["simulate"], values, strict=True)) | {"status": result.status}
-    if result.seeded_by_mesh:
-        row["reason"] = "the mesh chose when and where: the membrane was even to within its error"
-    return row

@@ -62,7 +62,9 @@ SETTINGS = {
     "k_off": Setting("model", "number", "rate of release (default: 1)"),
     "alpha": Setting("model", "number", "screening of the potential (default: 1)"),
     "signal": Setting(
-        "model", "formula", "a number, or a formula such as '1 + 0.1*x' (default: 1)"
+        "model",
+        "formula",
+        "a number, or a formula such as '1 + 0.1*x' or '1 + 0.1*x*(t > 5)' (default: 1)",
     ),
     "membrane_diffusion": Setting("model", "number", "diffusivity along the membrane (default: 0)"),
     "mass": Setting("run", "number", "total mass (default: 40, or that of the initial data given)"),
@@ -70,11 +72,19 @@ SETTINGS = {
     "rho0": Setting("run", "formula", "initial density in the cytoplasm (default: random)"),
     "mu0": Setting("run", "formula", "initial density on the membrane (default: 0)"),
     "seed": Setting("run", "whole", "picks the random initial density (default: 0)"),
-    "start": Setting("run", "path", "a run's folder, whose mesh and last state to start from"),
-    "t_eval": Setting("run", "times", "the times to save (default: 101, evenly spaced)"),
-    "order": Setting(
-        "run", "whole", "1 for linear elements (default), 2 for curved quadratic ones"
+    "amplitude": Setting("run", "number", "how uneven that density is (default: 0.3)"),
+    "seeds": Setting("run", "whole", "run this many seeds, from that one up, and compare them"),
+    "start": Setting("run", "path", "a run's folder, whose last state to start from"),
+    "switches": Setting("run", "times", "times at which the signal jumps"),
+    "accuracy": Setting(
+        "run",
+        "number",
+        "the relative error wanted, or 0 for no error bars (default: 0.01, but 0 in a sweep or if "
+        "you chose the mesh, the order or a start)",
     ),
+    "max_nodes": Setting("run", "whole", "where the refinement gives up (default: 60000)"),
+    "t_eval": Setting("run", "times", "the times to save (default: 101, evenly spaced)"),
+    "order": Setting("run", "whole", "1 for linear elements (default), 2 to 4 for curved ones"),
     "rtol": Setting("run", "number", "tolerance of the time stepping (default: 1e-4)"),
     "stop": Setting("run", "text", "end as soon as the cell is so", STOPS),
     "max_mass": Setting("run", "number", "how far to look for a critical mass"),
@@ -107,6 +117,8 @@ def converted(key: str, value: Any) -> Any:
     match setting.kind, value:
         case "switch", bool():
             return value
+        case "number", False if key == "accuracy":
+            return 0.0
         case _, bool():
             pass
         case "whole", Integral():

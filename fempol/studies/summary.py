@@ -3,14 +3,20 @@
 import csv
 import io
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from .. import plots
 from ..results.files import replacing
-from .jobs import Row
+from ..shapes import Cell
+from ..shapes.cell import loops_of
+from . import build
+from .jobs import Job
+from .rows import Row
 
 
 def write_table(rows: list[Row], path: Path) -> None:
@@ -63,3 +69,27 @@ def draw(rows: list[Row], varied: list[str], task: str, path: Path) -> None:
         name, values = quantities.popitem()
         circularity = 4 * np.pi * column("area") / column("perimeter") ** 2
         plots.distribution(name, values, circularity, path)
+
+
+def draw_cells(cases: list[tuple[Job, Row]], task: str, path: Path) -> None:
+    """The cells of one image where they lie, with the mean of each one's answers, and its caps."""
+    name = "critical_mass" if task == "critical-mass" else "polarisation_time"
+    cells: dict[str, Cell] = {}
+    answers: dict[str, list[float]] = defaultdict(list)
+    caps = [np.empty((0, 3))]
+    for job, row in cases:
+        cell = job.domain.geometry
+        if "file" in job.varied or not isinstance(cell, Cell) or build.is_solid(cell):
+            continue
+        cells.setdefault(label := job.varied.get("label", ""), cell)
+        answers[label] += [row[name]] if row.get(name) is not None else []
+        if len(own := np.reshape(row.get("every_cap", []), (-1, 3))):
+            own[:, :2] = build.sized(cell, job.settings).to_source(own[:, :2])
+            caps.append(own)
+    loops = [cell.to_source(loops_of(cell)[0].polygon) for cell in cells.values()]
+    polygons = shapely.buffer([shapely.Polygon(loop) for loop in loops], 0)
+    # Cells that lie on top of each other, as the frames of a film do, are not from one image.
+    if len(cells) > 1 and shapely.union_all(polygons).area > 0.8 * shapely.area(polygons).sum():
+        values = np.array([np.mean(answers[label] or np.nan) for label in cells])
+        y_down = next(iter(cells.values())).y_down
+        plots.cells_in_place(loops, values, name.replace("_", " "), np.vstack(caps), y_down, path)

@@ -2,6 +2,8 @@
 
 import json
 import re
+import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack, closing
@@ -9,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, SolverError, writing
+from ..errors import FempolWarning, InputError, SolverError, writing
 from ..mesh import Mesh
 from ..progress import progress_bar
 from ..results.files import replacing
@@ -19,7 +21,8 @@ from ..version import __version__
 from . import summary
 from .case import Case, case_from, read_case
 from .executors import Workers
-from .jobs import COLUMNS, Job, Row, forget_meshes, jobs_of, work
+from .jobs import Job, jobs_of
+from .rows import Row, Table, forget_meshes, work
 
 FORMAT = 1
 # Release 0.1.0 stored these faults of the machine as the failures of cases.
@@ -42,7 +45,7 @@ def sweep(
     Args:
         case: A case file, or a mapping with the same sections. Its section "sweep" lists the
             values of each setting to vary. A file of several cells is swept over all of them.
-        output: The folder for summary.csv, summary.png and each case's run.
+        output: The folder for summary.csv, its pictures and each case's run.
         cells: Cells or meshes by label, in place of the case's file or shape.
         workers: How many local processes to use.
         scheduler: The address of a Dask scheduler, in place of `workers`.
@@ -72,6 +75,9 @@ def run_sweep(
 
     with locked(folder), writing(folder), ExitStack() as stack:
         _claim(folder, case)
+        jobs = [_as_stored(folder, job) for job in jobs]
+        _warn_of_shared_seeds(jobs)
+        table = Table(jobs, task)
         found = {job.name: row for job in jobs if (row := _stored_row(folder, job))}
         missing = list({job.name: job for job in jobs if job.name not in found}.values())
         missing.sort(key=lambda job: job.domain.key)  # so that a worker need keep few meshes
@@ -82,10 +88,11 @@ def run_sweep(
                 found[job.name] = _recorded(folder, job, outcome)
                 bar.update()
         finally:  # an interrupted sweep leaves the table of what it has
-            rows = [_row(job, found[job.name], task) for job in jobs if job.name in found]
+            rows = [table.row(job, found[job.name]) for job in jobs if job.name in found]
             if rows:
                 summary.write_table(rows, folder / "summary.csv")
         summary.draw(rows, list(case.varied), task, folder / "summary.png")
+        summary.draw_cells([(job, found[job.name]) for job in jobs], task, folder / "cells.png")
     return rows
 
 
@@ -107,6 +114,27 @@ def _claim(folder: Path, case: Case) -> None:
         file.write(json.dumps(description | {"varied": case.varied}, indent=2).encode() + b"\n")
 
 
+def _as_stored(folder: Path, job: Job) -> Job:
+    """A case that was stored when all cells had the seed 0 stays as it is."""
+    old = job.with_shared_seed
+    return old if old and _stored_row(folder, old) else job
+
+
+def _warn_of_shared_seeds(jobs: list[Job]) -> None:
+    cells = defaultdict(set)
+    for job in jobs:
+        if job.seed is not None:
+            cells[job.seed].add((job.varied.get("file"), job.varied.get("label")))
+    if shared := [seed for seed, sharing in cells.items() if len(sharing) > 1]:
+        warnings.warn(
+            f"{len(cells[shared[0]])} cells share the seed {shared[0]}, and so the same random "
+            "start, which turns their caps the same way. In a new sweep without a seed, each cell "
+            "gets its own",
+            FempolWarning,
+            stacklevel=4,
+        )
+
+
 def _stored_row(folder: Path, job: Job) -> Row | None:
     try:
         row = json.loads((folder / "rows" / f"{job.name}.json").read_text())["row"]
@@ -126,9 +154,3 @@ def _recorded(folder: Path, job: Job, outcome: Row | BaseException) -> Row:
     with replacing(folder / "rows" / f"{job.name}.json") as file:
         file.write(json.dumps({"settings": job.settings | job.varied, "row": outcome}).encode())
     return outcome
-
-
-def _row(job: Job, found: Row, task: str) -> Row:
-    names = ("status", *COLUMNS[task], "area", "perimeter", "nodes", "reason")
-    known = {name: found.get(name) for name in names}
-    return {"case": job.name, **job.varied, **known, "notes": "; ".join(job.notes) or None}

@@ -116,7 +116,8 @@ def test_sweep(command):
         ("sweep --vary mas=1,2 -o out", 2, "did you mean 'mass'"),
         ("run --order 2 --size 0.3", 1, "order=1"),
         ("critical-mass --max-mass 20", 1, "no critical mass up to 20"),
-        ("run cell.txt --t-end 0.1", 0, "note: the mesh's nodes are"),
+        ("run cell.txt --t-end 0.1", 0, "If the cell is in pixels"),
+        ("run cell.txt --t-end 0.1 --no-accuracy", 0, "note: the mesh's nodes are"),
     ],
 )
 def test_trouble_is_a_message_and_a_status(command, line, status, text):

@@ -117,8 +117,8 @@ def test_a_run_goes_on_from_another(ellipse):
     assert switched.centroid[-1, 0] < rest.centroid[-1, 0] - 0.1
     with pytest.raises(InputError, match="without exchange"):
         simulate(ellipse, Model(exchange=False), start=half, t_end=1)
-    with pytest.raises(InputError, match="other nodes"):
-        simulate(ellipse, Model(), start=half, t_end=1, order=2)
+    with pytest.raises(InputError, match="another cell"):
+        simulate(Cell(Ellipse(3, 2.3)).mesh(0.25), Model(), start=half, t_end=1)
 
 
 def test_a_cap_that_the_mesh_seeded_is_called_so(annulus):
@@ -179,7 +179,13 @@ def test_a_failure_carries_the_run_so_far(annulus, monkeypatch, fault, assert_so
         ({"mu0": 1, "model": Model(exchange=False)}, "without exchange"),
         ({"model": Model(signal=lambda x, y: y)}, "signal must not be negative"),
         ({"model": "potential"}, "Model"),
-        ({"mesh": Cell.annulus()}, r"cell.mesh\(\)"),
+        ({"mesh": Circle(2)}, "a Cell or a Mesh"),
+        ({"mesh": Cell.annulus(), "rho0": np.ones(7)}, "no nodes yet"),
+        ({"accuracy": 1}, "0.01 for 1%"),
+        ({"max_nodes": 5000}, "needs an accuracy"),
+        ({"switches": [-1]}, "switch"),
+        ({"rho0": 1, "amplitude": 0.1}, "amplitude"),
+        ({"model": Model(signal="1 + z*z")}, "flat"),
         ({"t_eval": [0.5, 0.2]}, "increasing"),
         ({"t_eval": [0, 2]}, "between 0 and"),
         ({"order": 5}, "order"),

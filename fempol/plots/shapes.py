@@ -1,0 +1,79 @@
+"""Pictures of outlines and meshes, without fields."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..fields import Array
+from .canvas import figure_or_axes, finish, frame, new_figure
+from .cell import Domain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def outlines(loops: list[Array], y_down: bool, path: str | Path | None, axes: Any) -> "Figure":
+    """The cytoplasm between a membrane and any nucleus."""
+    figure, axes = figure_or_axes((4.5, 4), path, axes)
+    for loop, colours in zip(loops, (("#dbe9f6", "C0"), ("white", "k")), strict=False):
+        axes.fill(*loop.T, facecolor=colours[0], edgecolor=colours[1])
+    frame(axes, loops[0], y_down)
+    return finish(figure, path)
+
+
+def mesh(
+    domain: Domain, originals: list[Array], title: str, path: str | Path | None, axes: Any = None
+) -> "Figure":
+    """The cells and their membrane, with any closed polygons that they were made from."""
+    from matplotlib.collections import LineCollection
+
+    figure, axes = figure_or_axes((8, 7.5) if originals else (5.5, 5), path, axes)
+    axes.set_title(title, parse_math=False)
+    if domain.is_line:
+        axes.plot(domain.points[:, 0], 0 * domain.points[:, 0], "|-", color="0.55")
+        axes.set(xlabel="x (the membrane is at 0)", yticks=[])
+        return finish(figure, path)
+    axes.triplot(domain.triangulation, color="0.55", linewidth=0.3)
+    axes.add_collection(LineCollection(list(domain.membrane), colors="C0", label="membrane"))
+    if len(domain.walls):
+        axes.add_collection(LineCollection(list(domain.walls), colors="k", label="wall"))
+    for i, outline in enumerate(originals):
+        label = None if i else "original outline"
+        axes.plot(*np.vstack([outline, outline[:1]]).T, color="C3", linewidth=0.7, label=label)
+    frame(axes, domain.points, domain.y_down)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False)
+    return finish(figure, path)
+
+
+def cells_in_place(
+    loops: list[Array], values: Array, name: str, caps: Array, y_down: bool, path: Path
+) -> None:
+    """Cells where they lie in their image, coloured by a value or else grey, and their caps."""
+    from matplotlib import colormaps
+    from matplotlib.collections import PolyCollection
+
+    corners = np.concatenate(loops)
+    width, height = np.ptp(corners, axis=0)
+    figure = new_figure((9, float(np.clip(7.5 * height / width, 3, 10)) + 0.8), path)
+    axes, colours = figure.add_subplot(), colormaps["viridis"].with_extremes(bad="0.85")
+    patches = PolyCollection(
+        loops, array=np.ma.masked_invalid(values), cmap=colours, edgecolors="0.3", linewidths=0.4
+    )
+    axes.add_collection(patches)
+    if np.isfinite(values).any():
+        figure.colorbar(patches, ax=axes, label=name, shrink=0.8)
+    if len(caps):  # a dot's area is the cap's share
+        area = np.clip(900 / len(loops) ** 0.7, 12, 70)
+        style: dict[str, Any] = {
+            "color": "red",
+            "edgecolors": "white",
+            "linewidths": 0.5,
+            "zorder": 3,
+        }
+        axes.scatter(caps[:, 0], caps[:, 1], s=area * caps[:, 2], **style)
+    remarks = ["red dots are caps, by their share"] * bool(len(caps))
+    remarks += [f"grey cells have no {name}"] * bool(np.isnan(values).any())
+    axes.set_title("; ".join(remarks), fontsize="medium")
+    frame(axes, corners, y_down)
+    finish(figure, path)
