@@ -11,7 +11,8 @@ from .planes import Image
 from .regions import Regions
 
 EMBEDDED = 0.7  # a region with this share of its outline against one other lies in that one
-DOUBTFUL = 0.5
+DOUBTFUL = 0.5  # and with this it might
+AGAINST = 0.2  # which is enough if its value is known to be that of nuclei
 
 
 def border_class(image: Image, background: int, found: list[int], notes: list[str]) -> int | None:
@@ -80,10 +81,16 @@ def nuclei_at_edges(regions: Regions, notes: list[str]) -> list[int]:
         np.bincount(kind[r], regions.sizes[r], len(kinds)) for r in (regions.large, inner)
     )
     nuclear = np.isin(np.arange(len(kinds)), kind[enclosed]) & (within >= 0.4 * total)
+    if few:  # and so is the lesser of two, if it is in many regions that each lie against another
+        lesser = np.where(total > 0, total, np.inf).argmin()
+        against = [contact.get(r, 1) > AGAINST for r in regions.large if kind[r] == lesser]
+        nuclear[lesser] |= (
+            len(against) > 1 and all(against) and 2 * len(against) <= len(regions.large)
+        )
     found = [
         region
         for region in outer
-        if (nuclear[kind[region]] and contact[region] > 0.2)
+        if (nuclear[kind[region]] and contact[region] > AGAINST)
         or ((few or nucleated) and contact[region] >= EMBEDDED)
     ]
     if few and not found and any(share >= DOUBTFUL for share in contact.values()):

@@ -181,6 +181,8 @@ def _labels(
     totals = dict(zip(values.tolist(), np.bincount(index, sizes[1:]).tolist(), strict=True))
     for value in np.setdiff1d(regions.value[sizes > 0], regions.value[regions.large]).tolist():
         contents.add(image.name(value), "a speck")
+    if sum(map(len, by_value.values())) > 2 * len(by_value):
+        contents.notes.append('each value is read as one cell; values="blobs" reads each region')
     return {
         image.name(value): (max(by_value[value], key=sizes.__getitem__), totals[value])
         for value in sorted(by_value)

@@ -83,8 +83,6 @@ def numbers(fields: Array, lines: Sequence[int] | Array, separator: str) -> Arra
         text = text.replace(mark, "")
     text = text.replace(decimal, ".")
     values = np.full(len(fields), np.nan)
-    if text:  # NumPy is faster, but only Python knows the digits of other scripts
-        values[numeric] = (
-            np.fromstring(text, sep="\n") if text.isascii() else [*map(float, text.split())]
-        )
+    if text:
+        values[numeric] = np.fromiter(map(float, text.split("\n")), float)
     return values

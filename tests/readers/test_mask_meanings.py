@@ -124,6 +124,18 @@ def test_a_nucleus_that_reaches_the_membrane(others, colour):
     assert areas(mask, "touches the membrane") == like(*(cell & ~nuclei for cell in cells))
 
 
+def test_nuclei_that_all_reach_the_membrane():
+    nuclei = (disc(70, 50, 12) & A) | (disc(173, 70, 12) & B)
+    assert areas((A | B) * 1 + nuclei) == like(A & ~nuclei, B & ~nuclei)
+
+
+def test_a_few_values_for_many_cells_are_said():
+    dots = [disc(20 + 30 * k, 105, 9) for k in range(3)]
+    kinds = A + 2 * (B | sum(dots))
+    assert len(areas(kinds, 'values="blobs"')) == 2
+    assert areas(kinds, values="blobs") == like(A, B, *dots)
+
+
 def test_neighbours_are_no_nuclei():
     assert areas(A + 2 * (disc(80, 50, 14) & ~A)) == like(A, disc(80, 50, 14) & ~A)
     inner = disc(45, 50, 12)
