@@ -1,0 +1,147 @@
+"""Closed surfaces: the sphere, the ellipsoid, and any that triangles make."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, finite, positive
+from ..fields import Array
+from ..mesh.boundary import Boundary
+from .closure import closed_boundary
+from .nesting import misfit
+
+Point = tuple[float, float, float]
+
+
+class ClosedSurface(ABC):
+    """A closed surface in one piece, which does not cross itself."""
+
+    @property
+    def volume(self) -> float:
+        """The volume that the surface encloses."""
+        return self._boundary().volume
+
+    @property
+    def area(self) -> float:
+        """The surface's area."""
+        return self._boundary().area
+
+    @abstractmethod
+    def _moved(self, scale: float, shift: Array) -> Self:
+        """The image of the surface under x → scale·x + shift."""
+
+    @abstractmethod
+    def _boundary(self) -> Boundary: ...
+
+
+# Every attribute of a surface without an underscore is public for good. The rest of fempol gets at
+# the others through these functions.
+
+
+def boundary_of(surface: ClosedSurface) -> Boundary:
+    """The surface as the mesher sees it."""
+    return surface._boundary()  # noqa: SLF001
+
+
+def moved(surface: ClosedSurface, scale: float, shift: Array) -> ClosedSurface:
+    """The image of the surface under x → scale·x + shift."""
+    return surface._moved(positive("scale", scale), shift)  # noqa: SLF001
+
+
+def centroid(surface: ClosedSurface) -> Array:
+    """That of the enclosed volume."""
+    return boundary_of(surface).center.copy()
+
+
+def check_nucleus(membrane: ClosedSurface, nucleus: ClosedSurface) -> None:
+    """Refuses a nucleus that is not strictly inside the membrane."""
+    if fault := misfit(boundary_of(membrane), boundary_of(nucleus)):
+        raise InputError(fault)
+
+
+def _point(name: str, value: object) -> Point:
+    if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (3,):
+        raise InputError(f"{name} must be a triple (x, y, z), not {value!r:.60}")
+    return finite(name, value[0]), finite(name, value[1]), finite(name, value[2])
+
+
+@dataclass(frozen=True)
+class Sphere(ClosedSurface):
+    """The sphere of this radius about `center`."""
+
+    radius: float
+    center: Point = (0, 0, 0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "radius", positive("radius", self.radius))
+        object.__setattr__(self, "center", _point("center", self.center))
+
+    def _boundary(self) -> Boundary:
+        return Boundary(np.array(self.center), np.full(3, self.radius))
+
+    def _moved(self, scale: float, shift: Array) -> Self:
+        center = tuple(scale * np.array(self.center) + shift)
+        return replace(self, radius=scale * self.radius, center=center)
+
+
+@dataclass(frozen=True)
+class Ellipsoid(ClosedSurface):
+    """The ellipsoid with the semi-axes `a`, `b` and `c` along x, y and z."""
+
+    a: float
+    b: float
+    c: float
+    center: Point = (0, 0, 0)
+
+    def __post_init__(self) -> None:
+        for name in "abc":
+            object.__setattr__(self, name, positive(f"the semi-axis {name}", getattr(self, name)))
+        object.__setattr__(self, "center", _point("center", self.center))
+
+    def _boundary(self) -> Boundary:
+        return Boundary(np.array(self.center), np.array([self.a, self.b, self.c]))
+
+    def _moved(self, scale: float, shift: Array) -> Self:
+        center = tuple(scale * np.array(self.center) + shift)
+        return replace(self, a=scale * self.a, b=scale * self.b, c=scale * self.c, center=center)
+
+
+class Surface(ClosedSurface):
+    """The closed surface that these triangles make, in any unit and with any number of handles.
+
+    Points that coincide are merged, and the triangles are turned to face outwards. A mesh has
+    triangles of its own size, whose corners lie on these.
+
+    Args:
+        points: Of shape (n, 3).
+        triangles: Of shape (m, 3): rows of `points`, counted from 0.
+    """
+
+    def __init__(self, points: ArrayLike, triangles: ArrayLike) -> None:
+        self._closed = closed_boundary(points, triangles)
+
+    @property
+    def points(self) -> Array:
+        """The triangles' corners, each once."""
+        return self._closed.points.copy()
+
+    @property
+    def triangles(self) -> Array:
+        """Rows of `points`, anticlockwise as seen from outside."""
+        return self._closed.triangles.copy()
+
+    def __repr__(self) -> str:
+        return f"<Surface of {len(self._closed.triangles):,} triangles, volume {self.volume:.4g}>"
+
+    def _boundary(self) -> Boundary:
+        return self._closed
+
+    def _moved(self, scale: float, shift: Array) -> Self:
+        image, old = copy(self), self._closed
+        closed = replace(old, center=scale * old.center + shift, points=scale * old.points + shift)
+        vars(image).update(_closed=closed)  # a moved surface is as sound, and needs no checks
+        return image
