@@ -1,0 +1,77 @@
+import json
+
+import numpy as np
+import pytest
+import tifffile
+
+from fempol import InputError
+from fempol.readers.stacks import stack_solids
+from fempol.readers.surfaces import read_surfaces
+from fempol.shapes.surfaces import boundary_of
+
+
+@pytest.fixture(scope="module")
+def expected(solid_samples):
+    return json.loads((solid_samples / "expected.json").read_text())
+
+
+def assert_meshes_well(solid_mesh, membrane, euler):
+    mesh = solid_mesh([membrane], boundary_of(membrane).radius / 5)
+    assert (mesh.volume_error, mesh.area_error) == pytest.approx((0, 0), abs=0.03)
+    assert mesh.euler == euler
+    assert mesh.angles.min() > 20
+    assert (mesh.dihedral.min(axis=0) < 10).mean() < 0.002
+
+
+@pytest.mark.parametrize("name", ["plantseg_nuclei.tif", "plantseg_ovule_cells.tif"])
+def test_every_label_is_read_or_refused(solid_samples, expected, name):
+    facts = expected[name]
+    dz, _, dx = spacing = facts["voxel_um_zyx"]
+    cells = stack_solids(tifffile.imread(solid_samples / name), spacing).cells
+    assert set(map(str, facts["labels_clear_of_edge"])) < set(cells)
+    for label, make in cells.items():
+        if facts["labels"][label]["touches_edge"]:
+            with pytest.raises(InputError, match="cut by the stack's edge"):
+                make()
+        else:
+            voxels = facts["labels"][label]["voxels"]
+            assert make().membrane.volume == pytest.approx(voxels * dz / dx, rel=0.01)
+
+
+def test_a_cell_with_protrusions(solid_samples, expected, solid_mesh):
+    facts = expected["fmtrack_cell_DERIVED.tif"]
+    stack, spacing = (
+        tifffile.imread(solid_samples / "fmtrack_cell_DERIVED.tif"),
+        facts["voxel_um_zyx"],
+    )
+    membrane = stack_solids(stack, spacing).cells["255"]().membrane
+    assert membrane.volume * spacing[2] ** 3 == pytest.approx(
+        facts["labels"]["255"]["volume"], rel=0.01
+    )
+    reach = np.ptp(np.argwhere(stack), axis=0) + 1
+    assert np.ptp(membrane.points, axis=0)[::-1] * spacing[2] / spacing == pytest.approx(
+        reach, abs=2
+    )
+    assert_meshes_well(solid_mesh, membrane, 2)
+
+
+def test_a_red_blood_cell_with_grey_edges_and_a_tunnel(solid_samples, expected, solid_mesh):
+    membrane = (
+        stack_solids(tifffile.imread(solid_samples / "rbc_knizocyte.tif")).cells["255"]().membrane
+    )
+    voxels = expected["rbc_knizocyte.tif"]["threshold_gt_127"]["voxels"]
+    assert membrane.volume == pytest.approx(voxels, rel=0.01)
+    assert_meshes_well(solid_mesh, membrane, 0)
+
+
+@pytest.mark.parametrize("name", ["spheremesh_cell.obj", "simucell3d_embryo_cell_metres.off"])
+def test_closed_surfaces(solid_samples, expected, solid_mesh, name):
+    membrane, facts = read_surfaces(solid_samples / name).cells["1"]().membrane, expected[name]
+    measures = membrane.volume / facts["signed_volume"], membrane.area / facts["area"]
+    assert measures == pytest.approx((1, 1), rel=1e-5)
+    assert_meshes_well(solid_mesh, membrane, 2)
+
+
+def test_an_open_surface(solid_samples):
+    with pytest.raises(InputError, match="open: 124 edges"):
+        read_surfaces(solid_samples / "mem3dg_spine_open.ply").cells["1"]()
