@@ -11,7 +11,7 @@ from ..fields import Array
 from .grouping import changes, codes, in_blocks, outlines
 from .headers import SETTLE, column_called, columns_of, coordinates, words
 from .rows import Rows
-from .shapes import CENTRES, Contents
+from .shapes import CENTRES, Contents, Shape
 from .traces import traced
 
 _IDS = (
@@ -117,19 +117,23 @@ class _Table:
         places = [i for i in places if changes(columns[i]).any() and len(groups) > 1]
         for group in groups:
             own = rows[group.rows]
-            parts = [columns[i][own[0]] for i in keys + needed or title]
+            first = int(own[0])
+            parts = [columns[i][first] for i in keys + needed or title]
             label = "/".join(parts + [str(group.number)] * bool(group.number)) or "1"
-            kind = "" if kinds is None else kinds[own[0]].lower()
+            kind = "" if kinds is None else kinds[first].lower()
             if kind in ("path", "line"):
                 contents.add(label, f"an open line (a napari {kind}), not a closed outline")
             elif any(np.ptp(depth[own]) for depth in depths):
                 contents.add(label, "a 3D outline, whose z varies")
             else:
-                place = {self.names[i]: columns[i][own[0]] for i in places}
-                family = {f"column {i}": columns[i][own[0]] for i in keys + needed}
-                shape = partial(traced, self._points[own], partial(self._field, own), kind)
+                place = {self.names[i]: columns[i][first] for i in places}
+                family = {f"column {i}": columns[i][first] for i in keys + needed}
+                shape = partial(self._shape, own, kind)
                 contents.add(label, shape, place, family)
         return needed
+
+    def _shape(self, rows: Array, kind: str) -> Shape:
+        return traced(self._points[rows], partial(self._field, rows), kind)
 
     def _field(self, rows: Array, k: int) -> tuple[int, str]:
         """The line and the text of the kth coordinate in these rows."""

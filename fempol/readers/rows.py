@@ -101,7 +101,9 @@ def split_rows(text: str) -> Rows:
         for fields in _split([line], separator)
     ]
     rows = Rows(every, starts, widths, used + 1, separator, remarks)
-    return rows.take(np.add.reduceat(every.astype(bool), starts) > 0) if data else rows
+    if all(every[starts]):
+        return rows
+    return rows.take(np.add.reduceat(every.astype(bool), starts) > 0)
 
 
 def _separator(sample: list[str]) -> str:
