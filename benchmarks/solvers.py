@@ -78,7 +78,7 @@ def kernel():
     (_, form), (_, matrix), (_, product) = best_of(
         20,
         lambda: forms.drift.assemble(basis, v=field),
-        lambda: space.transport_matrix(samples),
+        lambda: space.transport_matrix(rho, samples),
         lambda: space.transport(rho, samples),
     )
     target("times faster than the form, assembled", form / matrix, at_least=2)

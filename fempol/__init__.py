@@ -15,7 +15,7 @@ from .mesh import Mesh, half_line, strip
 from .model import Model
 from .readers import read_cell, read_cells, read_mesh
 from .results import Branch, Cap, Result, SteadyState, load
-from .shapes import Cell, Circle, Ellipse, Outline
+from .shapes import Cell, Circle, Ellipse, Ellipsoid, Outline, Sphere, Surface
 from .steady import branch, steady_state
 from .studies import Ensemble, ensemble, sweep
 from .version import __version__
@@ -26,6 +26,7 @@ __all__ = [
     "Cell",
     "Circle",
     "Ellipse",
+    "Ellipsoid",
     "Ensemble",
     "Estimate",
     "FempolWarning",
@@ -37,7 +38,9 @@ __all__ = [
     "Outline",
     "Result",
     "SolverError",
+    "Sphere",
     "SteadyState",
+    "Surface",
     "__version__",
     "branch",
     "critical_mass",

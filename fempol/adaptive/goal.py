@@ -9,11 +9,13 @@ from ..mesh import Mesh, grid_of
 from ..mesh.grid import element_order
 from ..model import Model
 from ..shapes import Cell
-from ..shapes.cell import radius_of
+from ..shapes.cell import is_solid, radius_of
 
 ACCURACY = 0.01  # for a Cell, by default
-MAX_NODES = 60_000  # by default
-FIRST_SIZES = (1 / 8, 1 / 16)  # of the cell's radius: inside, and along the membrane
+# For a flat cell and a solid one: the default budget, at least and in first meshes; and the first
+# mesh's sizes inside and along the membrane, as shares of the cell's radius.
+MAX_NODES = (60_000, 10), (15_000, 3)
+FIRST_SIZES = (1 / 8, 1 / 16), (1 / 3, 1 / 5)
 PIXELS = 15  # a cell whose radius is this many screening lengths is probably in pixels
 
 
@@ -49,7 +51,8 @@ def starting_point(
     order = None if order is None else element_order(order)
     mesh = domain if isinstance(domain, Mesh) else first_mesh(domain, model)
     nodes = len(grid_of(mesh).nodes_of(order or 1).points)
-    budget = max(MAX_NODES, 10 * nodes) if max_nodes is None else whole("max_nodes", max_nodes, 1)
+    least, times = MAX_NODES[grid_of(mesh).dimension == 3]
+    budget = max(least, times * nodes) if max_nodes is None else whole("max_nodes", max_nodes, 1)
     if (lengths := grid_of(mesh).radius * _screening(model)) > PIXELS and mesh.period is None:
         warnings.warn(
             f"the cell's radius is {lengths:.0f} times the length 1/√α, which takes a very fine "
@@ -64,9 +67,10 @@ def starting_point(
 def first_mesh(cell: Cell, model: Model) -> Mesh:
     """A coarse one, that still sees the cell's bends and the potential's screening."""
     radius = radius_of(cell)
-    size, membrane_size = (share * radius for share in FIRST_SIZES)
+    size, membrane_size = (share * radius for share in FIRST_SIZES[is_solid(cell)])
     screened = 0.8 * COARSEST / (_screening(model) or 1e-300)
-    return cell.mesh(size, max(min(membrane_size, screened), membrane_size / 8))
+    finest = membrane_size / (2 if is_solid(cell) else 8)
+    return cell.mesh(size, max(min(membrane_size, screened), finest))
 
 
 def _screening(model: Model) -> float:

@@ -24,6 +24,9 @@ from .indicators import RunningSum
 from .marking import finer_grid
 
 TIGHTER = 3  # by how much each level's rtol is smaller than the last
+LEAST = (
+    0.2  # of the accuracy: a smaller bar is luck, as the cells that are left alone have errors too
+)
 MAX_LEVELS = 12
 SETBACKS = 2  # failures of higher orders, after which the order stays
 
@@ -117,7 +120,7 @@ class Ladder:
             and self._fits(grid, result.order + 1)
         ):
             return grid, result.order + 1
-        finer = finer_grid(result, level.checkpoint.indicators)
+        finer = finer_grid(result, level.checkpoint.indicators, first=len(history) == 1)
         return (finer, result.order) if self._fits(finer, result.order) else None
 
     def _after_setback(self, level: Level) -> tuple[Grid, int]:
@@ -125,7 +128,7 @@ class Ladder:
         refinement, order = self.refinement, level.result.order
         refinement.setbacks += 1
         if refinement.order is not None:
-            finer = finer_grid(level.result, level.checkpoint.indicators)
+            finer = finer_grid(level.result, level.checkpoint.indicators, first=False)
             if self._fits(finer, order) and refinement.setbacks < MAX_LEVELS:
                 return finer, order
             refusing_unresolved(self._finished(level, dict.fromkeys(ANSWERS, math.inf), [*ANSWERS]))
@@ -173,8 +176,6 @@ def _judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[
     def column(name: str) -> list[object]:
         return [getattr(answers, name) for answers in history]
 
-    # No level can see an error that is under the time stepping's own noise.
-    noise = refinement.first_rtol / TIGHTER ** (len(history) - 1)
     scales = last.polarisation_time or 0, grid.radius, last.cap_share, last.membrane_mass
     errors, unsettled = {}, []
     for name, scale in zip(ANSWERS, scales, strict=True):
@@ -185,7 +186,7 @@ def _judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[
             widest = spread(column(name), grid.distance)
         else:
             bar, widest = error_bar(column(name)), spread(column(name))
-        errors[name] = max(bar, noise * scale)
+        errors[name] = max(bar, LEAST * refinement.accuracy * scale)
         is_an_answer = name != "cap_position" or last.caps or last.polarisation_time is not None
         if is_an_answer and errors[name] > refinement.accuracy * scale:
             errors[name] = max(errors[name], widest)

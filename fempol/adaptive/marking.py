@@ -7,12 +7,12 @@ from ..mesh import Grid, grid_of
 from ..mesh.refinement import refined
 from ..results import Result
 
-BULK = 0.8  # of the error, that the marked cells hold
-BULK2 = 0.5
+BULK = 0.75  # of the error, that the marked cells hold
+BULK2 = 0.3
 REACH = 3  # cells around a cap
 
 
-def finer_grid(result: Result, errors: Array | None) -> Grid:
+def finer_grid(result: Result, errors: Array | None, first: bool) -> Grid:
     """The next grid for a run with these rows of `RunningSum`."""
     assert errors is not None
     grid = grid_of(result.mesh)
@@ -32,8 +32,11 @@ def finer_grid(result: Result, errors: Array | None) -> Grid:
         or grid.is_flat
     ):
         return finer
-    # Around a collapsed cap the error is only of first order, so the cells are halved twice.
-    return refined(finer, near(finer, caps))
+    # Around a collapsed cap the error is only of first order, so the cells are halved twice,
+    # and thrice on leaving the first mesh, which knew nothing of the caps.
+    for _ in range(1 + first):
+        finer = refined(finer, near(finer, caps))
+    return finer
 
 
 def near(grid: Grid, points: list[Array], reach: float | None = None) -> Array:

@@ -45,17 +45,6 @@ def stacked(first: Matrix, second: Matrix) -> Matrix:
     )
 
 
-def edge_weights(stiffness: Matrix) -> tuple[Array, Array]:
-    """The pairs of nodes that a matrix of diffusion couples, and the weight of each."""
-    upper = sparse.triu(stiffness, k=1).tocoo()
-    return np.column_stack([upper.row, upper.col]).astype(np.intp), -upper.data
-
-
-def differences(edges: Array, size: int) -> Matrix:
-    """From nodal values to their rise along each edge."""
-    return rows(np.array([-1, 1]), edges, size)
-
-
 class Factoriser:
     """LU factorisations of matrices that share a pattern, in `order` or that found for the first.
 
@@ -97,4 +86,5 @@ class Factoriser:
                 options={"SymmetricMode": True},
             )
         except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from error
+            kind = MemoryError if "MALLOC" in str(error).upper() else np.linalg.LinAlgError
+            raise kind(str(error)) from error

@@ -18,8 +18,9 @@ from ..mesh.nodes import numbered
 _ELEMENTS = {  # by dimension, from order 1
     1: (skfem.ElementLineP1, skfem.ElementLineP2),
     2: (skfem.ElementTriP1, skfem.ElementTriP2, skfem.ElementTriP3, skfem.ElementTriP4),
+    3: (skfem.ElementTetP1, skfem.ElementTetP2),
 }
-_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1}
+_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
 _quadrature = cache(skfem.quadrature.get_quadrature)
 
 
@@ -57,7 +58,8 @@ def _curved_mesh(dimension: int, order: int) -> Any:
     """The class of scikit-fem's meshes whose cells are mapped by that element."""
     fields = {"elem": lagrange_element(dimension, order), "affine": False}
     typed = {"__annotations__": dict.fromkeys(fields, Any)}
-    return dataclass(repr=False)(type("CurvedMesh", (_MESHES[dimension],), fields | typed))
+    facets = {"bndelem": property(lambda _: lagrange_element(dimension - 1, order)())}
+    return dataclass(repr=False)(type("CurvedMesh", (_MESHES[dimension],), fields | typed | facets))
 
 
 class CurvedMapping(MappingIsoparametric):
@@ -123,8 +125,7 @@ class Bases:
         else:  # without a seam, the two numberings are the same
             nodes = grid.nodes_of(order).points - self.origin
             self.mesh = _curved_mesh(grid.dimension, order)(nodes.T.copy(), cells.T.copy())
-            on_facets = lagrange_element(grid.dimension - 1, order)()
-            self.mapping = CurvedMapping(self.mesh, self.element, on_facets)
+            self.mapping = CurvedMapping(self.mesh, self.element, self.mesh.bndelem)
         self.dofs = skfem.assembly.Dofs(self.mesh, self.element)
         self.node_of = np.empty(self.dofs.N, np.int32)
         self.node_of[self.dofs.element_dofs] = self.elements

@@ -12,15 +12,16 @@ def nested_dissection(centres: Array, elements: Array) -> Array:
 
     `elements` has the nodes of each element as a column, and `centres` its place as a row.
     """
-    z, part = centres @ [1, 1j], np.zeros(len(centres), int)
+    part = np.zeros(len(centres), int)
 
     def mean(values: Array) -> Array:
-        sums = np.bincount(part, values.real) + 1j * np.bincount(part, values.imag)
-        return sums / np.maximum(np.bincount(part), 1)
+        sums = np.array([np.bincount(part, column) for column in values.reshape(len(part), -1).T])
+        return (sums / np.maximum(np.bincount(part), 1)).T.reshape(-1, *values.shape[1:])
 
-    for _ in range(int(np.log2(len(z) / LEAF))):  # each part is cut across its long axis
-        z = z - mean(z)[part]
-        part = 2 * part + ((z * np.sqrt(mean(z * z)).conj()[part]).real > 0)
+    for _ in range(int(np.log2(len(part) / LEAF))):  # each part is cut across its long axis
+        centres = centres - mean(centres)[part]
+        axis = np.linalg.eigh(mean(centres[:, None] * centres[:, :, None]))[1][..., -1]
+        part = 2 * part + (np.einsum("ci,ci->c", centres, axis[part]) > 0)
 
     # A part's number spells the way to it: a node lies on the first cut where its parts differ.
     first, last = np.full(elements.max() + 1, part.max()), np.zeros(elements.max() + 1, int)

@@ -14,10 +14,12 @@ from ..mesh.grid import element_order
 from ..model import Model
 from ..signals import depends_on_time, signal_at
 from . import forms
-from .algebra import Matrix, diagonal, differences, edge_weights, rows, stacked
+from .algebra import Factoriser, Matrix, Solver, rows, stacked
 from .drift import Drift
+from .fluxes import EdgeFluxes
 from .lagrange import Lagrange
 from .linear import Linear
+from .multigrid import Conservative
 from .potential import Potential
 from .space import Space
 from .transversal import Transversal
@@ -114,18 +116,56 @@ class Equations:
         binding = self._binding @ y
         change[space.membrane_nodes] -= binding
         if model.membrane_diffusion:
-            divergence, rise = self._spreading
-            binding -= divergence @ (rise @ y[space.size :])
+            binding += model.membrane_diffusion * self._spreading.transport(y[space.size :])
         return np.concatenate([change, binding])
 
-    def jacobian(self, y: Array) -> Matrix:
-        """A(y): the Jacobian of `rhs`, but for how the drift depends on y."""
-        transport = self.space.transport_matrix(self._velocity(y))
-        transport.data *= self.model.D
+    def jacobian(self, y: Array, monotone: bool = False) -> Matrix:
+        """A(y): the Jacobian of `rhs`, but for how the drift depends on y.
+
+        If `monotone`, linear elements give a form of A(y) that is non-negative off its diagonal.
+        """
+        matrix = self.space.transport_matrix(self.rho(y), self._velocity(y), monotone)
+        matrix.data *= self.model.D
         if not self.model.exchange:
-            return transport
-        transport.resize(self.mass.shape)
-        return transport + self._membrane_terms
+            return matrix
+        if self.model.membrane_diffusion:
+            along = self._spreading.matrix(self.mu(y), monotone=monotone)
+            matrix = stacked(matrix, self.model.membrane_diffusion * along)
+        matrix.resize(self.mass.shape)
+        return matrix + self._exchange
+
+    def solver(self, y: Array, gamma: float) -> Solver:
+        """Solves with M − γA(y), perhaps roughly, but always to exactly the right mass."""
+        return self._solver(self._shifted(y, gamma, monotone=False), y)
+
+    def frozen_step(self, y: Array, psi: Array, gamma: float) -> Array:
+        """The x of M (x − ψ) = γ A(y) x. With linear elements it is non-negative if ψ is."""
+        solve = self._solver(self._shifted(y, gamma, monotone=True), y)
+        if isinstance(solve, Conservative):
+            return solve.non_negative(self.mass @ psi, y)
+        x = solve(self.mass @ psi)
+        refined = x + solve(gamma * self.frozen(y)(x) - self.mass @ (x - psi))
+        return refined if refined.min() >= 0 else x
+
+    def _shifted(self, y: Array, gamma: float, monotone: bool) -> Matrix:
+        matrix = self.jacobian(y, monotone)
+        matrix.data *= -gamma
+        return matrix + self.mass
+
+    def _solver(self, matrix: Matrix, y: Array) -> Solver:
+        if self.space.is_iterative:
+            return Conservative(matrix, self.weights, np.abs(y))
+        return self._factoriser(matrix)
+
+    @cached_property
+    def _factoriser(self) -> Factoriser:
+        return Factoriser(self.ordering)
+
+    @cached_property
+    def quickest_time(self) -> float:
+        """About the shortest time scale of diffusion on the mesh."""
+        rates = self.space.stiffness.diagonal() / self.space.mass.diagonal()
+        return float(0.25 / (self.model.D * rates.max()))
 
     def feedback(self, y: Array) -> tuple[Matrix, Matrix, Matrix]:
         """Sparse L, K and R for which the full Jacobian of `rhs` is A(y) + L K⁻¹ R."""
@@ -136,11 +176,9 @@ class Equations:
         return left, middle, right @ rows(self.gain[:, None], self.pool[:, None], len(y))
 
     @cached_property
-    def _spreading(self) -> tuple[Matrix, Matrix]:
-        """Diffusion along the membrane, as the divergence of fluxes between pairs of nodes."""
-        edges, weights = edge_weights(self.space.on_membrane(forms.membrane_diffusion))
-        rise = differences(edges, len(self.pool))
-        return (rise.T @ diagonal(self.model.membrane_diffusion * weights)).tocsr(), rise
+    def _spreading(self) -> EdgeFluxes:
+        """Diffusion along the membrane."""
+        return EdgeFluxes(self.space.on_membrane(forms.membrane_diffusion), self.keeps_sign)
 
     @cached_property
     def _binding(self) -> Matrix:
@@ -151,18 +189,12 @@ class Equations:
         return sparse.csr_array(parts, shape=(len(self.pool), len(self.weights)))
 
     @cached_property
-    def _membrane_terms(self) -> Matrix:
-        binding, pool = self._binding.tocoo(), self.pool
-        terms = [
-            (sign * binding.data, to[binding.row], binding.col)
-            for sign, to in ((-1, self.space.membrane_nodes), (1, pool))
-        ]
-        if self.model.membrane_diffusion:
-            divergence, rise = self._spreading
-            spreading = (divergence @ rise).tocoo()
-            terms.append((-spreading.data, pool[spreading.row], pool[spreading.col]))
-        entries, row, column = map(np.concatenate, zip(*terms, strict=True))
-        return sparse.csr_array((entries, (row, column)), shape=self.mass.shape)
+    def _exchange(self) -> Matrix:
+        """What binds leaves ρ and joins μ."""
+        binding = self._binding.tocoo()
+        to = np.r_[self.space.membrane_nodes[binding.row], self.pool[binding.row]]
+        entries = np.r_[-binding.data, binding.data], (to, np.tile(binding.col, 2))
+        return sparse.csr_array(entries, shape=self.mass.shape)
 
     @cached_property
     def rest(self) -> Array:

@@ -2,15 +2,27 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from ..fields import Array
 from .algebra import Factoriser, Matrix, Solver, diagonal
 from .equations import Equations
+from .multigrid import cycle, krylov
+
+DIRECT_UP_TO = (
+    15_000  # unknowns of a solid mesh; an eigenvalue takes too many solves to iterate sooner
+)
 
 
-def pivoting() -> Factoriser:
+def pivoting(equations: Equations) -> Factoriser:
     """For matrices with the feedback in them, whose diagonal is not always safe."""
-    return Factoriser(pivot_threshold=1e-3)
+    order, size = equations.ordering, equations.space.size
+    if order is not None:
+        rank, extra = order.argsort(), equations.drift.factors()[1].shape[0]
+        # A potential goes with the density at its node. Other unknowns reach far, and come last.
+        beside = rank[:size] + 0.5 if extra >= size else np.empty(0)
+        order = np.r_[rank, beside, np.full(extra - len(beside), np.inf)].argsort(kind="stable")
+    return Factoriser(order, pivot_threshold=1e-3)
 
 
 class Jacobian:
@@ -20,13 +32,15 @@ class Jacobian:
         self, equations: Equations, y: Array, factoriser: Factoriser | None = None
     ) -> None:
         self._equations, self._y = equations, y
-        self._factoriser = factoriser or pivoting()
+        self._factoriser = factoriser or pivoting(equations)
         self._frozen = equations.jacobian(y)
         self._left, self._middle, self._right = equations.feedback(y)
 
     def minus(self, shift: Matrix) -> Solver:
         """Solves with J − shift, by taking K⁻¹ R x as further unknowns."""
-        own = self._frozen - shift
+        own, equations = self._frozen - shift, self._equations
+        if equations.space.is_iterative and equations.space.size > DIRECT_UP_TO:
+            return self._iterative(own)
         # Rows of like size keep the pivots on the diagonal, and so the factors sparse.
         sizes = (
             np.abs(np.r_[own.diagonal(), self._middle.diagonal()])
@@ -37,6 +51,24 @@ class Jacobian:
         solve = self._factoriser(diagonal(scale) @ blocks)
         padding = np.zeros(self._middle.shape[0])
         return lambda b: solve(scale * np.concatenate([b, padding]))[: len(b)]
+
+    def _iterative(self, own: Matrix) -> Solver:
+        """GMRES, with multigrid for the transport alone: the feedback changes few of its modes."""
+        equations, drift = self._equations, self._equations.drift
+        pull = equations.space.transport_sensitivity(
+            equations.rho(self._y), drift(equations.gain * equations.mu(self._y))
+        )
+
+        def product(x: Array) -> Array:
+            change = own @ x
+            change[: pull.shape[0]] += equations.model.D * (
+                pull @ drift(equations.gain * equations.mu(x))
+            )
+            return change
+
+        operator = LinearOperator(own.shape, product, dtype=float)
+        inverse = -cycle(equations.mass / equations.mixing_time - own)
+        return lambda b: krylov(operator, b, inverse, 1e-6)
 
     def grounded(self) -> tuple[Solver, Array]:
         """A solver of J x = b for any b that sums to zero, and the null vector of J.

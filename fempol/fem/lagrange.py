@@ -43,7 +43,7 @@ class Lagrange(Space):
     def transport(self, rho: Array, v: Array) -> Array:
         return self._kernel.apply(rho, v)
 
-    def transport_matrix(self, v: Array) -> Matrix:
+    def transport_matrix(self, rho: Array, v: Array, monotone: bool = False) -> Matrix:
         return self._kernel.matrix(v)
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:

@@ -1,8 +1,12 @@
 """The cap and the centroid of a density on the membrane."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..fields import Array
+from ..mesh.membrane import CurveMembrane
+from .patch_finder import PatchFinder
 from .space import Space
 
 WINDOW = 0.1  # a cap is this share of the membrane's length
@@ -18,26 +22,45 @@ class CapFinder:
     """Measures μ, or without exchange ρ on the membrane."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._membrane = space, space.membrane
-        # μ is taken as linear between `parts` points on each edge.
-        self._parts = 1 if space.order == 1 else 4 * space.order
-        self._tracks = [
-            (track, space.along_membrane(track.facet, track.s))
-            for track in self._membrane.tracks(self._parts)
-        ]
-        self._width = WINDOW * sum(track.arc[-1] for track, _ in self._tracks)
+        self._space, self._tenth = space, WINDOW * space.lengths.sum()
 
     def may_be_polarised(self, mu: Array) -> bool:
         """A quick bound: False if even the peak's height could not fill the cap."""
-        return bool(mu.max() * self._width > 0.8 * POLARISED * (self._space.lengths @ mu))
+        return bool(mu.max() * self._tenth > 0.8 * POLARISED * (self._space.lengths @ mu))
 
     def cap(self, mu: Array) -> tuple[float, Array]:
         """The largest share of μ in a tenth of the membrane, and where on the membrane it is.
 
         An empty membrane, and one that is a single point, count as evenly covered.
         """
-        if not self._tracks or not mu.any():
-            return WINDOW, self._membrane.points[0]
+        membrane = self._space.membrane
+        if not membrane.has_extent or not mu.any():
+            return WINDOW, membrane.points[0]
+        share, position = self._finder.fullest(mu)
+        return min(share, 1.0), position
+
+    @cached_property
+    def _finder(self) -> "WindowFinder | PatchFinder":
+        kind = WindowFinder if isinstance(self._space.membrane, CurveMembrane) else PatchFinder
+        return kind(self._space, WINDOW)
+
+
+class WindowFinder:
+    """The fullest stretch of a curve."""
+
+    def __init__(self, space: Space, window: float) -> None:
+        assert isinstance(space.membrane, CurveMembrane)
+        self._membrane = space.membrane
+        # μ is taken as linear between `parts` points on each edge.
+        self._parts = 1 if space.order == 1 else 4 * space.order**2
+        self._tracks = [
+            (track, space.along_membrane(track.facet, track.s))
+            for track in self._membrane.tracks(self._parts)
+        ]
+        self._width = window * sum(track.arc[-1] for track, _ in self._tracks)
+
+    def fullest(self, mu: Array) -> tuple[float, Array]:
+        """The share of μ in it, and the membrane's point at its centre of mass."""
         total, best = 0.0, (-np.inf, self._membrane.points[0])
         for (facets, _, arc, closed), sample in self._tracks:
             values = sample @ mu
@@ -47,7 +70,7 @@ class CapFinder:
                 along = np.interp(centre, arc, np.arange(len(arc))) / self._parts
                 edge = min(int(along), (len(arc) - 2) // self._parts)
                 best = held, self._membrane.at(np.array(facets[0] + edge), np.array(along - edge))
-        return float(min(best[0] / total, 1)), best[1]
+        return float(best[0] / total), best[1]
 
 
 def _fullest_window(arc: Array, values: Array, width: float, closed: bool) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from ..fields import Array
 from ..model import Model
 from .algebra import Factoriser, Matrix, diagonal
 from .drift import Drift
+from .multigrid import Elliptic
 from .space import Space
 
 DENSE_ENTRIES = 250_000  # up to this size, a dense map from the membrane beats a sparse solve
@@ -16,7 +17,7 @@ NEGLIGIBLE = 1e-7  # an α·area under this changes u by less than round-off wou
 
 
 class Potential(Drift):
-    """One factorisation serves the whole run."""
+    """One factorisation, or one multigrid hierarchy, serves the whole run."""
 
     def __init__(self, space: Space, model: Model) -> None:
         self._space, self._alpha = space, model.alpha
@@ -30,12 +31,18 @@ class Potential(Drift):
         else:  # c is free up to a constant: tie it down at one node
             tie = space.stiffness.diagonal() * (np.arange(space.size) == 0)
             self._matrix = space.stiffness + diagonal(tie)
-        self._solve = Factoriser(space.ordering)(self._matrix)
+        self._solve = (
+            Elliptic(self._matrix)
+            if space.is_iterative
+            else Factoriser(space.ordering)(self._matrix)
+        )
         self._dense = np.prod(self._load.shape) <= DENSE_ENTRIES
 
     @cached_property
     def response(self) -> Array:
         """The dense matrix from the source to c, up to a constant."""
+        if isinstance(self._solve, Elliptic):  # for so many loads, a factorisation pays after all
+            self._solve = Factoriser(self._space.ordering)(self._matrix)
         return np.ascontiguousarray(self._solved(self._load.toarray(order="F")))
 
     def _solved(self, load: Array) -> Array:

@@ -9,13 +9,16 @@ from scipy import sparse
 
 from ..fields import Array
 from ..mesh import Grid
+from ..mesh.grid import check_node_count
 from ..mesh.location import along_membrane
 from ..mesh.membrane import Membrane
+from . import multigrid
 from .algebra import Matrix, rows
 from .basis import Bases
 from .dissection import nested_dissection
 
-DISSECTED = 15_000  # nodes, from which nested dissection beats SuperLU's own ordering
+# By dimension, the count of nodes from which nested dissection beats SuperLU's own ordering.
+DISSECTED = {1: np.inf, 2: 15_000, 3: 1000}
 
 
 class Space(ABC):
@@ -25,7 +28,7 @@ class Space(ABC):
     samples, and `transport` takes those of v = χu/D.
     """
 
-    keeps_sign: ClassVar[bool]  # whether `transport_matrix` has no negative entry off the diagonal
+    keeps_sign: ClassVar[bool]  # whether a monotone `transport_matrix` has no negative rate
 
     gram: Matrix  # the integrals of products of basis functions
     mass: Matrix  # the same, or lumped
@@ -36,6 +39,9 @@ class Space(ABC):
         self.grid, self.order = grid, order
         self.nodes = grid.nodes_of(order)
         self.size = len(self.nodes.points)
+        if grid.dimension == 3:
+            check_node_count(self.size, f"order {order} on this mesh", 3)
+        self.is_iterative = grid.dimension == 3 and self.size >= multigrid.ITERATIVE_FROM
         self.membrane_nodes = self.nodes.membrane.nodes
         self.bases = Bases(grid, order)
 
@@ -60,7 +66,7 @@ class Space(ABC):
     @cached_property
     def ordering(self) -> Array | None:
         """An order of the nodes that keeps the factors of a large mesh's matrices sparse."""
-        if self.size < DISSECTED or self.grid.dimension != 2:
+        if self.size < DISSECTED[self.grid.dimension]:
             return None
         return nested_dissection(
             self.grid.points[self.grid.cells].mean(axis=1), self.bases.elements
@@ -99,8 +105,8 @@ class Space(ABC):
         """∫(ρv − ∇ρ)·∇φ for each basis function φ. Its sum is zero to round-off."""
 
     @abstractmethod
-    def transport_matrix(self, v: Array) -> Matrix:
-        """The derivative of `transport` with respect to ρ, in which it is linear."""
+    def transport_matrix(self, rho: Array, v: Array, monotone: bool = False) -> Matrix:
+        """The derivative of `transport` with respect to ρ, or as `EdgeFluxes.matrix` has it."""
 
     @abstractmethod
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:

@@ -10,13 +10,17 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, whole
 from ..fields import Array
-from .arcs import Arcs, bend_coefficients, unfolded
+from .arcs import FOLD, Arcs, bend_coefficients, unfolded
+from .lattice import lattice
 from .membrane import CurveMembrane, Membrane, PeriodicMembrane, PointMembrane
-from .nodes import node_grid
-from .topology import doubled_areas, find_edges, sides, turned, unique_edges
+from .nodes import node_grid, numbered
+from .patches import Patches, eased, jacobians
+from .surface_membrane import SurfaceMembrane
+from .topology import find_edges, sides, signed_measures, turned, unique_edges
 
-MAX_NODES = 2_000_000
+MAX_NODES = {1: 2_000_000, 2: 2_000_000, 3: 400_000}  # by dimension; each takes some 8 GB
 MAX_ORDER = 4
+SIMPLICES = ("vertex", "line", "triangle", "tetra")  # meshio's names, by dimension
 
 T = TypeVar("T")
 
@@ -28,11 +32,11 @@ def element_order(order: object) -> int:
     return checked
 
 
-def check_node_count(count: float, cause: str) -> None:
+def check_node_count(count: float, cause: str, dimension: int = 2) -> None:
     """Refuses a mesh of more than MAX_NODES before any work is spent on it."""
-    if count > MAX_NODES:
+    if count > (limit := MAX_NODES[dimension]):
         raise InputError(
-            f"{cause} would make about {count:.2g} nodes, and the limit is {MAX_NODES:,}; "
+            f"{cause} would make about {count:.2g} nodes, and the limit is {limit:,}; "
             "choose a larger size"
         )
 
@@ -54,10 +58,10 @@ class Grid:
     """Simplices that fill the cytoplasm. It never changes: to move its points, make another."""
 
     points: Array
-    cells: Array  # anticlockwise triangles, or segments
-    boundary: Array  # edges with the cytoplasm on their left, or end points
+    cells: Array  # segments, anticlockwise triangles, or tetrahedra of positive volume
+    boundary: Array  # end points, edges with the cytoplasm on their left, or outward faces
     on_membrane: Array  # for each of those, whether it is membrane and not wall
-    arcs: Arcs | None = None  # the true boundary over each of those, unless it is straight
+    true_boundary: Arcs | Patches | None = None  # that those stand for, unless it is straight
     period: float | None = None  # in y, of a strip
 
     def __post_init__(self) -> None:
@@ -71,7 +75,7 @@ class Grid:
     @property
     def highest_order(self) -> int:
         """Of the elements that there are for its cells."""
-        return MAX_ORDER
+        return 2 if self.dimension == 3 else MAX_ORDER
 
     @property
     def is_flat(self) -> bool:
@@ -80,19 +84,22 @@ class Grid:
 
     @property
     def is_curved(self) -> bool:
-        return self.arcs is not None
+        return self.true_boundary is not None
 
     @property
     def triangles(self) -> Array:
         """The cells, if they are triangles."""
         return self.cells if self.dimension == 2 else np.empty((0, 3), int)
 
+    @property
+    def tetrahedra(self) -> Array:
+        """The cells, if they are tetrahedra."""
+        return self.cells if self.dimension == 3 else np.empty((0, 4), int)
+
     @cached_property
     def measure(self) -> float:
-        """The total length or area of the cells."""
-        if self.dimension == 1:
-            return float(np.ptp(self.points))
-        return float(doubled_areas(*self.unwrapped[:2]).sum() / 2)
+        """The total length, area or volume of the cells."""
+        return float(signed_measures(self.corners).sum())
 
     @property
     def extent(self) -> float:
@@ -148,6 +155,12 @@ class Grid:
         if self.dimension == 1:
             depth = float(np.abs(self.vectors(self.cells[:1])).sum())
             return PointMembrane(facets[0], self.points[facets[0]], np.zeros((1, 1), int), depth)
+        if self.dimension == 3:
+            nodes, corners = np.unique(facets, return_inverse=True)
+            bulges = np.zeros((len(facets), 3, 3))
+            if self.is_curved:
+                bulges = self.lifts[find_edges(sides(facets), self.edges[0])].reshape(-1, 3, 3)
+            return SurfaceMembrane(nodes, self.points[nodes], corners.reshape(-1, 3), bulges)
         bends = bend_coefficients(self.offsets(order)[self.on_membrane])
         if self.period is None:
             return CurveMembrane.along(facets, self.points, self.vectors(facets), bends)
@@ -184,15 +197,31 @@ class Grid:
     @_kept
     def offsets(self, order: int) -> Array:
         """The steps from each boundary edge to its inner nodes, for elements of this order."""
-        if self.arcs is None:
+        if not isinstance(self.true_boundary, Arcs):
             return np.zeros((len(self.boundary), order - 1, self.dimension))
         cell = self.boundary_sides // 3
         corners = self.points[np.array(turned(self.cells, self.boundary_sides))]
-        offsets = self.arcs.offsets(np.arange(1, order) / order)
+        offsets = self.true_boundary.offsets(np.arange(1, order) / order)
         return unfolded(offsets, corners, np.bincount(cell)[cell])
+
+    @cached_property
+    def lifts(self) -> Array:
+        """In a solid, the step from the middle of each edge to its node of quadratic elements."""
+        assert isinstance(self.true_boundary, Patches)
+        edges, count = self.edges[0], len(self.points)
+        lifts = self.true_boundary.lifts(self.points, edges, self.boundary, self.on_membrane)
+        straight = np.vstack([self.points, self.points[edges].mean(axis=1)])
+        return eased(
+            np.pad(lifts, ((count, 0), (0, 0))),
+            numbered(self, self.cells, lattice(3, 2)),
+            lambda lifts, cells: jacobians(straight[cells] + lifts[cells]),
+            least=1 - FOLD,
+        )[count:]
 
     def nodes_of(self, order: int) -> "Grid":
         """The grid whose points are the nodes of elements of this order."""
+        if order > self.highest_order:
+            raise InputError(f"order must be 1 or 2 for a solid cell, not {order}")
         return self if order == 1 else self._node_grid(order)
 
     _node_grid = _kept(node_grid)

@@ -53,3 +53,8 @@ def polynomials(nodes: Array, weights: Array) -> tuple[Array, Array]:
     for corner in corners:
         derivatives[corners != corner] *= factors[corner]
     return factors.prod(axis=0), derivatives
+
+
+def centres(dimension: int, cuts: int) -> Array:
+    """The barycentric weights of the centres of the `parts`, which are equal in measure."""
+    return lattice(dimension, cuts)[parts(dimension, cuts)].mean(axis=1) / cuts

@@ -1,4 +1,4 @@
-"""The membrane of a grid, in its kinds: a point, a curve, or a periodic line."""
+"""The membrane of a grid, in its kinds: a point, a curve, a periodic line, or a surface."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -63,10 +63,6 @@ class Membrane(ABC):
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:
         """The facet and parameter of the membrane's point nearest to each, and the step to it."""
 
-    @abstractmethod
-    def tracks(self, parts: int) -> list[Track]:
-        """Each stretch on which a cap can form, with every facet cut into `parts`."""
-
     @property
     def has_extent(self) -> bool:
         """Whether markers can gather in one part of it."""
@@ -122,9 +118,6 @@ class PointMembrane(Membrane):
 
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:
         return np.zeros(len(points), int), np.zeros(len(points)), self.points - points
-
-    def tracks(self, parts: int) -> list[Track]:
-        return []
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,6 +216,7 @@ class CurveMembrane(Membrane):
         return edge[best], s[best], offset[best]
 
     def tracks(self, parts: int) -> list[Track]:
+        """Each unbroken stretch, with every edge cut into `parts`."""
         found = []
         for piece in self.pieces:
             along = np.arange(parts * piece.start, parts * piece.stop + 1)

@@ -13,8 +13,7 @@ from ..errors import InputError, writing
 from ..fields import Array
 from .conversion import Groups, meshio_arrays, skfem_arrays
 from .drawing import domain
-from .grid import Grid
-from .topology import sides
+from .grid import SIMPLICES, Grid
 from .validation import checked_grid
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Triangles of the cytoplasm, or segments on the half-line. No edge weight is negative.
+    """Triangles or tetrahedra that fill the cytoplasm, or segments on the half-line.
 
     Make one with `Cell.mesh`, `read_mesh`, `Mesh.from_meshio`, `Mesh.from_skfem`, `half_line` or
     `strip`.
@@ -59,32 +58,52 @@ class Mesh:
 
     @property
     def triangles(self) -> Array:
-        """The nodes of each triangle, anticlockwise. The half-line has none."""
+        """The nodes of each triangle, anticlockwise. The half-line and a solid have none."""
         return self._grid.triangles
 
     @property
     def membrane_points(self) -> Array:
-        """The nodes on the membrane, in order along it."""
+        """The nodes on the membrane, in order along it if it is a curve."""
         return self.points[self._grid.membrane.nodes]
+
+    @property
+    def tetrahedra(self) -> Array:
+        """The nodes of each tetrahedron of a solid cell. A flat one has none."""
+        return self._grid.tetrahedra
 
     @property
     def area(self) -> float:
         """The area of the triangles, or the length of the half-line."""
-        return self._grid.measure
+        return self._measured("area", "volume", self._grid.measure)
+
+    @property
+    def volume(self) -> float:
+        """The volume of the tetrahedra."""
+        return self._measured("volume", "area", self._grid.measure)
 
     @property
     def membrane_length(self) -> float:
         """The length of the membrane's edges. The half-line's membrane, a point, counts as 1."""
-        return float(self._grid.membrane.sizes.sum())
+        return self._measured("membrane_length", "membrane_area", self._grid.membrane.sizes.sum())
+
+    @property
+    def membrane_area(self) -> float:
+        """The area of a solid cell's membrane."""
+        return self._measured("membrane_area", "membrane_length", self._grid.membrane.sizes.sum())
+
+    def _measured(self, name: str, other: str, value: float) -> float:
+        check_measure(name, other, solid=self._grid.dimension == 3)
+        return float(value)
 
     @property
     def worst_angle(self) -> float:
-        """The smallest angle of any triangle, in degrees."""
-        grid = self._grid
-        along = (grid.vectors(sides(grid.triangles)) @ [1, 1j][: grid.dimension]).reshape(-1, 3)
-        return float(
-            np.abs(np.angle(-np.roll(along, 1, axis=1) / along, deg=True)).min(initial=180)
-        )
+        """The smallest angle of any triangle, or between two faces of a tetrahedron, in degrees."""
+        corners = self._grid.corners
+        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])  # each is normal to a face
+        slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
+        cosines = -slopes.transpose(0, 2, 1) @ slopes
+        return 180.0 if self._grid.dimension == 1 else float(np.degrees(np.arccos(cosines.max())))
 
     def write(self, path: str | Path) -> None:
         """Writes a Gmsh file with the groups "membrane", "wall" and "cytoplasm"."""
@@ -96,10 +115,11 @@ class Mesh:
         if Path(path).suffix.lower() != ".msh":
             raise InputError(f"a mesh is written in Gmsh's format, so {path} must end in .msh")
         tags = [np.where(grid.on_membrane, 1, 2), np.full(len(grid.cells), 3)]
-        groups = {"membrane": [1, 1], "wall": [2, 1], "cytoplasm": [3, 2]}
+        d = grid.dimension
+        groups = {"membrane": [1, d - 1], "wall": [2, d - 1], "cytoplasm": [3, d]}
         mesh = meshio.Mesh(
-            np.pad(self.points, ((0, 0), (0, 1))),
-            [("line", grid.boundary), ("triangle", grid.cells)],
+            np.pad(self.points, ((0, 0), (0, 3 - d))),
+            [(SIMPLICES[d - 1], grid.boundary), (SIMPLICES[d], grid.cells)],
             cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
             field_data={
                 name: np.array(group) for name, group in groups.items() if group[0] in np.r_[*tags]
@@ -118,10 +138,18 @@ class Mesh:
         return plots.as_png(lambda axes: self.plot(ax=axes), (5, 4.6))
 
     def __repr__(self) -> str:
+        grid = self._grid
+        inside, around = ("volume", "area") if grid.dimension == 3 else ("area", "length")
         return (
             f"<Mesh of {len(self.points):,} nodes, {len(self.membrane_points):,} on the membrane; "
-            f"area {self.area:.6g}, membrane length {self.membrane_length:.6g}>"
+            f"{inside} {grid.measure:.6g}, membrane {around} {grid.membrane.sizes.sum():.6g}>"
         )
+
+
+def check_measure(name: str, other: str, solid: bool) -> None:
+    """Refuses to give the measure `name` of a cell that has `other` in its place."""
+    if solid != (name in ("volume", "membrane_area")):
+        raise AttributeError(f"a {'solid' if solid else 'flat'} cell has no {name}; use {other}")
 
 
 def grid_of(mesh: Mesh) -> Grid:

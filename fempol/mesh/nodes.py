@@ -52,7 +52,9 @@ def node_grid(grid: "Grid", order: int) -> "Grid":
     points[: len(grid.points)] = grid.points
     if grid.period is not None:
         points[:, 1] %= grid.period
-    if grid.arcs is not None:
+    if grid.is_curved and dimension == 3:
+        points[len(grid.points) :] += grid.lifts
+    elif grid.is_curved:
         _bend(grid, order, points, cells, facets)
     pieces = parts(dimension - 1, order)
     return replace(
@@ -61,7 +63,7 @@ def node_grid(grid: "Grid", order: int) -> "Grid":
         cells=cells[:, parts(dimension, order)].reshape(-1, dimension + 1),
         boundary=facets[:, pieces].reshape(-1, dimension),
         on_membrane=np.repeat(grid.on_membrane, len(pieces)),
-        arcs=None,
+        true_boundary=None,
     )
 
 

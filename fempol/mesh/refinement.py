@@ -7,10 +7,11 @@ import numpy as np
 from ..fields import Array
 from .arcs import Arcs
 from .grid import Grid
-from .topology import doubled_areas, find_edges
+from .patches import Patches, eased
+from .topology import find_edges, signed_measures
 from .validation import mended_grid
 
-SQUEEZE = 0.1  # the least share of its area that a triangle keeps when the boundary moves into it
+SQUEEZE = 0.1  # the least share of its measure that a cell keeps when the boundary moves into it
 
 
 def refined(grid: Grid, marked: Array | None = None) -> Grid:
@@ -28,12 +29,17 @@ def refined(grid: Grid, marked: Array | None = None) -> Grid:
     cells, _ = _bisected(grid.cells, edges, len(grid.points))
     boundary, parent = _bisected(grid.boundary, edges, len(grid.points))
 
-    arcs, cut = grid.arcs or Arcs.straight(len(grid.boundary)), parent[len(grid.boundary) :]
-    lift = np.zeros_like(points)
-    lift[boundary[cut, 1]] = arcs[cut].offsets(np.array([0.5]))[:, 0]
-    points = _lifted(points, cells, lift)
-    arcs = arcs.split(cut, np.full(len(cut), 0.5))
-    return mended_grid(points, cells, boundary, grid.on_membrane[parent], arcs)
+    shape, lifts = grid.true_boundary, np.zeros_like(points)
+    if isinstance(shape, Patches):
+        lifts[len(grid.points) :] = shape.lifts(grid.points, edges, grid.boundary, grid.on_membrane)
+    elif grid.dimension == 2:
+        arcs, cut = shape or Arcs.straight(len(grid.boundary)), parent[len(grid.boundary) :]
+        lifts[boundary[cut, 1]] = arcs[cut].offsets(np.array([0.5]))[:, 0]
+        shape = arcs.split(cut, np.full(len(cut), 0.5))
+    lifts = eased(lifts, cells, lambda by, some: signed_measures(points[some] + by[some]), SQUEEZE)
+    if isinstance(shape, Arcs):  # only triangles can be rid of negative weights
+        return mended_grid(points + lifts, cells, boundary, grid.on_membrane[parent], shape)
+    return Grid(points + lifts, cells, boundary, grid.on_membrane[parent], shape)
 
 
 def _closed(edges_of: Array, lengths: Array, marked: Array | slice) -> Array:
@@ -65,12 +71,3 @@ def _bisected(simplices: Array, edges: Array, first: int) -> tuple[Array, Array]
         simplices, parent = np.vstack([simplices, second]), np.r_[parent, parent[active]]
         active = np.r_[active, len(simplices) - len(active) + rows]
     return simplices, parent
-
-
-def _lifted(points: Array, cells: Array, lift: Array) -> Array:
-    """The points moved by `lift`, or as far as they can go without crushing a cell."""
-    cells = cells[lift[cells].any(axis=(1, 2))]
-    least = SQUEEZE * doubled_areas(points, cells)
-    while (crushed := doubled_areas(points + lift, cells) < least).any():
-        lift[cells[crushed]] *= 0.8
-    return points + lift

@@ -11,6 +11,7 @@ from ..polygons import cross
 
 # The parts of a segment or a triangle, from its corners and then the middles of its sides.
 _PARTS = {2: [0, 2, 2, 1], 3: [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]}
+_SIDES = {2: [0, 1], 3: [0, 1, 1, 2, 2, 0], 4: [0, 1, 1, 2, 2, 0, 0, 3, 1, 3, 2, 3]}
 
 
 def doubled_areas(points: Array, triangles: Array) -> Array:
@@ -22,9 +23,9 @@ def doubled_areas(points: Array, triangles: Array) -> Array:
 def sides(cells: Array) -> Array:
     """Directed sides: row 3i + k runs from corner k of triangle i to the next corner.
 
-    A segment is its own only side.
+    A segment is its own only side, and a tetrahedron's are its six edges.
     """
-    return cells if cells.shape[1] == 2 else cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    return cells[:, _SIDES[cells.shape[1]]].reshape(-1, 2)
 
 
 def turned(triangles: Array, side: Array) -> tuple[Array, Array, Array]:
@@ -104,3 +105,8 @@ def measures(corners: Array) -> Array:
     spokes = corners[:, 1:] - corners[:, :1]
     gram = spokes @ spokes.transpose(0, 2, 1)
     return np.sqrt(np.abs(np.linalg.det(gram))) / math.factorial(spokes.shape[1])
+
+
+def signed_measures(corners: Array) -> Array:
+    """The same for cells that fill their space: positive if they turn the right way."""
+    return np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(corners.shape[2])

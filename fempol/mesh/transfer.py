@@ -7,7 +7,7 @@ import numpy as np
 
 from ..fields import Array
 from .grid import Grid
-from .lattice import lattice, parts
+from .lattice import centres
 from .location import along_membrane, evaluated, located
 from .topology import measures
 
@@ -50,8 +50,7 @@ class Support(ABC):
     def quadrature(self) -> tuple[Array, Array]:
         """Close points in every simplex, and the measure that each stands for."""
         dimension = self.simplices.shape[1] - 1
-        cuts = _CUTS[dimension]
-        weights = lattice(dimension, cuts)[parts(dimension, cuts)].mean(axis=1) / cuts
+        weights = centres(dimension, _CUTS[dimension])
         points = (weights @ self.corners).reshape(-1, self.points.shape[1])
         return points, np.repeat(self.sizes / len(weights), len(weights))
 

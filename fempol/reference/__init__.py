@@ -4,6 +4,7 @@ from .annulus import RadialState, annulus_critical_mass, annulus_growth_rate, an
 from .flat import exponential_profile, self_similar, self_similar_mass, strip_critical_mass
 from .hilbert import membrane_limit, membrane_limit_rate
 from .polar import PolarResult, polar_fv
+from .shell import shell_critical_mass, shell_growth_rate, shell_steady_state
 from .upwind import periodic_upwind
 
 __all__ = [
@@ -19,5 +20,8 @@ __all__ = [
     "polar_fv",
     "self_similar",
     "self_similar_mass",
+    "shell_critical_mass",
+    "shell_growth_rate",
+    "shell_steady_state",
     "strip_critical_mass",
 ]

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ..fields import Array, place
-from ..mesh.lattice import lattice, parts
+from ..mesh.lattice import centres
 from ..mesh.membrane import Membrane
 from ..mesh.topology import components
 
@@ -46,8 +46,7 @@ def caps_of(membrane: Membrane, mu: Array) -> list[Cap]:
     edges = np.vstack([facets[:, pair] for pair in combinations(range(dimension + 1), 2)])
     stretch = components(edges[dense[edges].all(axis=1)], len(mu))
     of_facet = np.where(dense[facets], stretch[facets], -1).max(axis=1)
-    cuts = _CUTS[dimension]
-    weights = lattice(dimension, cuts)[parts(dimension, cuts)].mean(axis=1) / cuts
+    weights = centres(dimension, _CUTS[dimension])
 
     caps = []
     for label in np.unique(stretch[mu > PEAK * mean]):

@@ -12,12 +12,15 @@ from ..fields import Array
 from ..formula import Formula
 from ..mesh import Grid, Mesh, grid_of
 from ..mesh.arcs import Arcs
+from ..mesh.boundary import Boundary
+from ..mesh.patches import Patches
 from ..mesh.transfer import OnMembrane
 from ..model import Model
 from ..signals import depends_on_time
 from .record import Answers, Checkpoint, Findings, Origin, Refinement, Setup, State
 
 Arrays = dict[str, Any]
+_SURFACES = ("membrane", "wall")
 _GRID = ("points", "cells", "boundary", "on_membrane")
 
 
@@ -102,19 +105,31 @@ def decode_setup(run: dict[str, Any], arrays: Mapping[str, Array]) -> Setup:
 
 def _encode_grid(grid: Grid, prefix: str) -> Arrays:
     arrays = {name: getattr(grid, name) for name in _GRID}
-    if grid.arcs is not None:
-        arrays |= {f"arcs_{name}": value for name, value in vars(grid.arcs).items()}
+    shape = grid.true_boundary
+    parts: dict[str, Any] = (
+        dict(zip(_SURFACES, shape.surfaces, strict=False))
+        if isinstance(shape, Patches)
+        else {"arcs": shape}
+    )
+    for name, part in parts.items():
+        if part is not None:
+            arrays |= {f"{name}_{field.name}": getattr(part, field.name) for field in fields(part)}
     return {prefix + name: value for name, value in arrays.items()}
 
 
 def _decode_grid(arrays: Mapping[str, Array], prefix: str, period: float | None) -> Grid:
-    arcs = None
+    def part(kind: Any, name: str) -> Any:
+        return kind(*(arrays[f"{prefix}{name}_{field.name}"] for field in fields(kind)))
+
+    shape: Arcs | Patches | None = None
     if f"{prefix}arcs_spans" in arrays:
-        arcs = Arcs(*(arrays[f"{prefix}arcs_{field.name}"] for field in fields(Arcs)))
+        shape = part(Arcs, "arcs")
+    elif names := [name for name in _SURFACES if f"{prefix}{name}_center" in arrays]:
+        shape = Patches(tuple(part(Boundary, name) for name in names))
     elif "bulge" in arrays and arrays["bulge"].any():  # format 1
-        arcs = Arcs.parabolas(arrays["bulge"])
+        shape = Arcs.parabolas(arrays["bulge"])
     points, cells, boundary, on_membrane = (arrays[prefix + name] for name in _GRID)
-    return Grid(points, cells, boundary, on_membrane, arcs, period)
+    return Grid(points, cells, boundary, on_membrane, shape, period)
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> Arrays:

@@ -8,9 +8,7 @@ import numpy as np
 
 from ..errors import writing
 from ..fields import Array
-from ..mesh import Grid
-
-_SIMPLICES = ("vertex", "line", "triangle")  # by dimension
+from ..mesh.grid import SIMPLICES, Grid
 
 
 def export(grid: Grid, frames: Array, series: dict[str, Array], folder: Path) -> None:
@@ -26,8 +24,8 @@ def _write_paraview(grid: Grid, frames: Array, folder: Path) -> None:
 
     points, cells, node = grid.unwrapped
     on_membrane, facets, where = grid.membrane.unwrapped
-    bulk_cells = [(_SIMPLICES[grid.dimension], cells)]
-    membrane_cells = [(_SIMPLICES[grid.dimension - 1], facets)]
+    bulk_cells = [(SIMPLICES[grid.dimension], cells)]
+    membrane_cells = [(SIMPLICES[grid.dimension - 1], facets)]
     names = [name for name in ("rho", "c") if name in (frames.dtype.names or ())]
 
     index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
@@ -56,10 +54,12 @@ def _write_tables(grid: Grid, frames: Array, series: dict[str, Array], folder: P
             [series, *zip(*(column.tolist() for column in series.values()), strict=True)]
         )
 
-    places = np.column_stack([grid.membrane.arclength, grid.membrane.points])
+    places = dict(zip(axes, grid.membrane.points.T, strict=True))
+    if grid.dimension < 3:
+        places = {"arclength": grid.membrane.arclength} | places
     with (folder / "membrane.csv").open("w", newline="") as file:
         table = csv.writer(file)
-        table.writerow(["t", "arclength", *axes, "mu"])
+        table.writerow(["t", *places, "mu"])
         for frame in frames:
-            times = np.full(len(places), frame["t"])
-            table.writerows(np.column_stack([times, places, frame["mu"]]).tolist())
+            times = np.full(len(frame["mu"]), frame["t"])
+            table.writerows(np.column_stack([times, *places.values(), frame["mu"]]).tolist())

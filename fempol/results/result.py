@@ -65,6 +65,16 @@ class Result:
         return self._setup.nodes.triangles
 
     @property
+    def tetrahedra(self) -> Array:
+        """Tetrahedra on `points`, for a solid cell."""
+        return self._setup.nodes.tetrahedra
+
+    @property
+    def membrane_facets(self) -> Array:
+        """The membrane's edges, or a solid cell's triangles, as rows of `membrane_points`."""
+        return self._setup.nodes.membrane.facets
+
+    @property
     def membrane_points(self) -> Array:
         """Where `mu` is, in order along the membrane."""
         return self._setup.nodes.membrane.points

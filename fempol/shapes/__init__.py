@@ -1,7 +1,8 @@
-"""Curves, and the cells that they bound."""
+"""Curves and surfaces, and the cells that they bound."""
 
 from .cell import Cell
 from .curves import Circle, Curve, Ellipse
 from .outline import Outline
+from .surfaces import Ellipsoid, Sphere, Surface
 
-__all__ = ["Cell", "Circle", "Curve", "Ellipse", "Outline"]
+__all__ = ["Cell", "Circle", "Curve", "Ellipse", "Ellipsoid", "Outline", "Sphere", "Surface"]

@@ -14,14 +14,18 @@ from numpy.typing import ArrayLike
 from .. import plots
 from ..errors import InputError, positive, radii
 from ..fields import Array, as_points
-from ..mesh import Mesh
+from ..mesh import Grid, Mesh
+from ..mesh.boundary import Boundary
 from ..mesh.generation import mesh_loops
 from ..mesh.gmsh_session import GRADING
 from ..mesh.grid import check_node_count
 from ..mesh.loop import Loop
-from ..polygons import cross
+from ..mesh.mesh import check_measure
+from ..mesh.solid_validation import checked_solid_grid
+from ..mesh.tetrahedra import expected_nodes, tetrahedralise
 from .curves import Circle, Curve, loop_of, moved, placement
 from .outline import resmoothed
+from .surfaces import ClosedSurface, Sphere, boundary_of, check_nucleus
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,28 +33,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Cell:
-    """The cytoplasm between `membrane` and `nucleus`, each a Circle, an Ellipse or an Outline.
+    """The cytoplasm between `membrane` and `nucleus`.
 
-    `y_down` makes figures draw the y axis downwards, as an image does.
+    For a flat cell each is a Circle, an Ellipse or an Outline, and for a solid one a Sphere, an
+    Ellipsoid or a Surface. `y_down` makes figures draw the y axis downwards, as an image does.
     """
 
-    membrane: Curve
-    nucleus: Curve | None = None
+    membrane: Any
+    nucleus: Any = None
     y_down: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        for name, curve in zip(("membrane", "nucleus"), _curves(self), strict=False):
-            if not isinstance(curve, Curve):
+        for name, shape in zip(("membrane", "nucleus"), _shapes(self), strict=False):
+            if not isinstance(shape, Curve | ClosedSurface):
                 raise InputError(
-                    f"the {name} must be a Circle, an Ellipse or an Outline, "
-                    f"not {type(curve).__name__}; for an array of points, use Outline(points)"
+                    f"the {name} must be a Circle, an Ellipse or an Outline, or else a Sphere, an "
+                    f"Ellipsoid or a Surface, not {type(shape).__name__}; for an array of points, "
+                    "use Outline(points)"
                 )
-        if self.nucleus is not None:
-            outer, inner = (shapely.Polygon(loop.polygon) for loop in loops_of(self))
-            if outer.exterior.intersects(inner.exterior):
-                raise InputError("the nucleus crosses or touches the membrane; move or shrink it")
-            if not outer.contains(inner):
-                raise InputError("the nucleus lies outside the membrane; it must lie inside")
+        if self.nucleus is None:
+            return
+        if is_solid(self) != isinstance(self.nucleus, ClosedSurface):
+            raise InputError("the membrane and the nucleus must both be flat, or both be solid")
+        (check_nucleus if is_solid(self) else _check_flat_nucleus)(self.membrane, self.nucleus)
 
     @classmethod
     def annulus(cls, r_min: float = 0.2, r_max: float = 2.5) -> Self:
@@ -58,18 +63,38 @@ class Cell:
         r_min, r_max = radii(r_min, r_max)
         return cls(Circle(r_max), Circle(r_min))
 
+    @classmethod
+    def shell(cls, r_min: float = 0.5, r_max: float = 2.5) -> Self:
+        """A spherical cell with a central nucleus."""
+        r_min, r_max = radii(r_min, r_max)
+        return cls(Sphere(r_max), Sphere(r_min))
+
     @property
     def area(self) -> float:
-        """The area of the cytoplasm."""
+        """The area of a flat cell's cytoplasm."""
+        check_measure("area", "volume, or membrane_area", is_solid(self))
         return self.membrane.area - (0 if self.nucleus is None else self.nucleus.area)
 
     @property
     def perimeter(self) -> float:
-        """The length of the membrane."""
+        """The length of a flat cell's membrane."""
+        check_measure("perimeter", "membrane_area", is_solid(self))
         return self.membrane.perimeter
 
+    @property
+    def volume(self) -> float:
+        """The volume of a solid cell's cytoplasm."""
+        check_measure("volume", "area", is_solid(self))
+        return self.membrane.volume - (0 if self.nucleus is None else self.nucleus.volume)
+
+    @property
+    def membrane_area(self) -> float:
+        """The area of a solid cell's membrane."""
+        check_measure("membrane_area", "perimeter", is_solid(self))
+        return self.membrane.area
+
     def normalised(self, radius: float = 2.5) -> Self:
-        """The same shape, centred, with a membrane that encloses the area of a disc of `radius`."""
+        """The same shape, centred, and scaled to enclose as much as a disc or ball of `radius`."""
         scale = positive("radius", radius) / radius_of(self)
         shift = -scale * _centre(self.membrane)
         nucleus = None if self.nucleus is None else moved(self.nucleus, scale, shift)
@@ -81,25 +106,25 @@ class Cell:
         That undoes `scale` and `normalised`: for a mask, it gives the column and the row.
         """
         scale, shift = placement(self.membrane)
-        return (as_points("points", points, 2) - shift) / scale
+        return (as_points("points", points, 2 + is_solid(self)) - shift) / scale
 
     def mesh(self, size: float | None = None, membrane_size: float | None = None) -> Mesh:
-        """Triangles by Gmsh, finer where a boundary bends sharply or the cytoplasm is thin.
+        """Triangles or tetrahedra by Gmsh, finer at sharp bends and where the cytoplasm is thin.
 
         Args:
-            size: The length of an edge. The default is 1/25 of the radius of the disc with the
-                membrane's area: 0.1 for a normalised cell.
+            size: The length of an edge. The default is 1/25 of the cell's radius, or 1/8 for a
+                solid cell: 0.1 and 0.31 if it is normalised.
             membrane_size: A smaller length for the edges along the membrane.
         """
-        size = radius_of(self) / 25 if size is None else positive("size", size)
+        default = radius_of(self) / (8 if is_solid(self) else 25)
+        size = default if size is None else positive("size", size)
         cause, fine = f"size = {size:g}", size
         if membrane_size is not None:
             fine = min(size, positive("membrane_size", membrane_size))
             cause += f" with membrane_size = {membrane_size:g}"
-        graded = self.perimeter / GRADING * (1 / fine - 1 / size)
-        count = 1.16 * (self.area / size / size + graded) + self.perimeter / fine
-        check_node_count(count, cause)
-        return Mesh(mesh_loops(loops_of(self), size, fine, radius_of(self), count), self.y_down)
+        return Mesh(
+            (_solid_grid if is_solid(self) else _flat_grid)(self, size, fine, cause), self.y_down
+        )
 
     def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Figure:
         """Draws the cell, on axes of your own if given; saves the figure to `path` if given."""
@@ -109,18 +134,50 @@ class Cell:
         return plots.as_png(lambda axes: self.plot(ax=axes), (4, 3.6))
 
 
-def _curves(cell: Cell) -> list[Curve]:
+def is_solid(cell: Cell) -> bool:
+    return isinstance(cell.membrane, ClosedSurface)
+
+
+def _shapes(cell: Cell) -> list[Any]:
     return [cell.membrane] if cell.nucleus is None else [cell.membrane, cell.nucleus]
 
 
 def loops_of(cell: Cell) -> list[Loop]:
-    """The membrane, and then any nucleus."""
-    return [loop_of(curve) for curve in _curves(cell)]
+    """A flat cell's membrane, and then any nucleus."""
+    return [loop_of(curve) for curve in _shapes(cell)]
+
+
+def surfaces_of(cell: Cell) -> list[Boundary]:
+    """A solid cell's membrane, and then any nucleus."""
+    return [boundary_of(surface) for surface in _shapes(cell)]
 
 
 def radius_of(cell: Cell) -> float:
-    """That of the disc with the area that the membrane encloses."""
+    """That of the disc or the ball that is as large as what the membrane encloses."""
+    if is_solid(cell):
+        return boundary_of(cell.membrane).radius
     return float(np.sqrt(cell.membrane.area / np.pi))
+
+
+def _check_flat_nucleus(membrane: Any, nucleus: Any) -> None:
+    outer, inner = (shapely.Polygon(loop_of(curve).polygon) for curve in (membrane, nucleus))
+    if outer.exterior.intersects(inner.exterior):
+        raise InputError("the nucleus crosses or touches the membrane; move or shrink it")
+    if not outer.contains(inner):
+        raise InputError("the nucleus lies outside the membrane; it must lie inside")
+
+
+def _flat_grid(cell: Cell, size: float, fine: float, cause: str) -> Grid:
+    graded = cell.perimeter / GRADING * (1 / fine - 1 / size)
+    count = 1.16 * (cell.area / size / size + graded) + cell.perimeter / fine
+    check_node_count(count, cause)
+    return mesh_loops(loops_of(cell), size, fine, radius_of(cell), count)
+
+
+def _solid_grid(cell: Cell, size: float, fine: float, cause: str) -> Grid:
+    surfaces = surfaces_of(cell)
+    check_node_count(expected_nodes(surfaces, size, fine), cause, 3)
+    return checked_solid_grid(*tetrahedralise(surfaces, size, fine), surfaces=surfaces)
 
 
 def with_smoothing(cell: Cell, factor: float) -> Cell | None:
@@ -140,18 +197,30 @@ def with_smoothing(cell: Cell, factor: float) -> Cell | None:
 
 
 def measures_in_source(cell: Cell) -> tuple[float, Array, float]:
-    """The area inside the membrane and its centre, in the file's units, and its elongation.
+    """The area or volume inside the membrane and its centre, in the file's units, and elongation.
 
-    That is the ratio of the axes of the ellipse with the same second moments.
+    That is the ratio of the longest axis to the shortest of the ellipse or ellipsoid that has the
+    same second moments.
     """
     centre = _centre(cell.membrane)
-    start = loop_of(cell.membrane).polygon - centre
-    end = np.roll(start, -1, axis=0)
-    moments = sum((v.T * cross(start, end)) @ v for v in (start, end, start + end))
-    least, *_, most = np.linalg.eigvalsh(moments)
-    area = cell.membrane.area / placement(cell.membrane)[0] ** 2
-    return area, cell.to_source(centre), float(np.sqrt(most / least))
+    if is_solid(cell):
+        size, (points, faces) = (
+            cell.membrane.volume,
+            surfaces_of(cell)[0].triangulation(radius_of(cell) / 20),
+        )
+        facets = points[faces] - centre
+    else:
+        size, ring = cell.membrane.area, loop_of(cell.membrane).polygon - centre
+        facets = np.stack([ring, np.roll(ring, -1, axis=0)], axis=1)
+    spokes = np.concatenate([facets, facets.sum(axis=1, keepdims=True)], axis=1)
+    least, *_, most = np.linalg.eigvalsh(
+        np.einsum("f,fki,fkj->ij", np.linalg.det(facets), spokes, spokes)
+    )
+    scale = placement(cell.membrane)[0]
+    return size / scale ** len(centre), cell.to_source(centre), float(np.sqrt(most / least))
 
 
-def _centre(curve: Curve) -> Array:
-    return np.array(shapely.Polygon(loop_of(curve).polygon).centroid.coords[0])
+def _centre(shape: Curve | ClosedSurface) -> Array:
+    if isinstance(shape, ClosedSurface):
+        return boundary_of(shape).center
+    return np.array(shapely.Polygon(loop_of(shape).polygon).centroid.coords[0])

@@ -19,6 +19,7 @@ from .repair import as_ring, repaired
 from .smoothing import PIXELS, corners_only, sampled_corners, smoothed, staircase_step
 
 REPORTED = 0.01  # a change of area
+_GAUSS = np.polynomial.legendre.leggauss(3)
 
 
 class Outline(Curve):
@@ -99,7 +100,7 @@ class Outline(Curve):
 
     def _quadrature(self) -> tuple[Array, Array]:
         """Points on the curve, and the tangent at each times its weight."""
-        nodes, weights = np.polynomial.legendre.leggauss(3)
+        nodes, weights = _GAUSS
         half = np.diff(self._spline.x)[:, None] / 2
         s = self._spline.x[:-1, None] + half * (nodes + 1)
         return self._spline(s) - self._spline(0), self._spline(s, 1) * half * weights

@@ -21,6 +21,7 @@ from ..fields import Array
 
 DENSE_NODES = 900  # on the membrane; beyond this the sparse equations are quicker
 DENSE_ENTRIES = 12e6
+SOLID_ROOM = 4  # times those, for a solid cell, whose sparse equations are far slower
 
 
 @dataclass
@@ -64,7 +65,7 @@ class FullProblem(SteadyProblem):
 
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
-        self._factoriser = pivoting()
+        self._factoriser = pivoting(equations)
 
     def unknowns(self, y: Array) -> Array:
         return y
@@ -97,7 +98,8 @@ class MembraneProblem(SteadyProblem):
     def suits(equations: Equations) -> bool:
         model, nodes = equations.model, len(equations.pool)
         balanced = not model.exchange or (model.k_on > 0 and not model.membrane_diffusion)
-        small = nodes <= DENSE_NODES and nodes * equations.space.size <= DENSE_ENTRIES
+        room = SOLID_ROOM if equations.space.grid.dimension == 3 else 1
+        small = nodes <= room * DENSE_NODES and nodes * equations.space.size <= room * DENSE_ENTRIES
         fitted = equations.keeps_sign and isinstance(equations.drift, Potential)
         return fitted and balanced and small
 

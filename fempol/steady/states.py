@@ -114,7 +114,7 @@ def exactly_at(problem: SteadyProblem, below: Point, above: Point, mass: float) 
 
 def _newton(equations: Equations, y: Array, mass: float, iterations: int) -> Array | None:
     """Newton's method at fixed mass, with steps no longer than REACH."""
-    factoriser, weights = pivoting(), equations.weights
+    factoriser, weights = pivoting(equations), equations.weights
     y = y * mass / (weights @ y)
     with np.errstate(all="ignore"):
         for _ in range(iterations):

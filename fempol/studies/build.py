@@ -14,7 +14,8 @@ from ..mesh.refinement import refined
 from ..model import Model
 from ..readers import CellFile, is_mesh_file, read_cell, read_mesh
 from ..results import Result, load
-from ..shapes import Cell, Ellipse
+from ..shapes import Cell, Ellipse, Ellipsoid
+from ..shapes.surfaces import ClosedSurface
 from .case import Settings
 from .ensembles import Ensemble, ensemble
 from .settings import SETTINGS, keys_of
@@ -34,6 +35,8 @@ _APPLY = {  # the settings of [cell] and [mesh] that each source of a geometry t
     "a mesh file": ("file", "membrane", "cytoplasm", "nucleus"),
     "the annulus": ("shape", "r_min", "r_max", *_MESHED),
     "the ellipse": ("shape", "a", "b", *_MESHED),
+    "the shell": ("shape", "r_min", "r_max", *_MESHED),
+    "the ellipsoid": ("shape", "a", "b", "c", *_MESHED),
     "the mesh of a stored run": (),
 }
 
@@ -80,6 +83,12 @@ def geometry_of(settings: Settings) -> Cell | Mesh:
             )
         case "the mesh of a stored run":
             return _mesh_to_go_on(load(settings["start"]))
+        case "the shell":
+            return Cell.shell(**_picked(settings, "r_min", "r_max"))
+        case "the ellipsoid":
+            return Cell(
+                Ellipsoid(settings.get("a", 3), settings.get("b", 2.2), settings.get("c", 2))
+            )
         case "the ellipse":
             return Cell(Ellipse(settings.get("a", 3), settings.get("b", 2)))
     if _picked(settings, "r_min", "r_max", *_MESHED):
@@ -102,8 +111,10 @@ def sized(geometry: Geometry, settings: Settings) -> Geometry:
     return geometry
 
 
-def is_solid(geometry: object) -> bool:
-    return False
+def is_solid(geometry: Cell | Mesh | str) -> bool:
+    if isinstance(geometry, Mesh):
+        return grid_of(geometry).dimension == 3
+    return isinstance(geometry, Cell) and isinstance(geometry.membrane, ClosedSurface)
 
 
 def with_default_accuracy(settings: Settings) -> Settings:

@@ -6,7 +6,7 @@ import json
 import math
 import uuid
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..mesh import Mesh, grid_of
 from ..readers import CellFile
 from ..results import load
 from ..shapes import Cell
-from ..shapes.cell import loops_of
+from ..shapes.cell import is_solid, loops_of, surfaces_of
 from . import build
 from .case import Case, Settings, spanned
 from .settings import keys_of
@@ -187,7 +187,9 @@ def _check_count(case: Case, sources: _Sources) -> None:
 def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
     if isinstance(geometry, str):
         return geometry
-    if isinstance(geometry, Cell):
+    if isinstance(geometry, Cell) and is_solid(geometry):
+        arrays = [array for surface in surfaces_of(geometry) for array in astuple(surface)]
+    elif isinstance(geometry, Cell):
         arrays = [loop.polygon for loop in loops_of(geometry)]
     else:
         grid = grid_of(geometry)

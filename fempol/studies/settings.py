@@ -24,12 +24,16 @@ class Setting:
 SETTINGS = {
     "file": Setting("cell", "path", "an outline, ROI, mask or mesh"),
     "shape": Setting(
-        "cell", "text", "in place of a file (default: annulus)", ("annulus", "ellipse")
+        "cell",
+        "text",
+        "in place of a file (default: annulus)",
+        ("annulus", "ellipse", "shell", "ellipsoid"),
     ),
-    "r_min": Setting("cell", "number", "the annulus's inner radius (default: 0.2)"),
-    "r_max": Setting("cell", "number", "its outer radius (default: 2.5)"),
-    "a": Setting("cell", "number", "the ellipse's semi-axis along x (default: 3)"),
-    "b": Setting("cell", "number", "and along y (default: 2)"),
+    "r_min": Setting("cell", "number", "the inner radius (default: 0.2; for the shell 0.5)"),
+    "r_max": Setting("cell", "number", "the outer radius (default: 2.5)"),
+    "a": Setting("cell", "number", "the semi-axis along x (default: 3)"),
+    "b": Setting("cell", "number", "along y (default: 2; for the ellipsoid 2.2)"),
+    "c": Setting("cell", "number", "and along z (default: 2)"),
     "label": Setting("cell", "name", "which cell of the file"),
     "nucleus": Setting("cell", "name", "a file of nuclei; for a mesh, the group to leave out"),
     "scale": Setting("cell", "number", "multiplies the file's lengths"),
@@ -49,10 +53,14 @@ SETTINGS = {
     "axes": Setting("cell", "name", "a stack's axes, such as TYX for frames or CYX for channels"),
     "channel": Setting("cell", "name", "an image's channel of cells, by name or counted from 0"),
     "nucleus_channel": Setting("cell", "name", "and its channel of nuclei"),
-    "radius": Setting("cell", "number", "centre the cell, and scale it to the area of this disc"),
+    "radius": Setting(
+        "cell", "number", "centre the cell, and scale it to the size of this disc or ball"
+    ),
     "membrane": Setting("cell", "name", "a mesh's group of membrane lines (default: outer loop)"),
     "cytoplasm": Setting("cell", "name", "a mesh's group of elements to keep (default: all)"),
-    "size": Setting("mesh", "number", "edge length (default: 1/25 of the cell's radius)"),
+    "size": Setting(
+        "mesh", "number", "edge length (default: 1/25 of the cell's radius; 1/8 if solid)"
+    ),
     "membrane_size": Setting("mesh", "number", "a smaller edge length along the membrane"),
     "drift": Setting("model", "text", "default: potential", DRIFTS),
     "exchange": Setting("model", "switch", "whether markers bind to the membrane (default: yes)"),

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import cg
 
 from ..errors import SolverError
-from ..fem.algebra import Factoriser, Matrix, Solver, diagonal
+from ..fem.algebra import Matrix, Solver, diagonal
 from ..fields import Array
 
 MAX_ORDER = 6
@@ -36,8 +36,8 @@ class System(Protocol):
     keeps_sign: bool
 
     @property
-    def ordering(self) -> Array | None:
-        """An order of the unknowns that keeps factors sparse, if one is known."""
+    def quickest_time(self) -> float:
+        """About its shortest time scale."""
 
     def set_time(self, t: float) -> None:
         """Makes A that of this time."""
@@ -48,8 +48,11 @@ class System(Protocol):
     def lag(self, frozen: Array, y: Array, time: float) -> float:
         """About the relative error that A(frozen) makes in this time, if it stands in for A(y)."""
 
-    def jacobian(self, y: Array) -> Matrix:
-        """A(y)."""
+    def solver(self, y: Array, gamma: float) -> Solver:
+        """Solves with M − γA(y), perhaps roughly, but so that what A conserves is exact."""
+
+    def frozen_step(self, y: Array, psi: Array, gamma: float) -> Array:
+        """The x of M (x − ψ) = γ A(y) x."""
 
     def error_weights(self, y: Array) -> Array:
         """Weights w for which √Σ w e² is the relative size of an error e."""
@@ -75,10 +78,9 @@ class BDF:
         self.steps = 0
         self._system, self.max_step = system, max_step
         self._tolerance = LOCAL_SHARE * rtol
-        self._factoriser = Factoriser(system.ordering)
         self._solve: Solver | None = None
         self._gamma = 0.0  # that of the factorisation
-        self._quickest = 0.0  # about the shortest time scale of the system
+        self._quickest = system.quickest_time
         self._contraction = 0.5
         self._previous = y
         self._weights = system.error_weights(y) / self._tolerance**2
@@ -179,7 +181,11 @@ class BDF:
             if psi.min() < 0:
                 self._order, self._steps_at_order, self._h = order - 1, 0, h / 2
                 return False
-            y = self._solved_exactly(y, psi, gamma)
+            try:
+                y = self._system.frozen_step(y, psi, gamma)
+            except np.linalg.LinAlgError:
+                self._h = h / 3
+                return False
             increment = y - self.y
         error = self._norm(increment - guess) * h / (h + self._ages[order])
         if not error <= 1:
@@ -190,10 +196,7 @@ class BDF:
 
     def _factorise(self, y: Array, gamma: float) -> Solver:
         self._solve = None  # frees its memory for the next
-        mass, matrix = self._system.mass, self._system.jacobian(y)
-        self._quickest = self._quickest or 0.25 / np.abs(matrix.diagonal() / mass.diagonal()).max()
-        matrix.data *= -gamma
-        self._solve = self._factoriser(matrix + mass)
+        self._solve = self._system.solver(y, gamma)
         self._gamma, self._contraction = gamma, 0.5
         return self._solve
 
@@ -242,14 +245,6 @@ class BDF:
             update = mix @ updates[: k + 1] if k else update
             increment, last = increment + (1 - ratio) / (1 + ratio) * update, size
         return None
-
-    def _solved_exactly(self, near: Array, psi: Array, gamma: float) -> Array:
-        """The step with A frozen at `near`: non-negative, because ψ is."""
-        system = self._system
-        solve = self._factorise(near, gamma)
-        y = solve(system.mass @ psi)
-        refined = y + solve(gamma * system.frozen(near)(y) - system.mass @ (y - psi))
-        return refined if refined.min() >= 0 else y
 
     def _accept(self, h: float, y: Array, increment: Array) -> None:
         """Adds the step to the past, and picks the next order and step."""

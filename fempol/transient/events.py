@@ -38,7 +38,7 @@ class Events:
         self.caps = CapFinder(equations.space)
         grid = equations.space.grid
         membrane = equations.space.membrane
-        self._noise = MESH_NOISE * np.pi * (membrane.sizes**2).max() / grid.measure
+        self._noise = MESH_NOISE * (membrane.spacing.max() / grid.radius) ** 2
         self._noise *= membrane.has_extent
         self._mixing_time = equations.mixing_time
         self._is_symmetric = stop == "steady" and _is_symmetric(grid)

@@ -34,7 +34,7 @@ def test_the_kernel_is_the_form(ellipse, order):
     x = np.asarray(basis.global_coordinates()) + space.bases.origin[:, None, None]
     form = forms.drift.assemble(basis, v=field(*x)) - forms.diffusion.assemble(basis)
     rho = np.random.default_rng(1).uniform(size=space.size)
-    assert abs(space.transport_matrix(v) - form).max() < 1e-12
+    assert abs(space.transport_matrix(rho, v) - form).max() < 1e-12
     assert space.transport(rho, v) == pytest.approx(form @ rho, abs=1e-12)
 
 

@@ -1,0 +1,112 @@
+"""Iterative solvers, for solid meshes whose factors would be too dense."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg, gmres
+
+from ..fields import Array
+from .algebra import Matrix
+
+ITERATIVE_FROM = 6000  # unknowns of a solid mesh, from which a factorisation no longer pays
+ROUGH = 0.05  # residual that is left to a time step's own iteration
+TIGHT = 1e-10
+
+
+def cycle(matrix: Matrix) -> LinearOperator:
+    """One V-cycle of PyAMG's classical multigrid: roughly the inverse of the matrix."""
+    import pyamg
+
+    hierarchy = pyamg.ruge_stuben_solver(
+        _compact(matrix),
+        strength=("classical", {"theta": 0.4, "norm": "min"}),
+        presmoother=("gauss_seidel", {"sweep": "forward"}),
+        postsmoother=("gauss_seidel", {"sweep": "backward"}),
+        max_coarse=300,
+        coarse_solver="splu",
+    )
+    return hierarchy.aspreconditioner()
+
+
+def _compact(matrix: Matrix) -> Matrix:
+    """With the short indices that PyAMG needs."""
+    matrix = matrix.tocsr()
+    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sparse.csr_array(parts, shape=matrix.shape)
+
+
+def krylov(matrix: Any, b: Array, inverse: Any, rtol: float, start: Array | None = None) -> Array:
+    """GMRES. Raises LinAlgError if it does not converge."""
+    x, failed = gmres(matrix, b, start, rtol=rtol, restart=60, maxiter=5, M=inverse)
+    if failed:
+        raise np.linalg.LinAlgError("GMRES did not converge")
+    return x
+
+
+class Elliptic:
+    """Conjugate gradients for one symmetric matrix and a sequence of loads.
+
+    Those change little from one to the next, so each solve begins with the best combination of the
+    earlier solutions, and most then need an iteration or two.
+    """
+
+    _KEPT = 30
+
+    def __init__(self, matrix: Matrix, rtol: float = 1e-8) -> None:
+        self._matrix, self._cycle, self._rtol = _compact(matrix), cycle(matrix), rtol
+        self._basis = np.empty((0, matrix.shape[0]))  # orthonormal in the matrix's own product
+
+    def __call__(self, load: Array) -> Array:
+        if load.ndim > 1:
+            return np.column_stack([self(column) for column in load.T])
+        if not np.isfinite(load).all():
+            return load * np.nan
+        start = (self._basis @ load) @ self._basis
+        x = cg(self._matrix, load, start.copy(), rtol=self._rtol, maxiter=200, M=self._cycle)[0]
+        if len(self._basis) == self._KEPT:
+            self._basis, start = self._basis[:0], 0
+        new = x - start
+        if new.any():
+            new -= (self._basis @ (self._matrix @ new)) @ self._basis
+            self._basis = np.vstack([self._basis, new / np.sqrt(new @ (self._matrix @ new))])
+        return x
+
+
+class Conservative:
+    """Rough solves with a matrix of transport, whose solutions have exactly the mass of true ones.
+
+    The sums of the matrix's columns are the `weights`, so the true solution has weights·x = Σb.
+    Each solve ends with the one correction along the positive vector `along` that meets this.
+    """
+
+    def __init__(self, matrix: Matrix, weights: Array, along: Array) -> None:
+        self._matrix, self._cycle = _compact(matrix), cycle(matrix)
+        self._weights, self._along = weights, along / (weights @ along)
+        self._inverse = LinearOperator(matrix.shape, self._deflated, dtype=float)
+
+    def _deflated(self, b: Array) -> Array:
+        return self._with_mass(self._cycle @ b, b)
+
+    def _with_mass(self, x: Array, b: Array) -> Array:
+        return x + (b.sum() - self._weights @ x) * self._along
+
+    def __call__(self, b: Array) -> Array:
+        if not np.isfinite(b).all():
+            return b
+        x = gmres(self._matrix, b, rtol=ROUGH, restart=12, maxiter=1, M=self._inverse)[0]
+        return self._with_mass(x, b)
+
+    def non_negative(self, b: Array, near: Array) -> Array:
+        """The solution for an M-matrix and a load b ≥ 0, which is not negative either.
+
+        GMRES gets it to within its tolerance, where it may still be negative if it is tiny. Gauss
+        and Seidel's sweeps converge from any start, and keep one that is not negative so.
+        """
+        from pyamg.relaxation.relaxation import gauss_seidel
+
+        x = np.abs(krylov(self._matrix, b, self._inverse, TIGHT, near))
+        gauss_seidel(self._matrix, x, b, iterations=2, sweep="symmetric")
+        if not abs((factor := b.sum() / (self._weights @ x)) - 1) < 1e-6:
+            raise np.linalg.LinAlgError("the iteration did not converge")
+        return factor * x  # the correction along x itself
