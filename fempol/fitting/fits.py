@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -142,13 +141,13 @@ def _polished(problem: LeastSquares, rough: list[Minimum]) -> tuple[Minimum, Unc
             before = each.noise.weights
             each.measure_noise(trial)
             changes.append((each.noise.weights / before)[np.isfinite(each.data.values)])
-        rows = np.concatenate([*changes, np.ones(len(x))])[:, None]
-        best = replace(best, jacobian=rows * best.jacobian)
+        rows = np.concatenate([*changes, np.ones(len(x))])
+        best = Minimum(x, rows * best.residuals, rows[:, None] * best.jacobian)
         uncertainty = Uncertainty(problem, best, rough)
 
         resolved = _is_resolved(problem, best, uncertainty)
         weighed = rms(np.log(rows)) < 0.2 or any(map(_is_poor, problem.experiments))
-        if weighed and (levels == last or (resolved and best.remaining < SETTLED)):
+        if weighed and (levels == last or (resolved and _is_settled(problem, best))):
             break
         strictness, last = strictness * (1 if resolved else 3), levels
     return best, uncertainty
@@ -160,6 +159,10 @@ def _mesh_tolerance(each: Experiment) -> float:
 
 def _is_poor(each: Experiment) -> bool:
     return each.noise.misfit > NEGLIGIBLE_MISFIT
+
+
+def _is_settled(problem: LeastSquares, best: Minimum) -> bool:
+    return best.remaining < SETTLED * problem.widening**2
 
 
 def _shifts(problem: LeastSquares, best: Minimum) -> Array:
@@ -194,7 +197,7 @@ def _judged(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> F
         brightness = each.brightness(each.density(trial, each.accurate)) / mass
         facts = each.noise, each.mesh_error(trial), _is_poor(each)
         cells.append(CellFit(each.data, fitted, each.distances, mass, brightness, *facts))
-    resolved, settled = _is_resolved(problem, best, uncertainty), best.remaining < SETTLED
+    resolved, settled = _is_resolved(problem, best, uncertainty), _is_settled(problem, best)
     shifts, doubts, estimates = np.nan_to_num(_shifts(problem, best)), {}, {}
 
     objection = None

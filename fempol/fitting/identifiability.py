@@ -28,6 +28,7 @@ class Uncertainty:
     def __init__(self, problem: LeastSquares, best: Minimum, rough: list[Minimum]) -> None:
         self._problem, self._best, self._rough = problem, best, rough
         jacobian, count = best.jacobian.copy(), problem.count
+        jacobian[: -len(best.x)] /= problem.widening
         jacobian[-len(best.x) :, :count] /= 1000  # the first guess is no evidence
         _, values, vectors = np.linalg.svd(jacobian, full_matrices=False)
         self._covariance = (vectors.T / values**2 @ vectors)[:, :count]
@@ -53,12 +54,16 @@ class Uncertainty:
 
     def _rival(self, weights: Array, error: float) -> float | None:
         """The factor to a value that fits as well, if another start found one."""
-        first, *others = self._rough
-        variance = first.cost / len(first.residuals)
-        for other in others:
-            gap = weights @ (other.x - first.x)[: len(weights)]
-            if other.cost - first.cost < RIVAL * variance and abs(gap) > max(4 * error, 0.1):
-                return math.exp(gap)
+        problem, best = self._problem, self._best
+        # The search held most of the start's unknowns still, and each is worth 1 to the cost.
+        allowed = (RIVAL + len(best.x) - problem.count) * problem.widening**2
+        for other in self._rough[1:]:
+            gap = weights @ (other.x - best.x)[: problem.count]
+            if abs(gap) > max(6 * error, 0.1):
+                with suppress(SolverError):
+                    costs = [np.sum(problem.residuals(m.x, "cheap") ** 2) for m in (other, best)]
+                    if costs[0] - costs[1] < allowed:
+                        return math.exp(gap)
         return None
 
     def _levels_off(self, direction: Array) -> bool:

@@ -22,7 +22,7 @@ from .discretisation import Discretisation
 FEWEST_MODES, MOST_FITTED, MOST_MODES = 8, 24, 120  # of the membrane, besides the constant
 # How far each kind of unknown is expected to stray, in logarithms. These are wide: they only keep
 # still what the data do not feel.
-SHARE_SPREAD, LAYER_SPREAD, BULK_SPREAD, MODE_SPREAD = 3.0, 2.0, 0.5, 1.0
+SHARE_SPREAD, LAYER_SPREAD, BULK_SPREAD, MODE_SPREAD = 3.0, 4.0, 0.5, 1.0
 
 
 class GivenState:
@@ -63,7 +63,8 @@ class FirstFrame:
         self._modes = modes[:, : min(max(len(weights), FEWEST_MODES), MOST_FITTED)]
         self._shapes: dict[Discretisation, tuple[Array, Array]] = {}
 
-        self._exchange, self.rough = model.exchange, int(model.exchange)
+        self._exchange = model.exchange
+        self.rough = model.exchange + 1 + space.grid.dimension  # the share, the layer and a tilt
         bound, free = model.k_on * space.lengths.sum(), model.k_off * space.volumes.sum()
         share = bound / (bound + free or 1) * np.clip(frame[seen].mean() / level, 0, 1)
         self._share = logit(np.clip(share, 1e-3, 0.9))

@@ -63,6 +63,10 @@ class LeastSquares:
             self._maps.append(block_diag(share, own))
             self._rough[begin : begin + start.rough] = True
 
+    @property
+    def widening(self) -> float:
+        return max(each.noise.widening for each in self.experiments)
+
     def trials(self, x: Array) -> list[tuple[Experiment, Array]]:
         return [(each, to @ x) for each, to in zip(self.experiments, self._maps, strict=True)]
 

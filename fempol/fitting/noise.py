@@ -27,6 +27,7 @@ class Noise:
     level: float
     redundancy: float  # how many values are worth one independent value
     misfit: float  # the size of what is not noise, or 0 if nothing stands out
+    widening: float = 1  # of standard errors, so that they cover that misfit too
 
     @property
     def weights(self) -> Array:
@@ -67,7 +68,7 @@ def measured_noise(values: Array, fitted: Array, points: Array) -> Noise:
         return Noise(deviations, level, redundancy, 0)
     _, ratio, excess = np.max(failed, axis=0)
     misfit = level * np.sqrt(excess / np.isfinite(values).sum())
-    return Noise(deviations, level, redundancy * ratio, float(misfit))
+    return Noise(deviations, level, redundancy, float(misfit), float(np.sqrt(ratio)))
 
 
 def _steps(values: Array) -> tuple[Array, tuple[Array, Array]]:
