@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError, SolverError
 from ..version import __version__
-from . import critical, mesh, run, stored, sweep, verify
+from . import critical, fit, mesh, run, stored, sweep, verify
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"fempol {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (run, mesh, verify, critical, sweep, stored):
+    for module in (run, mesh, verify, critical, sweep, fit, stored):
         module.register(commands)
     options = parser.parse_args(arguments)
 

@@ -40,8 +40,7 @@ class Discretisation:
         for _ in range(self._halvings):
             grid = refined(grid)
         try:
-            with warnings.catch_warnings(action="ignore", category=FempolWarning):
-                return Equations(Mesh(grid), self._model, self.order)
+            return Equations(Mesh(grid), self._model, self.order, quiet=True)
         except InputError as error:
             if self.order == 1:
                 raise

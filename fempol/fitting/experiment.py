@@ -52,7 +52,9 @@ class Experiment:
         self._ladders = list(ladders(mesh, self._model, data.points))
         self.accurate = self.cheap = self.finer = self._ladders[0][0]
         self.start = (
-            GivenState(*given) if given else FirstFrame(self._reference(), data.values[first:])
+            GivenState(grid_of(mesh), *given)
+            if given
+            else FirstFrame(self._reference(), data.values[first:])
         )
         self.noise, self._seen = guessed_noise(data.values), np.isfinite(data.values)
         self._runs: dict[tuple[Discretisation, bytes], Array] = {}
@@ -151,8 +153,7 @@ def _checked(data: Kymograph, mesh: Mesh) -> Kymograph:
         raise InputError(
             f"the points have {dimension} coordinates, but the cell has {grid.dimension} dimensions"
         )
-    ball = math.pi ** (dimension / 2) / math.gamma(dimension / 2 + 1)
-    limit = FARTHEST * (grid.measure / ball) ** (1 / dimension)
+    limit = FARTHEST * grid.radius
     distances = np.linalg.norm(grid.membrane.nearest(data.points)[2], axis=1)
     if (far := distances > limit).any():
         raise InputError(

@@ -1,11 +1,7 @@
 """The state in which a fitted run starts: one that is given, or one made from the first frame."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
@@ -16,7 +12,10 @@ from ..fem import forms
 from ..fem.algebra import diagonal
 from ..fem.space import Space
 from ..fields import Array, Field
+from ..mesh import Grid
 from ..model import Model
+from ..signals import depends_on_time, with_time
+from ..transient.initial import InitialData
 from .discretisation import Discretisation
 
 FEWEST_MODES, MOST_FITTED, MOST_MODES = 8, 24, 120  # of the membrane, besides the constant
@@ -30,11 +29,17 @@ class GivenState:
 
     spreads, rough = np.empty(0), 0
 
-    def __init__(self, rho0: Field, mu0: Field) -> None:
-        self._fields = rho0, mu0
+    def __init__(self, grid: Grid, rho0: Field, mu0: Field) -> None:
+        self._data = InitialData(rho0, mu0).for_any_mesh(grid, 1)
+        self._fields: dict[Discretisation, tuple[Array, Array]] = {}
 
     def fields(self, level: Discretisation, unknowns: Array) -> tuple[Field, Field]:
-        return self._fields
+        """ρ and μ at the nodes of `level`."""
+        if level not in self._fields:
+            equations = level.equations
+            y = np.maximum(self._data.on(equations), 0)  # a 0 may come over as −1e-17
+            self._fields[level] = equations.rho(y), equations.mu(y) * equations.model.exchange
+        return self._fields[level]
 
 
 class FirstFrame:
@@ -157,22 +162,7 @@ def _harmonic(space: Space, values: Array) -> Array:
 
 def starting_at(model: Model, start: float) -> Model:
     """The model for a run whose own clock shows 0 at the time `start`."""
-    signal = model.signal
-    if not callable(signal) or not start or not _takes_time(signal):
+    if not callable(model.signal) or not depends_on_time(model.signal):
         return model
-
-    @wraps(signal)
-    def delayed(*arguments: Any, **named: Any) -> Any:
-        call = inspect.signature(signal).bind(*arguments, **named)
-        call.apply_defaults()
-        call.arguments["t"] = call.arguments["t"] + start
-        return signal(*call.args, **call.kwargs)
-
-    return replace(model, signal=delayed)
-
-
-def _takes_time(function: Callable[..., Any]) -> bool:
-    try:
-        return "t" in inspect.signature(function).parameters
-    except ValueError:  # a built-in function need not have a signature
-        return False
+    signal = with_time(model.signal)
+    return replace(model, signal=lambda *x, t: signal(t + start, *x))
