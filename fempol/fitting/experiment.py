@@ -20,7 +20,7 @@ DRIVE = "drive"  # the product of χ, the signal's level and the mass
 FARTHEST = 0.15  # of the cell's radius: how far from the membrane a point may lie
 SLOPES = 0.02  # a discretisation this close to the accurate one serves for derivatives
 FEWEST_FRAMES, FEWEST_PAIRS = 3, 20
-REMEMBERED = 16  # runs
+REMEMBERED = 64  # runs, which is more than one set of derivatives takes
 
 
 class Experiment:
@@ -114,17 +114,14 @@ class Experiment:
 
     def resolve(self, trial: Array, tolerance: float) -> None:
         """Takes the first discretisation that is within `tolerance` of the next, or the closest."""
-        closest = math.inf
+        closest, rough = math.inf, max(SLOPES, self.noise.misfit)
         for ladder in self._ladders:
             for k, (coarse, fine) in enumerate(pairwise(ladder)):
                 if (error := self.difference(trial, coarse, fine)) >= closest:
                     continue
                 closest, self.accurate, self.finer = error, coarse, fine
-                self.cheap = next(
-                    rung
-                    for rung in ladder[: k + 1]
-                    if self.difference(trial, rung, coarse) < SLOPES
-                )
+                near = (each for each in ladder[:k] if self.difference(trial, each, coarse) < rough)
+                self.cheap = next(near, coarse)
                 if error <= tolerance:
                     return
 

@@ -128,12 +128,13 @@ def _experiment(
 
 def _polished(problem: LeastSquares, rough: list[Minimum]) -> tuple[Minimum, Uncertainty]:
     """Descends with the noise that the residuals show, on meshes that are fine enough for it."""
-    x, strictness, last = rough[0].x, 1.0, None
+    x, last = rough[0].x, None
+    ceilings = dict.fromkeys(problem.experiments, math.inf)
     for each, trial in problem.trials(x):
         each.measure_noise(trial)
     for _ in range(ROUNDS):
         for each, trial in problem.trials(x):
-            each.resolve(trial, _mesh_tolerance(each) / strictness)
+            each.resolve(trial, min(_mesh_tolerance(each), ceilings[each]))
         levels = [(each.accurate, each.cheap) for each in problem.experiments]
         best = problem.descend(x)
         x, changes = best.x, []
@@ -149,7 +150,9 @@ def _polished(problem: LeastSquares, rough: list[Minimum]) -> tuple[Minimum, Unc
         weighed = rms(np.log(rows)) < 0.2 or any(map(_is_poor, problem.experiments))
         if weighed and (levels == last or (resolved and _is_settled(problem, best))):
             break
-        strictness, last = strictness * (1 if resolved else 3), levels
+        if not resolved:
+            ceilings = {each: each.mesh_error(trial) / 2 for each, trial in problem.trials(x)}
+        last = levels
     return best, uncertainty
 
 

@@ -44,7 +44,7 @@ class Uncertainty:
             partners = np.array(names)[(np.abs(correlations) > TRADE) & (weights == 0)]
             doubt = "the kymograph hardly depends on it"
             if len(partners):
-                doubt = f"a change in it can be made up for by {' and '.join(partners)}"
+                doubt = f"it trades off against {', '.join(partners)}"
             return Verdict(error if error < 1 else math.inf, doubt)
         if factor := self._rival(weights, error):
             return Verdict(math.inf, f"{factor:.2g} times this value fits as well")
