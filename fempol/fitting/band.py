@@ -109,15 +109,21 @@ class Band:
         return (outside + self._means(frames, -self._width, -self._width / 2)) / 2
 
     def _outside(self, frames: Array) -> Array:
-        """The middle half of the pixels around the band, which a bright neighbour hardly moves."""
+        """Each frame's level in a ring around the band."""
         ring = self._outline.buffer(2 * self._width + 5) - self._outline.buffer(self._width)
         y, x = np.ogrid[: frames.shape[1], : frames.shape[2]]
-        pixels = np.sort(frames[:, shapely.contains_xy(ring, x, y)].astype(float))  # NaN comes last
-        counts = np.isfinite(pixels).sum(axis=1)
-        if counts.max() < 20:
+        if (around := shapely.contains_xy(ring, x, y)).sum() < 20:
             raise InputError("the frames show nothing around the cell; give background a number")
-        middles = (row[n // 4 : n - n // 4] for row, n in zip(pixels, counts, strict=True))
-        return np.array([[middle.mean() if len(middle) else np.nan] for middle in middles])
+        return np.array([[_level(frame[around].astype(float))] for frame in frames])
+
+
+def _level(pixels: Array) -> float:
+    """The mean, without a bright neighbour's pixels. A median would be biased, for few photons."""
+    if not len(pixels := pixels[np.isfinite(pixels)]):
+        return np.nan
+    low, middle = np.quantile(pixels, [0.16, 0.5], method="lower")  # a deviation apart
+    spread = max(middle - low, float((pixels % 1 == 0).all()))  # at least one count
+    return float(pixels[np.abs(pixels - middle) <= 4 * spread].mean())
 
 
 def _given(background: ArrayLike, frames: int) -> Array:

@@ -16,7 +16,8 @@ from ..mesh import Mesh, grid_of
 from ..mesh.refinement import refined
 from ..model import Model
 
-CURVED = ((0, 1), (0, 2), (0, 3), (1, 3), (2, 3), (3, 3))  # halvings of the mesh, and the order
+# Halvings of the mesh, and the order. On a real outline, halving gains more than a higher order.
+CURVED = ((0, 1), *((halvings, 2) for halvings in range(4)))
 LINEAR = tuple((halvings, 1) for halvings in range(5))
 MOST_CURVED, MOST_LINEAR = 60_000, 15_000  # nodes; a collapse takes many more steps
 RTOL = 1e-4  # on the lowest rung. It halves with each, so a comparison sees this error too.
@@ -78,7 +79,7 @@ class Discretisation:
 
 
 def ladders(mesh: Mesh, model: Model, points: Array) -> Iterator[list[Discretisation]]:
-    """Rising orders and then finer meshes; and for a collapse, linear elements alone."""
+    """Quadratic elements on ever finer meshes; and for a collapse, linear ones."""
     for steps, most in ((CURVED, MOST_CURVED), (LINEAR, MOST_LINEAR)):
         rungs = [
             Discretisation(mesh, halvings, order, RTOL / 2**k, model, points)

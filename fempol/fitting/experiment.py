@@ -18,7 +18,7 @@ from .noise import guessed_noise, measured_noise, rms
 
 DRIVE = "drive"  # the product of χ, the signal's level and the mass
 FARTHEST = 0.15  # of the cell's radius: how far from the membrane a point may lie
-SLOPES = 0.02  # a discretisation this close to the accurate one serves for derivatives
+SLOPES = 0.04  # a discretisation this close to the accurate one serves for derivatives
 FEWEST_FRAMES, FEWEST_PAIRS = 3, 20
 REMEMBERED = 64  # runs, which is more than one set of derivatives takes
 

@@ -21,7 +21,7 @@ from .identifiability import DETERMINED, Uncertainty, Verdict
 from .kymograph import Kymograph
 from .least_squares import LeastSquares, Minimum
 from .noise import rms
-from .result import POOR, CellFit, Fit
+from .result import FLAT, POOR, UNRESOLVED, CellFit, Fit
 from .unknowns import Parameters
 
 MESH_ERROR = 0.15  # of the noise, or of a misfit if that is larger
@@ -157,7 +157,9 @@ def _polished(problem: LeastSquares, rough: list[Minimum]) -> tuple[Minimum, Unc
 
 
 def _mesh_tolerance(each: Experiment) -> float:
-    return MESH_ERROR * max(each.noise.level, each.noise.misfit)
+    """A misfit, once it is large enough to count, must not be the mesh's."""
+    tolerance = MESH_ERROR * max(each.noise.level, each.noise.misfit)
+    return min(tolerance, each.noise.misfit / 3) if _is_poor(each) else tolerance
 
 
 def _is_poor(each: Experiment) -> bool:
@@ -205,7 +207,9 @@ def _judged(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> F
 
     objection = None
     if all(each.is_flat for each in problem.experiments):
-        objection = "the kymograph is flat, to within its noise"
+        objection = FLAT
+    elif any(c.mesh_error > (c.noise.misfit / 2 if c.poor else c.noise.level) for c in cells):
+        objection = UNRESOLVED
     elif any(cell.poor for cell in cells):
         objection = POOR
     for name, (guess, weights) in parameters.quantities.items():

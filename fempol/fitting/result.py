@@ -18,7 +18,9 @@ from .noise import Noise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FLAT = "the kymograph is flat, to within its noise"
 POOR = "the model does not fit"
+UNRESOLVED = "no mesh within reach resolves the model's cap"
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,7 @@ class Fit:
 
     def __repr__(self) -> str:
         lines = [self._headline(), *map(self._line, self._values)]
-        if self._combinations and self.adequate:
+        if self._combinations and not {FLAT, POOR, UNRESOLVED} & set(self._doubts.values()):
             lines.append("With an unknown brightness, the data show only the product of these:")
             lines += map(self._line, self._combinations)
         for k, cell in enumerate(self._cells):
@@ -123,6 +125,10 @@ class Fit:
         return "\n".join(lines)
 
     def _headline(self) -> str:
+        if FLAT in self._doubts.values():
+            return "The kymograph shows nothing but a constant and noise."
+        if UNRESOLVED in self._doubts.values():
+            return "No verdict: the mesh's error is too large to tell whether the model fits."
         if not self.adequate:
             return (
                 "A poor fit: the residuals have a pattern that noise does not explain. These "
@@ -135,7 +141,7 @@ class Fit:
     def _line(self, name: str) -> str:
         value, doubt = (self._values | self._combinations)[name], self._doubts[name]
         text = with_bar(value, value.error) if math.isfinite(value.error) else f"{value:.3g}"
-        if not self.adequate and doubt == POOR:
+        if doubt == POOR:
             return f"  {name} = {text}"
         verdict = "determined" if doubt is None else f"not determined (unidentifiable): {doubt}"
         return f"  {name} = {text}, {verdict}"
@@ -146,7 +152,7 @@ class Fit:
             Panels(c.data.t, c.distances, c.data.values, c.fitted.values, c.noise.deviations)
             for c in self._cells
         ]
-        title = "The model fits" if self.adequate else "A poor fit"
+        title = self._headline().split(":")[0].rstrip(".")
         return data_model_residuals(rows, title + " (not converged)" * (not self.converged), path)
 
     def write(self, path: str | Path) -> None:
