@@ -18,6 +18,7 @@ def error_bar(
     Each level is built to have a third of the last one's error, in space and in time. If it has
     half or less, the last change is at least the error that is left. That change may be small by
     luck, so the one before it counts too, and changes that fall slowly are summed as a series.
+    A value that turns back has errors of both signs, which partly cancel, so its change is doubled.
     """
     changes = [
         0.0 if a is b is None else math.inf if a is None or b is None else distance(a, b)
@@ -29,7 +30,8 @@ def error_bar(
     if math.inf in changes or not last:
         return max(last, earlier / EARLIER)
     ratio = min(last / (earlier or last), SLOWEST)
-    return max(last, earlier / EARLIER, last * ratio / (1 - ratio))
+    turned = distance(values[-LEVELS], values[-1]) < earlier
+    return max((1 + turned) * last, earlier / EARLIER, last * ratio / (1 - ratio))
 
 
 def spread(

@@ -67,6 +67,20 @@ def uneven_comparison(model: Model, levels: int) -> Comparison:
     )
 
 
+def turning_comparison(levels: int) -> Comparison:
+    """Under a gradient that makes a third of a turn."""
+    signal = "1.1 + 0.3 * (x * cos(2 * t) + y * sin(2 * t))"
+    model = Model(D=1.2, chi=0.9, k_on=1.3, k_off=0.8, alpha=0.6, signal=signal)
+    return compare(model, mass=12, rho0=1, mu0=1, levels=levels)
+
+
+def turning(full: bool) -> Iterator[Check]:
+    for field, difference in turning_comparison(3).differences.items():
+        yield Check(
+            f"turning signal: elements − volumes, {field}", 0, difference, TOLERANCE, "absolute"
+        )
+
+
 def agreement(comparison: Comparison) -> Iterator[Check]:
     name = describe(comparison.model)
     for field, difference in comparison.differences.items():

@@ -25,6 +25,7 @@ def verify(*, full: bool = False, progress: bool | None = None) -> Report:
     groups: list[Callable[[bool], Iterator[Check]]] = [
         *(partial(agreement, model) for model in cells.PAPER),
         *(partial(cells.relaxation, model) for model in cells.PAPER),
+        cells.turning,
         cells.thresholds,
         cells.benchmark,
         cells.collapse,
