@@ -7,21 +7,24 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..errors import FempolWarning, InputError, SolverError
+from ..errors import FempolWarning, InputError, SolverError, positive
 from ..estimate import Estimate, Range
 from ..fem.equations import Equations
 from ..mesh import Mesh, grid_of
 from ..mesh.refinement import refined
 from ..model import Model
+from ..results.record import State
 from ..shapes import Cell
-from ..shapes.cell import with_smoothing
+from ..shapes.cell import is_solid, with_smoothing
 from ..steady.critical import NARROW, first_instability
+from ..steady.states import sampled_state
 from ..threads import one_blas_thread
 from .error_bars import LEVELS, error_bar, spread
-from .goal import Goal, first_mesh, starting_point
+from .goal import ACCURACY, Goal, first_mesh, starting_point
 from .indicators import Indicator
 from .marking import holding_most
 
+COARSER = 1.6  # the first mesh than a run's, if its elements are of a higher order
 MAX_LEVELS = 8
 PATIENCE = 4  # levels in a row without a critical mass, after which there is taken to be none
 SMOOTHINGS = (0.5, 2)  # times the outline's own
@@ -79,7 +82,9 @@ def find(
     max_mass: float | None = None,
 ) -> Found:
     """`critical_mass`, with the mesh and the order that it ended on."""
-    mesh, goal = starting_point(domain, model, accuracy, max_nodes, order)
+    mesh, goal = starting_point(
+        domain, model, accuracy, max_nodes, order, _coarser(domain, accuracy, order)
+    )
     if goal is None:
         order = 1 if order is None else order
         loss = first_instability(Equations(mesh, model, order), max_mass)
@@ -91,21 +96,36 @@ def find(
     return found._replace(mass=Estimate(mass, error, error <= goal.accuracy * mass, others))
 
 
+def _order_for(accuracy: float, solid: bool) -> int:
+    """The order that gets there soonest. A solid's quadratic equations are slow to factorise."""
+    return 1 + (accuracy < 5e-3) if solid else 2 + (accuracy < 3e-4) + (accuracy < 3e-6)
+
+
+def _coarser(domain: Cell | Mesh, accuracy: float | None, order: int | None) -> float:
+    solid = isinstance(domain, Cell) and is_solid(domain)
+    order = order or _order_for(
+        ACCURACY if accuracy is None else positive("accuracy", accuracy), solid
+    )
+    return 1 if order == 1 else COARSER
+
+
 def _refined(
     mesh: Mesh, model: Model, goal: Goal, max_mass: float | None
 ) -> tuple[float, float, Found]:
     """The critical mass, its error, and where it was found."""
     grid = grid_of(mesh)
-    wanted = 2 + (goal.accuracy < 3e-4) + (goal.accuracy < 3e-6)
-    order = goal.order or min(wanted, grid.highest_order)
+    order = goal.order or _order_for(goal.accuracy, grid.dimension == 3)
     while not goal.order and order > 1 and 2 * len(grid.nodes_of(order).points) > goal.max_nodes:
         order -= 1
     # Between two states the critical mass is interpolated, with an error of about their step cubed.
     narrow = min(NARROW, (goal.accuracy / 10) ** (1 / 3))
     masses: list[float | None] = []
+    approach = None
     while True:
         equations = Equations(Mesh(grid, mesh.y_down), model, order, quiet=True)
-        loss = first_instability(equations, max_mass, narrow)
+        loss = first_instability(
+            equations, max_mass, narrow, approach and sampled_state(equations, approach)
+        )
         masses.append(loss.mass)
         error = max(error_bar(masses), narrow**3 * (loss.mass or 0))
         if loss.mass is None:
@@ -115,6 +135,8 @@ def _refined(
             done = error <= goal.accuracy * loss.mass and not equations.too_coarse
         if done or len(masses) == MAX_LEVELS:
             break
+        if (y := loss.approach) is not None:
+            approach = State(grid, order, equations.rho(y), equations.mu(y) * model.exchange)
         grid = refined(grid, holding_most(Indicator(equations)(loss.state).sum(axis=0)))
         if len(grid.nodes_of(order).points) > goal.max_nodes:
             break
@@ -139,12 +161,19 @@ def _outline_range(
     domain: Cell | Mesh, model: Model, goal: Goal, max_mass: float | None, mass: float
 ) -> Range | None:
     """The least and the greatest critical mass as the outline's smoothing changes."""
-    masses, rough = [mass], replace(goal, accuracy=max(goal.accuracy, 1e-3))
+    masses, rough = [mass], replace(goal, accuracy=max(goal.accuracy, ACCURACY))
     for factor in SMOOTHINGS:
         try:
             if isinstance(domain, Mesh) or (cell := with_smoothing(domain, factor)) is None:
                 return None
-            masses.append(_refined(first_mesh(cell, model), model, rough, max_mass)[0])
+            masses.append(
+                _refined(
+                    first_mesh(cell, model, _coarser(cell, rough.accuracy, rough.order)),
+                    model,
+                    rough,
+                    max_mass,
+                )[0]
+            )
         except (InputError, SolverError) as error:
             message = f"the range leaves out {factor:g} times the smoothing, for which {error}"
             warnings.warn(message, FempolWarning, stacklevel=5)

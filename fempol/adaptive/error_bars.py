@@ -25,7 +25,7 @@ def error_bar(
         for a, b in pairwise(values[-LEVELS:])
     ]
     if len(changes) < 2:
-        return 10 * changes[0] if changes else math.inf
+        return 5 * changes[0] if changes else math.inf
     earlier, last = changes
     if math.inf in changes or not last:
         return max(last, earlier / EARLIER)

@@ -32,6 +32,7 @@ def starting_point(
     accuracy: float | None,
     max_nodes: int | None,
     order: int | None,
+    coarser: float = 1,
 ) -> tuple[Mesh, Goal | None]:
     """The first mesh, and the goal. Without one, that mesh is used as it is."""
     if not isinstance(domain, Cell | Mesh):
@@ -49,7 +50,7 @@ def starting_point(
             f"0.5, not {accuracy:g}"
         )
     order = None if order is None else element_order(order)
-    mesh = domain if isinstance(domain, Mesh) else first_mesh(domain, model)
+    mesh = domain if isinstance(domain, Mesh) else first_mesh(domain, model, coarser)
     nodes = len(grid_of(mesh).nodes_of(order or 1).points)
     least, times = MAX_NODES[grid_of(mesh).dimension == 3]
     budget = max(least, times * nodes) if max_nodes is None else whole("max_nodes", max_nodes, 1)
@@ -64,11 +65,11 @@ def starting_point(
     return mesh, Goal(accuracy, budget, order)
 
 
-def first_mesh(cell: Cell, model: Model) -> Mesh:
+def first_mesh(cell: Cell, model: Model, coarser: float = 1) -> Mesh:
     """A coarse one, that still sees the cell's bends and the potential's screening."""
-    radius = radius_of(cell)
+    radius = coarser * radius_of(cell)
     size, membrane_size = (share * radius for share in FIRST_SIZES[is_solid(cell)])
-    screened = 0.8 * COARSEST / (_screening(model) or 1e-300)
+    screened = 0.8 * coarser * COARSEST / (_screening(model) or 1e-300)
     finest = membrane_size / (2 if is_solid(cell) else 8)
     return cell.mesh(size, max(min(membrane_size, screened), finest))
 

@@ -18,7 +18,7 @@ from .basis import Bases
 from .dissection import nested_dissection
 
 # By dimension, the count of nodes from which nested dissection beats SuperLU's own ordering.
-DISSECTED = {1: np.inf, 2: 15_000, 3: 1000}
+DISSECTED = {1: np.inf, 2: 15_000, 3: 4000}
 
 
 class Space(ABC):

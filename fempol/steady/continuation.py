@@ -59,12 +59,18 @@ def natural_mass(equations: Equations) -> float:
 def first_point(problem: SteadyProblem, mass: float) -> Point:
     """A stable, nearly uniform state of at most about this mass, heading for larger ones."""
     for smaller in mass / 3.0 ** np.arange(12):
-        y = smaller * problem.equations.rest
-        x = problem.unknowns(y)
-        point = _corrected(problem, x, problem.unknowns(1.01 * y) - x, None, 0)
-        if point and problem.metric(x) @ (point.x - x) ** 2 < 0.1 and point.instability < 0:
+        if point := stable_point(problem, smaller * problem.equations.rest):
             return point
     raise SolverError(f"Newton's method failed even at the mass {smaller:.3g}; try another mesh")
+
+
+def stable_point(problem: SteadyProblem, y: Array) -> Point | None:
+    """A stable steady state close to y, heading for larger masses, if there is one."""
+    x = problem.unknowns(y)
+    point = _corrected(problem, x, problem.unknowns(1.01 * y) - x, None, 0)
+    if point and problem.metric(x) @ (point.x - x) ** 2 < 0.1 and point.instability < 0:
+        return point if point.mass_slope > 0 else None
+    return None
 
 
 def follow(

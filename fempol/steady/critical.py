@@ -21,6 +21,7 @@ from .continuation import (
     first_point,
     follow,
     natural_mass,
+    stable_point,
 )
 from .problems import FullProblem, MembraneProblem, SteadyProblem, steady_problem
 from .states import described, exactly_at
@@ -36,10 +37,16 @@ class Loss(NamedTuple):
     state: Array  # the last stable one that was found
     reason: str = ""
     unresolved: bool = False  # whether a finer mesh would look further
+    approach: Array | None = None  # a stable state some way before the critical one
 
 
-def first_instability(equations: Equations, max_mass: float | None, narrow: float = NARROW) -> Loss:
-    """The critical mass of these equations, placed between states that are `narrow` apart."""
+def first_instability(
+    equations: Equations, max_mass: float | None, narrow: float = NARROW, near: Array | None = None
+) -> Loss:
+    """The critical mass of these equations, placed between states that are `narrow` apart.
+
+    The search sets out from `near`, such as another mesh's `approach`, if that proves stable here.
+    """
     natural = natural_mass(equations)
     bound = BOUND * natural if max_mass is None else positive("max_mass", max_mass)
     if natural == np.inf:
@@ -47,14 +54,14 @@ def first_instability(equations: Equations, max_mass: float | None, narrow: floa
             "there is no critical mass: with chi or the signal at 0 there is no drift"
         )
     problem, small = steady_problem(equations), min(natural, bound) / 2
-    loss = _walked(problem, small, bound, narrow)
+    loss = _walked(problem, small, bound, narrow, near)
     # The dense equations see a rate pass through zero, but would miss a growing oscillation.
     if (
         isinstance(problem, MembraneProblem)
         and not loss.unresolved
         and slowest_rate(equations, loss.state) > 0
     ):
-        loss = _walked(FullProblem(equations), small, bound, narrow)
+        loss = _walked(FullProblem(equations), small, bound, narrow, None)
     if loss.mass is not None and loss.mass > bound:
         reason = (
             f"there is no critical mass up to {bound:.4g}: the steady state stays stable. "
@@ -64,32 +71,37 @@ def first_instability(equations: Equations, max_mass: float | None, narrow: floa
     return loss
 
 
-def _walked(problem: SteadyProblem, small: float, bound: float, narrow: float) -> Loss:
+def _walked(
+    problem: SteadyProblem, small: float, bound: float, narrow: float, near: Array | None
+) -> Loss:
     """Walks along the branch. The mass is infinite if it gets past the bound.
 
     Each time a step overshoots, the walk goes back and on in shorter steps. On a symmetric cell
     those end up either side of a branch point, or on the sharp fold that the mesh makes of it. If
     the mesh instead rounds it off, so that short steps stay stable, the last overshoot places it.
     """
-    stable = first_point(problem, small)
+    shortcut = None if near is None else stable_point(problem, near)
+    approach = stable = shortcut or first_point(problem, small)
     estimate, limit, earlier = np.inf, bound, None
-    points = follow(problem, stable, leap=False)
+    points = follow(problem, stable, LONGEST / 4 if shortcut else LONGEST, leap=False)
     for _ in range(MAX_POINTS):
         point = next(points)
         if point.mass_slope > 0 and point.instability < 0:
             if point.mass > limit:
-                return Loss(estimate, problem.state(stable.x))
+                return Loss(estimate, problem.state(stable.x), approach=problem.state(approach.x))
             if coarseness(problem.equations, problem.state(point.x)) > 1 and estimate == np.inf:
                 reason = (
                     f"there is no critical mass up to {stable.mass:.4g}, beyond which the mesh "
                     "does not resolve the steady state. A smaller membrane_size looks further"
                 )
                 return Loss(None, problem.state(point.x), reason, unresolved=True)
+            if point.step > LONGEST / 5:
+                approach = stable
             earlier, stable = stable, point
             continue
         estimate = critical_between(stable, point, earlier)
         if point.step <= narrow:
-            return Loss(estimate, problem.state(stable.x))
+            return Loss(estimate, problem.state(stable.x), approach=problem.state(approach.x))
         limit = bound if point.mass_slope < 0 else point.mass
         points = follow(problem, stable, point.step / 4, leap=False)
     raise SolverError(

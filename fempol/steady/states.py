@@ -15,6 +15,7 @@ from ..mesh import Mesh
 from ..mesh.transfer import InCytoplasm, OnMembrane
 from ..model import Model
 from ..results import Result, SteadyState
+from ..results.record import State
 from ..results.steady import last_state
 from ..threads import one_blas_thread
 from .continuation import (
@@ -58,7 +59,9 @@ def steady_state(
     small = natural_mass(equations) / 2
     if guess is None:
         return described(equations, _from_small_mass(equations, mass, small))
-    y = _newton(equations, _guessed_state(equations, guess, mass), mass, iterations=150)
+    y = _newton(
+        equations, sampled_state(equations, last_state("guess", guess)), mass, iterations=150
+    )
     if y is None:
         raise SolverError(
             f"Newton's method found no steady state of mass {mass:g} near the guess. Try a guess "
@@ -67,17 +70,16 @@ def steady_state(
     return described(equations, y)
 
 
-def _guessed_state(equations: Equations, guess: Result | SteadyState, mass: float) -> Array:
-    """Roughly the last state of `guess`, which may be on another mesh of the cell."""
-    state, space = last_state("guess", guess), equations.space
+def sampled_state(equations: Equations, state: State) -> Array:
+    """The y that has the values of a state on any mesh of the cell."""
+    space = equations.space
     if state.grid.dimension != space.grid.dimension:
         raise InputError("guess is on a domain of another dimension")
     rho = InCytoplasm(state.grid, state.order).sample(state.rho, space.nodes.points)
     mu = rho[space.membrane_nodes]
-    if guess.model.exchange:
+    if state.mu.any():
         mu = OnMembrane(state.grid, state.order).sample(state.mu, space.nodes.membrane.points)
-    y = equations.join(rho, mu)
-    return y * mass / (equations.weights @ y)
+    return equations.join(rho, mu)
 
 
 def _from_small_mass(equations: Equations, mass: float, small: float) -> Array:
