@@ -14,7 +14,6 @@ from scipy.signal import resample
 
 import fempol
 from fempol.crosscheck.ladder import extrapolated
-from fempol.fitting import Kymograph, fit
 
 DRAWS, NOISE, BRIGHTNESS = 40, 0.05, 370
 TRUTH = fempol.Model(
@@ -22,7 +21,7 @@ TRUTH = fempol.Model(
 )
 GUESS, FREE = replace(TRUTH, chi=1.6, k_off=0.35), ["chi", "k_off"]
 CELL, MASS = fempol.Cell.annulus(0.6, 2.5), 38
-TIMES, ANGLES = np.linspace(0, 10, 41), np.linspace(0, 2 * np.pi, 160, endpoint=False)
+TIMES, ANGLES = np.linspace(0, 10, 21), np.linspace(0, 2 * np.pi, 320, endpoint=False)
 POINTS = 2.47 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 
 
@@ -42,9 +41,11 @@ def by_volumes(model):
 def fitted(mu, seed, first=0, **options):
     """The fit to one draw of noise from the frame `first` on, and the time that it took."""
     noise = 1 + NOISE * np.random.default_rng(seed).standard_normal(mu.shape)
-    data = Kymograph(TIMES[first:], POINTS, (BRIGHTNESS * mu * noise)[first:])
+    data = fempol.Kymograph(TIMES[first:], POINTS, (BRIGHTNESS * mu * noise)[first:])
     start = time.process_time()
-    return fit(CELL, GUESS, data, free=FREE, mass=MASS, **options), time.process_time() - start
+    return fempol.fit(
+        CELL, GUESS, data, free=FREE, mass=MASS, **options
+    ), time.process_time() - start
 
 
 def main():
@@ -56,7 +57,7 @@ def main():
         target(f"relative error of {name}", miss, at_most=0.03)
     target("seconds", seconds, at_most=30)
 
-    for title, options in (("known start", {"rho0": rho0}), ("first frame", {"first": 4})):
+    for title, options in (("known start", {"rho0": rho0}), ("first frame", {"first": 2})):
         # One descent is enough here, as further ones end in the same minimum.
         draws = [fitted(mu, seed, starts=1, **options) for seed in range(1, DRAWS + 1)]
         fits, seconds = zip(*draws, strict=True)

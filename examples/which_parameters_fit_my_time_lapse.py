@@ -8,7 +8,6 @@ import shapely
 import tifffile
 
 import fempol
-from fempol.fitting import Kymograph, fit
 
 cell = fempol.read_cell(Path(__file__).with_name("cell_mask.png")).normalised(radius=2.5)
 truth = fempol.Model(chi=0.9, k_off=0.6, membrane_diffusion=0.2)
@@ -25,9 +24,9 @@ frames = np.random.default_rng(0).poisson(100 + 200 * np.exp(-(across**2) / 3) *
 tifffile.imwrite("synthetic.tif", frames.astype(np.uint16), imagej=True, metadata={"axes": "TYX"})
 
 # With a time-lapse and a mask of your own, begin here.
-data = Kymograph.from_time_lapse("synthetic.tif", cell, interval=0.5, band=7)
+data = fempol.Kymograph.from_time_lapse("synthetic.tif", cell, interval=0.5, band=7)
 guess = replace(truth, chi=0.5, k_off=1.2)
-result = fit(cell, guess, data, free=["chi", "k_off"], **start)
+result = fempol.fit(cell, guess, data, free=["chi", "k_off"], **start)
 print(result)
 print(f"The truth is chi = {truth.chi} and k_off = {truth.k_off}.")
 result.plot("fit.png")

@@ -19,7 +19,7 @@ from .noise import guessed_noise, measured_noise, rms
 DRIVE = "drive"  # the product of χ, the signal's level and the mass
 FARTHEST = 0.15  # of the cell's radius: how far from the membrane a point may lie
 SLOPES = 0.04  # a discretisation this close to the accurate one serves for derivatives
-FEWEST_FRAMES, FEWEST_PAIRS = 3, 20
+FEWEST_REPEATS = 20  # values that follow two others at their point, from which the noise is told
 REMEMBERED = 64  # runs, which is more than one set of derivatives takes
 
 
@@ -159,11 +159,10 @@ def _checked(data: Kymograph, mesh: Mesh) -> Kymograph:
             f"limit is {limit:.3g}. Check that they are x, y in the cell's own units, which are "
             "not pixels once it is scaled or normalised"
         )
-    pairs = seen.sum() - seen.any(axis=0).sum()
-    if (frames := seen.any(axis=1).sum()) < FEWEST_FRAMES or pairs < FEWEST_PAIRS:
+    if (repeats := np.maximum(seen.sum(axis=0) - 2, 0).sum()) < FEWEST_REPEATS:
         raise InputError(
-            f"the kymograph has {frames} frames with values, and {pairs} values at a point that "
-            f"was measured before; a fit needs at least {FEWEST_FRAMES} and {FEWEST_PAIRS}"
+            f"the kymograph is too small to tell its noise: its {seen.any(axis=1).sum()} frames "
+            f"have {repeats} values besides each point's first two, but need {FEWEST_REPEATS}"
         )
     if not np.nanmean(data.values) > 0:
         raise InputError(

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, SolverError, positive, whole
-from ..estimate import Estimate
 from ..fields import Array, Field
 from ..mesh import Mesh
 from ..model import Model
@@ -87,6 +86,8 @@ def fit(
         # A stage takes an unknown number of runs, so each moves the bar by a share of what is left.
         goals = [*range(1, starts + 1), 2 * starts]
         problem = LeastSquares(parameters, experiments, lambda: bar.update((goals[0] - bar.n) / 30))
+        if all(each.is_flat for each in experiments):
+            return _unfitted(problem)
         rough = problem.search(starts, lambda: bar.update(goals.pop(0) - bar.n))
         del goals[:-1]
         best, uncertainty = _polished(problem, rough)
@@ -193,33 +194,42 @@ def _is_resolved(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty)
     )
 
 
-def _judged(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> Fit:
-    parameters, logarithms, cells = problem.parameters, best.x[: problem.count], []
-    for (each, trial), mass in zip(
-        problem.trials(best.x), parameters.masses(logarithms), strict=True
-    ):
+def _cell_fits(problem: LeastSquares, x: Array) -> list[CellFit]:
+    cells, masses = [], problem.parameters.masses(x[: problem.count])
+    for (each, trial), mass in zip(problem.trials(x), masses, strict=True):
         fitted = Kymograph(each.data.t, each.data.points, each.fitted(trial, each.accurate))
         brightness = each.brightness(each.density(trial, each.accurate)) / mass
         facts = each.noise, each.mesh_error(trial), _is_poor(each)
         cells.append(CellFit(each.data, fitted, each.distances, mass, brightness, *facts))
-    resolved, settled = _is_resolved(problem, best, uncertainty), _is_settled(problem, best)
-    shifts, doubts, estimates = np.nan_to_num(_shifts(problem, best)), {}, {}
+    return cells
 
-    objection = None
-    if all(each.is_flat for each in problem.experiments):
-        objection = FLAT
-    elif any(c.mesh_error > (c.noise.misfit / 2 if c.poor else c.noise.level) for c in cells):
+
+def _unfitted(problem: LeastSquares) -> Fit:
+    """The first guess, for flat data. A search would only chase their noise into instabilities."""
+    parameters, x = problem.parameters, np.zeros(len(problem.spreads))
+    for each, trial in problem.trials(x):
+        each.measure_noise(trial)
+    verdicts = {name: (guess, math.inf, FLAT) for name, (guess, _) in parameters.quantities.items()}
+    model, products = parameters.model(x[: problem.count]), list(parameters.products)
+    return Fit(model, verdicts, products, _cell_fits(problem, x), resolved=False, settled=False)
+
+
+def _judged(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> Fit:
+    parameters, logarithms = problem.parameters, best.x[: problem.count]
+    cells, shifts = _cell_fits(problem, best.x), np.nan_to_num(_shifts(problem, best))
+    objection = POOR if any(cell.poor for cell in cells) else None
+    if any(c.mesh_error > (c.noise.misfit / 2 if c.poor else c.noise.level) for c in cells):
         objection = UNRESOLVED
-    elif any(cell.poor for cell in cells):
-        objection = POOR
+
+    verdicts = {}
     for name, (guess, weights) in parameters.quantities.items():
         verdict = Verdict(math.inf, objection)
         if objection is None:
             verdict = uncertainty.verdict(weights, parameters.names)
-        value = guess * math.exp(weights @ logarithms)
-        error = math.hypot(verdict.error, weights @ shifts)
-        error = value * error if math.isfinite(error) else error
-        estimates[name], doubts[name] = Estimate(value, error, resolved and settled), verdict.doubt
-    combinations = {name: estimates.pop(name) for name in parameters.products}
-    model = parameters.model(logarithms)
-    return Fit(model, estimates, combinations, doubts, cells, resolved=resolved, settled=settled)
+        value, error = guess * math.exp(weights @ logarithms), verdict.error
+        if math.isfinite(error):
+            error = value * math.hypot(error, weights @ shifts)
+        verdicts[name] = value, error, verdict.doubt
+    resolved, settled = _is_resolved(problem, best, uncertainty), _is_settled(problem, best)
+    model, products = parameters.model(logarithms), list(parameters.products)
+    return Fit(model, verdicts, products, cells, resolved=resolved, settled=settled)

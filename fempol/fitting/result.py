@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,16 +48,21 @@ class Fit:
     def __init__(
         self,
         model: Model,
-        values: dict[str, Estimate],
-        combinations: dict[str, Estimate],
-        doubts: dict[str, str | None],
+        verdicts: Mapping[str, tuple[float, float, str | None]],
+        products: list[str],
         cells: list[CellFit],
         *,
         resolved: bool,
         settled: bool,
     ) -> None:
-        self._model, self._values, self._combinations = model, values, combinations
-        self._doubts, self._cells, self._resolved, self._settled = doubts, cells, resolved, settled
+        """`verdicts` has each quantity's value, its error, and any reason to doubt it."""
+        self._model, self._cells, self._resolved, self._settled = model, cells, resolved, settled
+        self._doubts = {name: doubt for name, (*_, doubt) in verdicts.items()}
+        self._values = {
+            name: Estimate(value, error, self.converged)
+            for name, (value, error, _) in verdicts.items()
+        }
+        self._combinations = {name: self._values.pop(name) for name in products}
 
     @property
     def values(self) -> dict[str, Estimate]:
@@ -105,7 +111,9 @@ class Fit:
 
     def __repr__(self) -> str:
         lines = [self._headline(), *map(self._line, self._values)]
-        if self._combinations and not {FLAT, POOR, UNRESOLVED} & set(self._doubts.values()):
+        if FLAT in self._doubts.values():
+            return "\n".join(lines)
+        if self._combinations and not {POOR, UNRESOLVED} & set(self._doubts.values()):
             lines.append("With an unknown brightness, the data show only the product of these:")
             lines += map(self._line, self._combinations)
         for k, cell in enumerate(self._cells):
@@ -126,7 +134,7 @@ class Fit:
 
     def _headline(self) -> str:
         if FLAT in self._doubts.values():
-            return "The kymograph shows nothing but a constant and noise."
+            return "Nothing to fit: the data are a constant and noise. This is the first guess."
         if UNRESOLVED in self._doubts.values():
             return "No verdict: the mesh's error is too large to tell whether the model fits."
         if not self.adequate:
@@ -140,7 +148,7 @@ class Fit:
 
     def _line(self, name: str) -> str:
         value, doubt = (self._values | self._combinations)[name], self._doubts[name]
-        text = with_bar(value, value.error) if math.isfinite(value.error) else f"{value:.3g}"
+        text = with_bar(value, value.error) if math.isfinite(value.error) else f"{float(value):.3g}"
         if doubt == POOR:
             return f"  {name} = {text}"
         verdict = "determined" if doubt is None else f"not determined (unidentifiable): {doubt}"
