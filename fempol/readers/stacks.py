@@ -1,13 +1,13 @@
 """Stacks: binary, labelled, or with grey edges."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ..errors import InputError, listed, non_negative, positive
+from ..errors import InputError, finite, listed, non_negative, positive
 from ..fields import Array, place
 from ..shapes.smoothing import PIXELS
 from ..shapes.surfaces import Surface, check_nucleus
@@ -29,15 +29,17 @@ def stack_solids(
     nuclei: ArrayLike | None = None,
     smoothing: float | None = None,
     values: str | None = None,
+    background: float | None = None,
 ) -> Solids:
     """The cells of a stack, in pixels: x is the column, y the row, and z the slice × dz/dx.
 
     Args:
-        stack: By slice, row and column. The background is 0.
+        stack: By slice, row and column.
         spacing: (dz, dy, dx), of which only the ratios count.
         nuclei: A second stack, of nuclei, which are paired with cells by their overlap.
         smoothing: A length in pixels. The default takes out the voxels' steps.
         values: One of MEANINGS, if the stack's are not to be guessed.
+        background: The value outside the cells. The default is 0, unless another surrounds them.
     """
     if not isinstance(spacing, tuple | list | np.ndarray) or np.shape(spacing) != (3,):
         raise InputError(f"spacing must be a triple (dz, dy, dx), not {spacing!r:.60}")
@@ -48,7 +50,8 @@ def stack_solids(
     width = default if smoothing is None else non_negative("smoothing", smoothing)
 
     solids = Solids()
-    regions, names = _regions(_checked("the stack", stack), values, solids.notes)
+    stack = _on_zero(_checked("the stack", stack), background, solids.notes)
+    regions, names = _regions(stack, values, solids.notes)
     if not names:
         raise InputError(f"the stack is empty: it has no region of {SPECK} voxels or more")
     if nuclei is not None:
@@ -56,7 +59,7 @@ def stack_solids(
             raise InputError(
                 f"the stacks of cells and of nuclei differ in size: {regions.shape}, {nuclei.shape}"
             )
-        nuclei = _regions(nuclei, None, [])[0]
+        nuclei = _regions(_on_zero(nuclei, None, []), None, [])[0]
     boxes = dict(enumerate(ndimage.find_objects(regions), 1))
     source = _Stack(regions, nuclei, steps, width)
     for region in _outermost(regions, {region: boxes[region] for region in names}):
@@ -76,6 +79,24 @@ def _checked(name: str, stack: ArrayLike) -> Array:
     if array.min() > 0 and np.ptp(array.astype(float)) == 0:
         raise InputError(f"{name} is empty: all its voxels have the same value")
     return array
+
+
+def _on_zero(stack: Array, background: float | None, notes: list[str]) -> Array:
+    """The stack with 0 for its background."""
+    if background is None:
+        sides = [np.moveaxis(stack, axis, 0)[[0, -1]].ravel() for axis in range(3)]
+        found, counts = np.unique(np.concatenate(sides), return_counts=True)
+        framed = counts.max() > (0.5 if stack.min() else 0.9) * counts.sum()
+        if background := framed and found[counts.argmax()].item():
+            notes.append(
+                f"the value {background:g} surrounds the stack, and is taken for background"
+            )
+    elif not (stack == finite("background", background)).any():
+        raise InputError(f"no voxel has the background's value, {background:g}")
+    if not background:
+        return stack
+    others = np.where(stack == background, 0, stack)
+    return others if others.any() else stack == 0
 
 
 def _regions(stack: Array, meaning: str | None, notes: list[str]) -> tuple[Array, dict[int, str]]:
@@ -159,7 +180,7 @@ class _Stack:
             large = sizes.max() >= max(SPECK, NUCLEUS * filled.sum())
             nucleus = holes == sizes.argmax() if large else None
         else:
-            nucleus = _paired(self.nuclei, box, filled, notes)
+            nucleus = _paired(self.nuclei[box], self._nucleus_sizes, filled, notes)
         pinholes = ((holes > 0) & ~whole & (True if nucleus is None else ~nucleus)).sum()
         if pinholes > LOSS * mask.sum():
             notes.append(
@@ -176,6 +197,11 @@ class _Stack:
         own = self._smoothed("its nucleus", padded(nucleus), notes)[0]
         room = np.where(inside, np.maximum(level, 0), -0.5)
         return Solid(membrane, self._within(membrane, room, own, corner - margin, notes), notes)
+
+    @cached_property
+    def _nucleus_sizes(self) -> Array:
+        assert self.nuclei is not None
+        return np.bincount(self.nuclei.ravel())
 
     def _check_clear(self, mask: Array, corner: Array) -> None:
         voxels = np.argwhere(mask) + corner
@@ -233,16 +259,16 @@ class _Stack:
         )
 
 
-def _paired(nuclei: Array, box: Box, cell: Array, notes: list[str]) -> Array | None:
-    """Within the cell, the largest nucleus that lies mainly in it."""
-    found, overlap = np.unique(nuclei[box][cell], return_counts=True)
-    sizes = np.bincount(nuclei.ravel())[found]
+def _paired(nuclei: Array, totals: Array, cell: Array, notes: list[str]) -> Array | None:
+    """Within the cell, the largest nucleus that lies mainly in it. `totals` are their sizes."""
+    found, overlap = np.unique(nuclei[cell], return_counts=True)
+    sizes = totals[found]
     own = (found > 0) & (overlap >= SPECK) & (overlap > 0.4 * np.minimum(sizes, cell.sum()))
     if not own.any():
         notes.append("it has no nucleus in the stack of nuclei")
         return None
     best = np.where(own, overlap, 0).argmax()
-    nucleus = (nuclei[box] == found[best]) & cell
+    nucleus = (nuclei == found[best]) & cell
     if (outside := 1 - overlap[best] / sizes[best]) > GRAZE or overlap[best] > 0.95 * cell.sum():
         fault = f"lies {outside:.0%} outside it" if outside > GRAZE else "fills it"
         raise InputError(

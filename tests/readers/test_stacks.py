@@ -71,6 +71,15 @@ def test_the_blobs_of_a_binary_stack():
     assert places == pytest.approx([12, 45], abs=0.1)
 
 
+@pytest.mark.parametrize(("outside", "inside", "label"), [(255, 0, "1"), (1, 6, "6")])
+def test_a_background_that_is_not_zero(outside, inside, label):
+    stack = np.where(ball(11), inside, outside)
+    guessed, told = (stack_solids(stack, SPACING, background=value) for value in (None, outside))
+    assert f"the value {outside} surrounds" in guessed.notes[0]
+    assert (list(told.cells), told.notes) == ([label], [])
+    assert guessed.cells[label]().membrane.volume == pytest.approx(volume(11), rel=0.02)
+
+
 @pytest.mark.parametrize("top", [255, 1.0])
 def test_grey_edges(top):
     soft = ndimage.uniform_filter(ball(15).astype(float), (1, 3, 3)).round(6) * top
