@@ -67,8 +67,12 @@ def _split(
     long = _stretch(points, sizes, *edges.T) > LONG
     if not long.any():
         return points, triangles, sizes
+    ends = points[edges[long].T]
+    added = boundary.project(ends.mean(axis=0))
+    # Across a cleft, the middle is projected to one end, and splitting would never finish.
+    long[long] = shorter = norm(ends - added).max(axis=0) < 0.8 * norm(ends[0] - ends[1])
     middles = np.where(long, len(points) + np.cumsum(long) - 1, -1)[edge_of]
-    points = np.vstack([points, boundary.project(points[edges[long]].mean(axis=1))])
+    points = np.vstack([points, added[shorter]])
     while len(rows := np.flatnonzero(middles.max(axis=1) >= 0)):
         corners = points[triangles[rows]]
         lengths = norm(np.roll(corners, -1, axis=1) - corners)
@@ -100,9 +104,9 @@ def _collapsed(
     a, x, y = turned(triangles, np.flatnonzero(np.isfinite(rank[every[:, 0]])))
     b, up = target[a], node_normals(points, triangles)[a]
     old, new = (dot(unit(normals(points[k], points[x], points[y])), up) for k in (a, b))
-    spoilt = (new < np.clip(_least(a, old, count), 0, UPRIGHT)[a]) | (
-        _stretch(points, sizes, b, x) > np.maximum(LONG, 1.05 * _stretch(points, sizes, a, x))
-    )
+    least = np.clip(_least(a, old, count), 0, UPRIGHT)
+    longest = np.maximum(LONG, 1.05 * _stretch(points, sizes, a, x))
+    spoilt = (new < least[a]) | (_stretch(points, sizes, b, x) > longest)
     rank[a[spoilt & (x != b) & (y != b)]] = np.inf
     common = np.bincount(a, find_edges(np.column_stack([b, x]), every) >= 0, count)
     rank[common != 2] = np.inf  # with a third common neighbour, a neck would be pinched off

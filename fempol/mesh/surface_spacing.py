@@ -19,7 +19,8 @@ SHARP = 1 / 6  # a bend is sharp if its radius is under this share of the cell's
 FINEST = 1 / 4  # the shortest edge that a bend or a gap asks for, as a share of the size
 DETAIL = 1 / 16  # or as a share of the cell's radius, so that a coarse mesh keeps protrusions
 GAP = 1.5  # an edge may be this many times as long as the other surface is near
-ATTEMPTS = 6
+ATTEMPTS = 8
+HOPELESS = 1000  # so many crossings are those of a sponge, which finer edges do not mend
 
 Triangulation = tuple[Array, Array]
 
@@ -35,16 +36,20 @@ def sample_surfaces(
             for surface, sizing in _sizings(surfaces, size, membrane_size, spots)
         ]
         points, triangles = joined(meshes)
-        faults = FacetTree(points, triangles).crossings()
+        # Moved a little to either side, triangles that only touch cross too.
+        nudge = 1e-6 * surfaces[0].radius * node_normals(points, triangles)
+        faults = np.vstack([FacetTree(points + k * nudge, triangles).crossings() for k in (-1, 1)])
         if not len(faults):  # a small nucleus may lie wholly between the membrane and its chords
             strays = [inner[0] for inner, _ in meshes[1:] if not encloses(*meshes[0], inner[0])]
             faults = np.reshape(strays, (-1, 3))
         if not len(faults):
             return meshes
+        if len(faults) > HOPELESS:
+            break
         spots = np.vstack([spots, _spots(faults, points, triangles)])
     raise InputError(
-        f"the cell is too thin near {place(faults[0])} for a mesh of size {size:g}; choose a "
-        "smaller size, smooth the cell more, or widen that gap"
+        f"the cell is too thin or too rough near {place(faults[0])} for a mesh of size {size:g}; "
+        "choose a smaller size, smooth the cell more, or widen that gap"
     )
 
 

@@ -128,6 +128,13 @@ def test_any_voxels_give_a_closed_surface(seed, smoothing):
     assert 0.7 < cell.membrane.volume / stack.sum() < 2.2
 
 
+def test_a_rough_cell_is_meshed(solid_mesh):
+    noise = ndimage.gaussian_filter(np.random.default_rng(3).normal(size=X.shape), (0.6, 1.2, 1.2))
+    cell = only(np.sqrt((X - 24) ** 2 + (Y - 24) ** 2 + (Z - 23) ** 2) + noise / noise.std() < 11)
+    mesh = solid_mesh([cell.membrane], 5)
+    assert (mesh.volume_error, mesh.area_error) == pytest.approx((0, 0), abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("stack", "options", "message"),
     [
