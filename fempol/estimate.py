@@ -50,7 +50,7 @@ class Estimate(float):
 def with_bar(value: float, error: float) -> str:
     """Both, to the digit that the error supports."""
     if not math.isfinite(error):
-        return f"{float(value):.2g} ± ∞"
+        return f"{float(value):.3g} ± ∞"
     error, last = _rounded_up(error, value)
     return f"{_to_digit(value, last)} ± {_to_digit(error, last)}"
 
@@ -58,7 +58,7 @@ def with_bar(value: float, error: float) -> str:
 def supported(value: float, error: float) -> str:
     """The value alone, to the digit that the error supports."""
     if not math.isfinite(error):
-        return f"{float(value):.2g}"
+        return f"{float(value):.3g}"
     return _to_digit(value, _rounded_up(error, value)[1])
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..errors import FempolWarning, InputError, SolverError, positive
+from ..errors import FempolWarning, InputError, SolverError
 from ..estimate import Estimate, Range
 from ..fem.equations import Equations
 from ..mesh import Mesh, grid_of
@@ -15,14 +15,14 @@ from ..mesh.refinement import refined
 from ..model import Model
 from ..results.record import State
 from ..shapes import Cell
-from ..shapes.cell import is_solid, with_smoothing
+from ..shapes.cell import with_smoothing
 from ..steady.critical import NARROW, first_instability
 from ..steady.states import sampled_state
 from ..threads import one_blas_thread
 from .error_bars import LEVELS, error_bar, spread
 from .goal import ACCURACY, Goal, first_mesh, starting_point
 from .indicators import Indicator
-from .marking import holding_most
+from .marking import holding_most, rule_for
 
 COARSER = 1.6  # the first mesh than a run's, if its elements are of a higher order
 MAX_LEVELS = 8
@@ -83,7 +83,7 @@ def find(
 ) -> Found:
     """`critical_mass`, with the mesh and the order that it ended on."""
     mesh, goal = starting_point(
-        domain, model, accuracy, max_nodes, order, _coarser(domain, accuracy, order)
+        domain, model, accuracy, max_nodes, order, 1 if order == 1 else COARSER
     )
     if goal is None:
         order = 1 if order is None else order
@@ -96,26 +96,14 @@ def find(
     return found._replace(mass=Estimate(mass, error, error <= goal.accuracy * mass, others))
 
 
-def _order_for(accuracy: float, solid: bool) -> int:
-    """The order that gets there soonest. A solid's quadratic equations are slow to factorise."""
-    return 1 + (accuracy < 5e-3) if solid else 2 + (accuracy < 3e-4) + (accuracy < 3e-6)
-
-
-def _coarser(domain: Cell | Mesh, accuracy: float | None, order: int | None) -> float:
-    solid = isinstance(domain, Cell) and is_solid(domain)
-    order = order or _order_for(
-        ACCURACY if accuracy is None else positive("accuracy", accuracy), solid
-    )
-    return 1 if order == 1 else COARSER
-
-
 def _refined(
     mesh: Mesh, model: Model, goal: Goal, max_mass: float | None
 ) -> tuple[float, float, Found]:
     """The critical mass, its error, and where it was found."""
     grid = grid_of(mesh)
-    order = goal.order or _order_for(goal.accuracy, grid.dimension == 3)
-    while not goal.order and order > 1 and 2 * len(grid.nodes_of(order).points) > goal.max_nodes:
+    wanted = 2 + (goal.accuracy < 3e-4) + (goal.accuracy < 3e-6)
+    order = goal.order or min(wanted, grid.highest_order)
+    while not goal.order and order > 1 and 4 * len(grid.nodes_of(order).points) > goal.max_nodes:
         order -= 1
     # Between two states the critical mass is interpolated, with an error of about their step cubed.
     narrow = min(NARROW, (goal.accuracy / 10) ** (1 / 3))
@@ -127,7 +115,7 @@ def _refined(
             equations, max_mass, narrow, approach and sampled_state(equations, approach)
         )
         masses.append(loss.mass)
-        error = max(error_bar(masses), narrow**3 * (loss.mass or 0))
+        error = max(error_bar(masses), loss.step**3 * (loss.mass or 0) / 4)
         if loss.mass is None:
             patience = PATIENCE if loss.unresolved else 2
             done = masses[-patience:] == [None] * patience
@@ -137,7 +125,8 @@ def _refined(
             break
         if (y := loss.approach) is not None:
             approach = State(grid, order, equations.rho(y), equations.mu(y) * model.exchange)
-        grid = refined(grid, holding_most(Indicator(equations)(loss.state).sum(axis=0)))
+        errors = Indicator(equations)(loss.state).sum(axis=0)
+        grid = refined(grid, holding_most(errors, rule_for(grid).share))
         if len(grid.nodes_of(order).points) > goal.max_nodes:
             break
     seen = [mass for mass in masses[-LEVELS:] if mass is not None]
@@ -168,7 +157,7 @@ def _outline_range(
                 return None
             masses.append(
                 _refined(
-                    first_mesh(cell, model, _coarser(cell, rough.accuracy, rough.order)),
+                    first_mesh(cell, model, COARSER),
                     model,
                     rough,
                     max_mass,

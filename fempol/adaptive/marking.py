@@ -1,5 +1,7 @@
 """Which cells to refine."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..fields import Array
@@ -7,16 +9,29 @@ from ..mesh import Grid, grid_of
 from ..mesh.refinement import refined
 from ..results import Result
 
-BULK = 0.75  # of the error, that the marked cells hold
-BULK2 = 0.3
-REACH = 3  # cells around a cap
+
+class Rule(NamedTuple):
+    """How much is refined. Each level then has about two and a half times the last one's nodes."""
+
+    share: float  # of the error while the peak is resolved, that the marked cells hold
+    collapsed_share: float  # and of that afterwards
+    reach: float  # cells around a cap
+
+
+FLAT, SOLID = Rule(0.75, 0.3, 3), Rule(0.4, 0.1, 1.2)  # a halved tetrahedron gives eight
+
+
+def rule_for(grid: Grid) -> Rule:
+    return SOLID if grid.dimension == 3 else FLAT
 
 
 def finer_grid(result: Result, errors: Array | None, first: bool) -> Grid:
     """The next grid for a run with these rows of `RunningSum`."""
     assert errors is not None
     grid = grid_of(result.mesh)
-    marked = holding_most(errors[0] + errors[1], BULK) | holding_most(errors[2] + errors[3], BULK2)
+    rule = rule_for(grid)
+    marked = holding_most(errors[0] + errors[1], rule.share)
+    marked |= holding_most(errors[2] + errors[3], rule.collapsed_share)
     caps = [cap.position for cap in result.caps()]
     marked |= near(grid, caps)
     if result.model.membrane_diffusion and result.polarised:
@@ -41,7 +56,7 @@ def finer_grid(result: Result, errors: Array | None, first: bool) -> Grid:
 
 def near(grid: Grid, points: list[Array], reach: float | None = None) -> Array:
     """Marks the cells that lie within some of their own lengths of any of the points."""
-    centres, within = grid.corners.mean(axis=1), (reach or REACH) * _sizes(grid)
+    centres, within = grid.corners.mean(axis=1), (reach or rule_for(grid).reach) * _sizes(grid)
     marked = np.zeros(len(centres), bool)
     for point in points:
         marked |= np.linalg.norm(centres - point, axis=1) < within
@@ -54,7 +69,7 @@ def _sizes(grid: Grid) -> Array:
     return np.linalg.norm(grid.vectors(edges), axis=1)[edges_of].mean(axis=1)
 
 
-def holding_most(errors: Array, share: float = BULK) -> Array:
+def holding_most(errors: Array, share: float) -> Array:
     """Marks the fewest cells that hold this share of the error."""
     order = np.argsort(-errors)
     before = np.cumsum(errors[order]) - errors[order]

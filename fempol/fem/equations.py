@@ -13,7 +13,7 @@ from ..mesh import Grid, Mesh, grid_of
 from ..mesh.grid import element_order
 from ..model import Model
 from ..signals import depends_on_time, signal_at
-from . import forms
+from . import forms, multigrid
 from .algebra import Factoriser, Matrix, Solver, rows, stacked
 from .drift import Drift
 from .fluxes import EdgeFluxes
@@ -58,6 +58,11 @@ class Equations:
         if self.is_timed:
             self.signal = signal_at(self.model.signal, self.space.nodes.membrane.points, t)
             self.gain = self.model.chi / self.model.D * self.signal
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether all places on the membrane are alike, but for the mesh."""
+        return bool(np.ptp(self.signal) <= 1e-12 * self.signal.max() and self.space.grid.is_round)
 
     @cached_property
     def mixing_time(self) -> float:
@@ -153,7 +158,7 @@ class Equations:
         return matrix + self.mass
 
     def _solver(self, matrix: Matrix, y: Array) -> Solver:
-        if self.space.is_iterative:
+        if self.space.outgrows(multigrid.FOR_STEPS):
             return Conservative(matrix, self.weights, np.abs(y))
         return self._factoriser(matrix)
 

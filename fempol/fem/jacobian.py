@@ -5,13 +5,10 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..fields import Array
+from . import multigrid
 from .algebra import Factoriser, Matrix, Solver, diagonal
 from .equations import Equations
 from .multigrid import cycle, krylov
-
-DIRECT_UP_TO = (
-    15_000  # unknowns of a solid mesh; an eigenvalue takes too many solves to iterate sooner
-)
 
 
 def pivoting(equations: Equations) -> Factoriser:
@@ -39,7 +36,7 @@ class Jacobian:
     def minus(self, shift: Matrix) -> Solver:
         """Solves with J − shift, by taking K⁻¹ R x as further unknowns."""
         own, equations = self._frozen - shift, self._equations
-        if equations.space.is_iterative and equations.space.size > DIRECT_UP_TO:
+        if equations.space.outgrows(multigrid.FOR_MANY):
             return self._iterative(own)
         # Rows of like size keep the pivots on the diagonal, and so the factors sparse.
         sizes = (

@@ -9,8 +9,9 @@ from scipy.sparse.linalg import LinearOperator, cg, gmres
 from ..fields import Array
 from .algebra import Matrix
 
-ITERATIVE_FROM = 6000  # unknowns of a solid mesh, from which a factorisation no longer pays
-ROUGH = 0.05  # residual that is left to a time step's own iteration
+# The unknowns of a solid mesh from which a factorisation no longer pays: one for a few time steps,
+# and one that serves very many solves.
+FOR_STEPS, FOR_MANY = 3000, 15_000
 TIGHT = 1e-10
 
 
@@ -83,19 +84,11 @@ class Conservative:
     def __init__(self, matrix: Matrix, weights: Array, along: Array) -> None:
         self._matrix, self._cycle = _compact(matrix), cycle(matrix)
         self._weights, self._along = weights, along / (weights @ along)
-        self._inverse = LinearOperator(matrix.shape, self._deflated, dtype=float)
-
-    def _deflated(self, b: Array) -> Array:
-        return self._with_mass(self._cycle @ b, b)
-
-    def _with_mass(self, x: Array, b: Array) -> Array:
-        return x + (b.sum() - self._weights @ x) * self._along
 
     def __call__(self, b: Array) -> Array:
-        if not np.isfinite(b).all():
-            return b
-        x = gmres(self._matrix, b, rtol=ROUGH, restart=12, maxiter=1, M=self._inverse)[0]
-        return self._with_mass(x, b)
+        """One cycle, which leaves a fifth of the error for the time step's own iteration."""
+        x = self._cycle @ b
+        return x + (b.sum() - self._weights @ x) * self._along
 
     def non_negative(self, b: Array, near: Array) -> Array:
         """The solution for an M-matrix and a load b ≥ 0, which is not negative either.
@@ -105,7 +98,8 @@ class Conservative:
         """
         from pyamg.relaxation.relaxation import gauss_seidel
 
-        x = np.abs(krylov(self._matrix, b, self._inverse, TIGHT, near))
+        inverse = LinearOperator(self._matrix.shape, self, dtype=float)
+        x = np.abs(krylov(self._matrix, b, inverse, TIGHT, near))
         gauss_seidel(self._matrix, x, b, iterations=2, sweep="symmetric")
         if not abs((factor := b.sum() / (self._weights @ x)) - 1) < 1e-6:
             raise np.linalg.LinAlgError("the iteration did not converge")

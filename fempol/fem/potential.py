@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..fields import Array
 from ..model import Model
+from . import multigrid
 from .algebra import Factoriser, Matrix, diagonal
 from .drift import Drift
 from .multigrid import Elliptic
@@ -33,7 +34,7 @@ class Potential(Drift):
             self._matrix = space.stiffness + diagonal(tie)
         self._solve = (
             Elliptic(self._matrix)
-            if space.is_iterative
+            if space.outgrows(multigrid.FOR_MANY)
             else Factoriser(space.ordering)(self._matrix)
         )
         self._dense = np.prod(self._load.shape) <= DENSE_ENTRIES

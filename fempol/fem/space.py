@@ -12,13 +12,11 @@ from ..mesh import Grid
 from ..mesh.grid import check_node_count
 from ..mesh.location import along_membrane
 from ..mesh.membrane import Membrane
-from . import multigrid
 from .algebra import Matrix, rows
 from .basis import Bases
 from .dissection import nested_dissection
 
-# By dimension, the count of nodes from which nested dissection beats SuperLU's own ordering.
-DISSECTED = {1: np.inf, 2: 15_000, 3: 4000}
+DISSECTED = 15_000  # nodes, from which nested dissection beats SuperLU's own ordering
 
 
 class Space(ABC):
@@ -41,7 +39,6 @@ class Space(ABC):
         self.size = len(self.nodes.points)
         if grid.dimension == 3:
             check_node_count(self.size, f"order {order} on this mesh", 3)
-        self.is_iterative = grid.dimension == 3 and self.size >= multigrid.ITERATIVE_FROM
         self.membrane_nodes = self.nodes.membrane.nodes
         self.bases = Bases(grid, order)
 
@@ -63,10 +60,14 @@ class Space(ABC):
         """The grid's membrane, curved as the elements are."""
         return self.grid.curved_membrane(max(2, self.order))
 
+    def outgrows(self, limit: int) -> bool:
+        """Whether it is a solid with this many nodes. A flat mesh's factors stay sparse."""
+        return self.grid.dimension == 3 and self.size >= limit
+
     @cached_property
     def ordering(self) -> Array | None:
         """An order of the nodes that keeps the factors of a large mesh's matrices sparse."""
-        if self.size < DISSECTED[self.grid.dimension]:
+        if self.size < DISSECTED or self.grid.dimension == 1:
             return None
         return nested_dissection(
             self.grid.points[self.grid.cells].mean(axis=1), self.bases.elements

@@ -82,6 +82,18 @@ class Grid:
         """Whether it is the half-line or a strip."""
         return self.dimension == 1 or self.period is not None
 
+    @cached_property
+    def is_round(self) -> bool:
+        """Whether every boundary is a circle or sphere about one centre, or the domain is flat."""
+        if self.is_flat:
+            return True
+        points = self.membrane.points - self.points[0]
+        lifted = np.column_stack([2 * points, np.ones(len(points))])
+        centre = np.linalg.lstsq(lifted, (points**2).sum(axis=1))[0][:-1] + self.points[0]
+        radii = np.linalg.norm(self.points[self.boundary] - centre, axis=2)
+        parts = radii[self.on_membrane], radii[~self.on_membrane]
+        return all(not part.size or np.ptp(part) < 1e-3 * radii.max() for part in parts)
+
     @property
     def is_curved(self) -> bool:
         return self.true_boundary is not None

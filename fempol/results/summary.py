@@ -79,7 +79,10 @@ class Summary:
             return f"{verdict}, after the last saved time."
         if not result.polarised:
             return f"{verdict}, but no longer at t = {result.t[-1]:.4g}."
-        last, still = result.cap_position[-1], MOVED * self._setup.nodes.radius
+        last, still = (
+            result.cap_position[-1],
+            max(MOVED * self._setup.nodes.radius, self._errors.get("cap_position", 0)),
+        )
         if formed is not None and self._setup.nodes.distance(formed, last) > still:
             return f"{verdict}. By t = {result.t[-1]:.4g} it has moved to {self._place(last)}."
         return f"{verdict}."
@@ -87,7 +90,11 @@ class Summary:
     def _other_caps(self) -> str:
         if len(self._caps) < (2 if self._result.polarised else 1):
             return ""
-        error = max(self._errors.get("cap_position", 0), self._setup.nodes.radius / 100)
+        error = (
+            self._setup.nodes.radius / 100
+            if self._result.converged
+            else self._setup.nodes.radius / 25
+        )
         listed = [
             f"{cap.share:.0%} at ({', '.join(supported(x, error) for x in cap.position)})"
             for cap in self._caps[:5]
@@ -142,6 +149,8 @@ class Summary:
         if result.converged:
             return f"Converged to {wanted} in {meshes}."
         ranges = "; ".join(_seen(refinement, name) for name in refinement.unsettled)
+        if levels < 2:
+            ranges = "there was no room for a second level to compare with"
         advice = "" if result.seeded_by_mesh else " A larger max_nodes may settle it."
         return f"NOT converged to {wanted} in {meshes}: {ranges}.{advice}"
 
@@ -149,8 +158,6 @@ class Summary:
 def _seen(refinement: Refinement, name: str) -> str:
     """The range of one answer over the last levels."""
     levels = refinement.history[-3:]
-    if len(levels) < 2:
-        return f"the {name.replace('_', ' ')} has no second level to compare with"
     values = [getattr(answers, name) for answers in levels]
     known = [value for value in values if value is not None]
     if name == "cap_position":

@@ -102,6 +102,17 @@ def follow(
         length = min(longest, length * np.clip(0.7 * BEND / max(turn, 1e-3), 0.4, 2))
 
 
+def stride(problem: SteadyProblem, point: Point, length: float) -> Iterator[Point]:
+    """Like `follow` on a branch that is known to be straight: it steps over the mesh's bends."""
+    while True:
+        tries = (_step(problem, point, stretch * length) for stretch in (1, 1.4, 1.9))
+        following = next((found for found, turn in tries if turn <= BEND / 2), None)
+        if following is None:
+            yield from follow(problem, point, length, leap=False)
+            return
+        yield (point := following)
+
+
 def _step(problem: SteadyProblem, point: Point, length: float) -> tuple[Point | None, float]:
     """The steady state this far along the tangent, if one is found, and how much the way turns."""
     found = _corrected(

@@ -1,5 +1,6 @@
 """The branch of steady states from small mass, and the mass at which it stops being stable."""
 
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from .continuation import (
     follow,
     natural_mass,
     stable_point,
+    stride,
 )
 from .problems import FullProblem, MembraneProblem, SteadyProblem, steady_problem
 from .states import described, exactly_at
@@ -38,6 +40,7 @@ class Loss(NamedTuple):
     reason: str = ""
     unresolved: bool = False  # whether a finer mesh would look further
     approach: Array | None = None  # a stable state some way before the critical one
+    step: float = 0  # between the two states that it lies between, relative to them
 
 
 def first_instability(
@@ -83,7 +86,11 @@ def _walked(
     shortcut = None if near is None else stable_point(problem, near)
     approach = stable = shortcut or first_point(problem, small)
     estimate, limit, earlier = np.inf, bound, None
-    points = follow(problem, stable, LONGEST / 4 if shortcut else LONGEST, leap=False)
+    walk = partial(follow, leap=False)
+    if problem.equations.space.grid.dimension == 3 and problem.equations.is_symmetric:
+        # Tetrahedra are coarse enough to put their own fold well before a sphere's branch point.
+        walk, narrow = partial(stride), LONGEST / 2
+    points = walk(problem, stable, LONGEST / 4 if shortcut else LONGEST)
     for _ in range(MAX_POINTS):
         point = next(points)
         if point.mass_slope > 0 and point.instability < 0:
@@ -101,9 +108,10 @@ def _walked(
             continue
         estimate = critical_between(stable, point, earlier)
         if point.step <= narrow:
-            return Loss(estimate, problem.state(stable.x), approach=problem.state(approach.x))
+            before = problem.state(approach.x)
+            return Loss(estimate, problem.state(stable.x), approach=before, step=point.step)
         limit = bound if point.mass_slope < 0 else point.mass
-        points = follow(problem, stable, point.step / 4, leap=False)
+        points = walk(problem, stable, point.step / 4)
     raise SolverError(
         f"{MAX_POINTS} steps along the steady states reached only mass {stable.mass:.4g}"
     )

@@ -11,7 +11,6 @@ from ..fem.observables import POLARISED, CapFinder
 from ..fem.resolution import UNDERSHOOT, coarseness
 from ..fem.spectrum import leading_modes
 from ..fields import Array
-from ..mesh import Grid
 from ..results.record import Findings
 from .bdf import BDF
 
@@ -41,7 +40,6 @@ class Events:
         self._noise = MESH_NOISE * (membrane.spacing.max() / grid.radius) ** 2
         self._noise *= membrane.has_extent
         self._mixing_time = equations.mixing_time
-        self._is_symmetric = stop == "steady" and _is_symmetric(grid)
         self._still_from = still_from
         self._unstable_until = 0.0
         self._lingering: tuple[float, float] | None = None  # since when, and the growth rate there
@@ -142,10 +140,7 @@ class Events:
             return False
         equations, y, slope = self._equations, stepper.y, stepper.slope
         change = self._change(stepper)
-        is_free = (
-            self._is_symmetric and not np.ptp(equations.signal) > 1e-12 * equations.signal.max()
-        )
-        if is_free and change < CREEP * self._noise and self._is_polarised(y):
+        if equations.is_symmetric and change < CREEP * self._noise and self._is_polarised(y):
             masses = equations.space.lengths * equations.mu(y)
             sharpening = abs(masses @ equations.mu(slope)) / (masses @ equations.mu(y))
             if sharpening * self._mixing_time < max(self._rtol, change / 100):
@@ -153,24 +148,12 @@ class Events:
         if change > self._rtol or stepper.t < self._unstable_until:
             return False
         growth = leading_modes(equations, y)[0][0].real
-        if is_free and growth * self._mixing_time < self._rtol:
+        if equations.is_symmetric and growth * self._mixing_time < self._rtol:
             return True
         if stepper.speed < ARRIVED * self._rtol * -growth:  # the way still to go is their ratio
             return True
         self._unstable_until = stepper.t + (3 if growth > 0 else 0.5) / max(abs(growth), 1e-300)
         return False
-
-
-def _is_symmetric(grid: Grid) -> bool:
-    """Whether every boundary is a circle or a sphere about one centre, or the domain is flat."""
-    if grid.is_flat:
-        return True
-    points = grid.membrane.points - grid.points[0]
-    lifted = np.column_stack([2 * points, np.ones(len(points))])
-    centre = np.linalg.lstsq(lifted, (points**2).sum(axis=1))[0][:-1] + grid.points[0]
-    radii = np.linalg.norm(grid.points[grid.boundary] - centre, axis=2)
-    parts = radii[grid.on_membrane], radii[~grid.on_membrane]
-    return all(not part.size or np.ptp(part) < 1e-3 * radii.max() for part in parts)
 
 
 def _first(holds: Callable[[Array], bool], stepper: BDF, end: float) -> tuple[float, float]:

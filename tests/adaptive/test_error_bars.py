@@ -17,7 +17,7 @@ from fempol.adaptive.error_bars import error_bar
         (1234.5, 31, "1230 ± 40"),
         (-0.004, 0.02, "0.00 ± 0.02"),
         (3.14159e-12, 2e-14, "3.14e-12 ± 2e-14"),
-        (31.7, math.inf, "32 ± ∞"),
+        (31.7, math.inf, "31.7 ± ∞"),
     ],
 )
 def test_an_estimate_prints_the_digits_that_it_has(value, error, text):

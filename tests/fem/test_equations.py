@@ -105,7 +105,7 @@ def test_the_ordering_of_large_meshes_changes_no_answer(monkeypatch, ellipse, pe
     mesh = fempol.strip(2, 5, 0.2) if periodic else ellipse
     model = fempol.Model(D=1.3, chi=0.8, membrane_diffusion=0.2)
     plain = fempol.simulate(mesh, model, mass=20, t_end=2, order=order)
-    monkeypatch.setattr(space, "DISSECTED", {2: 0})
+    monkeypatch.setattr(space, "DISSECTED", 0)
     ordered = fempol.simulate(mesh, model, mass=20, t_end=2, order=order)
     assert np.allclose(ordered.rho, plain.rho, rtol=1e-8)
 
