@@ -1,4 +1,4 @@
-"""The benchmarks: the default model, from ρ₀ ∝ 1 + x/6 + y/8 and μ₀ = 0."""
+"""The benchmarks: the default model, from ρ₀ ∝ 1 + x/6 + y/8 + z/10 and μ₀ = 0."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ class Problem(NamedTuple):
     nucleus_centre: tuple
     mass: float
     t_end: float
-    reference: tuple  # the membrane mass and the centroid of μ, by NGSolve at orders 7 and 8
+    reference: tuple  # the membrane mass and the centroid of μ, by NGSolve at orders 5 to 8
 
     def tilt(self, x, y, z=0):
         return 1 + x / 6 + y / 8 + z / 10
@@ -25,4 +25,7 @@ class Problem(NamedTuple):
 ELLIPSES = [
     Problem((3, 2), 0.7, (0.6, 0.3), 30, 10, (18.46768435, 0.74096668, 0.19191520)),
     Problem((3.2, 2.1), 0.6, (0.9, -0.3), 24, 8, (13.21901462, 0.49253537, 0.13124765)),
+]
+ELLIPSOID = [
+    Problem((3, 2.2, 2), 0.7, (0.6, 0.3, 0.2), 90, 10, (58.442019, 0.436786, 0.119656, 0.065154))
 ]

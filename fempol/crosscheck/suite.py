@@ -9,7 +9,7 @@ from ..errors import SolverError
 from ..model import Model
 from ..progress import progress_bar
 from ..threads import one_blas_thread
-from . import cells, flat
+from . import cells, flat, solid
 from .report import Check, Report
 
 
@@ -33,6 +33,9 @@ def verify(*, full: bool = False, progress: bool | None = None) -> Report:
         flat.half_line_dichotomy,
         flat.strip_threshold,
         flat.membrane_limit_law,
+        solid.shell,
+        solid.ellipsoid,
+        solid.collapse,
     ]
     with progress_bar(progress, len(groups), "{n} of {total} groups of checks") as bar:
         for group in groups:

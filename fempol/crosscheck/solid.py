@@ -1,0 +1,80 @@
+"""Checks on the spherical shell and the ellipsoid."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import reference
+from ..adaptive import critical_mass, simulate
+from ..model import Model
+from ..results import Result
+from ..shapes import Cell, Ellipsoid, Sphere
+from ..steady import steady_state
+from .cells import PAPER
+from .ladder import describe, shared_mesh
+from .report import Check
+
+# The membrane mass and the centroid of μ at t = 10, by NGSolve at orders 5 and 6.
+BENCHMARK = np.array([58.442019, 0.436786, 0.119656, 0.065154])
+BENCHMARK_CELL = Cell(Ellipsoid(3, 2.2, 2), nucleus=Sphere(0.7, center=(0.6, 0.3, 0.2)))
+ODD = [replace(m, D=1.2, chi=0.9, k_on=1.3, k_off=0.8, alpha=0.6, signal=1.1) for m in PAPER]
+
+
+def benchmark_run(size: float, order: int, rtol: float) -> Result:
+    return simulate(
+        BENCHMARK_CELL.mesh(size),
+        Model(),
+        mass=90,
+        rho0=lambda x, y, z: 1 + x / 6 + y / 8 + z / 10,
+        t_end=10,
+        t_eval=[10],
+        order=order,
+        rtol=rtol,
+    )
+
+
+def benchmark_errors(result: Result) -> np.ndarray:
+    """The membrane mass's relative error, and then the centroid's absolute ones."""
+    values = np.r_[result.membrane_mass[-1], result.centroid[-1]]
+    return np.abs(values - BENCHMARK) / [BENCHMARK[0], 1, 1, 1]
+
+
+def shell(full: bool) -> Iterator[Check]:
+    """Quadratic elements against the closed forms. Without `full`, two of the eight models."""
+    for model in [*PAPER, *ODD] if full else [ODD[0], PAPER[3]]:
+        radii: dict[str, Any] = (
+            {"r_min": 0.7, "r_max": 2.2} if model in ODD else {"r_min": 0.5, "r_max": 2.5}
+        )
+        name = f"shell, {describe(model)}" + ", no parameter 1" * (model in ODD)
+        mesh = shared_mesh(Cell.shell(**radii), 0.45 if full else 0.55)
+        state = steady_state(mesh, model, mass=30, order=2)
+        exact = reference.shell_steady_state(model, mass=30, **radii).mu
+        worst = state.mu[np.abs(state.mu - exact).argmax()]
+        yield Check(f"{name}: worst membrane value", exact, worst, 0.002)
+        rate = reference.shell_growth_rate(model, mass=30, **radii)
+        yield Check(f"{name}: growth rate", rate, state.growth_rates[0].real, 0.01)
+        if model.drift == "potential":
+            mass = reference.shell_critical_mass(model, **radii)
+            yield Check(f"{name}: critical mass", mass, critical_mass(mesh, model, order=2), 0.003)
+
+
+def ellipsoid(full: bool) -> Iterator[Check]:
+    error = benchmark_errors(benchmark_run(0.4, 2, 1e-4)).max()
+    yield Check("ellipsoid: error at size 0.4, order 2", 0, error, 1e-4, "absolute")
+    runs = [benchmark_run(size, 1, 5e-5) for size in (0.4, 0.28, 0.2, 0.14)[: 3 + full]]
+    spacings = [len(run.mesh.tetrahedra) ** (-1 / 3) for run in runs]
+    errors = [benchmark_errors(run)[0] for run in runs]
+    order = np.polyfit(np.log(spacings), np.log(errors), 1)[0]
+    yield Check("ellipsoid: linear elements' order in the membrane mass", 2, order, 0.3, "absolute")
+
+
+def collapse(full: bool) -> Iterator[Check]:
+    mesh = shared_mesh(Cell.shell(), 0.25 if full else 0.45)
+    times = np.r_[0, np.geomspace(1e-5, 40, 100)]
+    result = simulate(mesh, Model(), mass=200, rho0=lambda x, y, z: z > 1, t_end=40, t_eval=times)
+    name = "shell, from a step through a collapse"
+    yield Check(f"{name}: mass drift", 0, result.mass_drift, 1e-12, "absolute")
+    negatives = (result.rho < 0).sum() + (result.mu < 0).sum()
+    yield Check(f"{name}: negative values", 0, float(negatives), 0, "absolute")
