@@ -11,6 +11,7 @@ from scipy.ndimage import map_coordinates
 from ..errors import FempolWarning, InputError, finite, suggestion
 from ..fields import Array
 from ..shapes import Cell
+from ..shapes.cell import is_solid
 from ..shapes.curves import loop_of
 
 BACKGROUNDS = ("outside", "sides")
@@ -29,10 +30,10 @@ class Band:
     """
 
     def __init__(self, cell: Cell, width: float, origin: str) -> None:
-        if not isinstance(cell, Cell) or not hasattr(cell, "perimeter"):
+        if not isinstance(cell, Cell) or is_solid(cell):
             raise InputError(
                 "a band is measured along the outline of a flat Cell, such as read_cell gives, "
-                f"and not along {cell!r:.60}"
+                f"not along a {'surface' if isinstance(cell, Cell) else type(cell).__name__}"
             )
         if not isinstance(origin, str) or origin not in ORIGINS:
             raise InputError(f"origin must be 'centre' or 'corner', not {origin!r:.60}")

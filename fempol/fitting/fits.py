@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, SolverError, positive, whole
+from ..errors import InputError, positive, whole
 from ..fields import Array, Field
 from ..mesh import Mesh
 from ..model import Model
@@ -16,19 +15,12 @@ from ..shapes import Cell
 from ..shapes.cell import radius_of
 from ..threads import one_blas_thread
 from .experiment import Experiment
-from .identifiability import DETERMINED, Uncertainty, Verdict
+from .identifiability import Uncertainty, Verdict
 from .kymograph import Kymograph
 from .least_squares import LeastSquares, Minimum
-from .noise import rms
+from .polishing import is_poor, is_resolved, is_settled, mesh_shifts, polished
 from .result import FLAT, POOR, UNRESOLVED, CellFit, Fit
 from .unknowns import Parameters
-
-MESH_ERROR = 0.15  # of the noise, or of a misfit if that is larger
-MESH_SHIFT = 0.4  # of a standard error: how far a finer mesh may move a parameter
-NEGLIGIBLE_SHIFT = 1e-3  # relative
-NEGLIGIBLE_MISFIT = 0.005  # of the brightness
-SETTLED = 1.0  # the most that the cost may still fall, which is one standard error's worth
-ROUNDS = 4  # of measuring the noise, choosing meshes and descending
 
 
 @one_blas_thread()
@@ -90,7 +82,7 @@ def fit(
             return _unfitted(problem)
         rough = problem.search(starts, lambda: bar.update(goals.pop(0) - bar.n))
         del goals[:-1]
-        best, uncertainty = _polished(problem, rough)
+        best, uncertainty = polished(problem, rough)
         return _judged(problem, best, uncertainty)
 
 
@@ -127,79 +119,12 @@ def _experiment(
     return Experiment(mesh, model, data, mass, names, None if rho0 is None else (rho0, mu0))
 
 
-def _polished(problem: LeastSquares, rough: list[Minimum]) -> tuple[Minimum, Uncertainty]:
-    """Descends with the noise that the residuals show, on meshes that are fine enough for it."""
-    x, last = rough[0].x, None
-    ceilings = dict.fromkeys(problem.experiments, math.inf)
-    for each, trial in problem.trials(x):
-        each.measure_noise(trial)
-    for _ in range(ROUNDS):
-        for each, trial in problem.trials(x):
-            each.resolve(trial, min(_mesh_tolerance(each), ceilings[each]))
-        levels = [(each.accurate, each.cheap) for each in problem.experiments]
-        best = problem.descend(x)
-        x, changes = best.x, []
-        for each, trial in problem.trials(x):
-            before = each.noise.weights
-            each.measure_noise(trial)
-            changes.append((each.noise.weights / before)[np.isfinite(each.data.values)])
-        rows = np.concatenate([*changes, np.ones(len(x))])
-        best = Minimum(x, rows * best.residuals, rows[:, None] * best.jacobian)
-        uncertainty = Uncertainty(problem, best, rough)
-
-        resolved = _is_resolved(problem, best, uncertainty)
-        weighed = rms(np.log(rows)) < 0.2 or any(map(_is_poor, problem.experiments))
-        if weighed and (levels == last or (resolved and _is_settled(problem, best))):
-            break
-        if not resolved:
-            ceilings = {each: each.mesh_error(trial) / 2 for each, trial in problem.trials(x)}
-        last = levels
-    return best, uncertainty
-
-
-def _mesh_tolerance(each: Experiment) -> float:
-    """A misfit, once it is large enough to count, must not be the mesh's."""
-    tolerance = MESH_ERROR * max(each.noise.level, each.noise.misfit)
-    return min(tolerance, each.noise.misfit / 3) if _is_poor(each) else tolerance
-
-
-def _is_poor(each: Experiment) -> bool:
-    return each.noise.misfit > NEGLIGIBLE_MISFIT
-
-
-def _is_settled(problem: LeastSquares, best: Minimum) -> bool:
-    return best.remaining < SETTLED * problem.widening**2
-
-
-def _shifts(problem: LeastSquares, best: Minimum) -> Array:
-    """How far the next finer meshes would move the logarithms."""
-    with suppress(SolverError):
-        change = problem.residuals(best.x, "finer") - problem.residuals(best.x)
-        return best.step_for(change)[: problem.count]
-    return np.full(problem.count, np.nan)
-
-
-def _is_resolved(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> bool:
-    """Whether the mesh's error is small beside the noise, and beside each standard error."""
-    trials = problem.trials(best.x)
-    if any(each.mesh_error(trial) > _mesh_tolerance(each) for each, trial in trials):
-        return False
-    if any(map(_is_poor, problem.experiments)):
-        return True
-    shifts = _shifts(problem, best)
-    return all(
-        abs(weights @ shifts) <= max(MESH_SHIFT * error, NEGLIGIBLE_SHIFT)
-        for _, weights in problem.parameters.quantities.values()
-        if (error := uncertainty.error(weights)) <= DETERMINED
-    )
-
-
 def _cell_fits(problem: LeastSquares, x: Array) -> list[CellFit]:
     cells, masses = [], problem.parameters.masses(x[: problem.count])
     for (each, trial), mass in zip(problem.trials(x), masses, strict=True):
         fitted = Kymograph(each.data.t, each.data.points, each.fitted(trial, each.accurate))
         brightness = each.brightness(each.density(trial, each.accurate)) / mass
-        facts = each.noise, each.mesh_error(trial), _is_poor(each)
+        facts = each.noise, each.mesh_error(trial), is_poor(each)
         cells.append(CellFit(each.data, fitted, each.distances, mass, brightness, *facts))
     return cells
 
@@ -216,7 +141,7 @@ def _unfitted(problem: LeastSquares) -> Fit:
 
 def _judged(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> Fit:
     parameters, logarithms = problem.parameters, best.x[: problem.count]
-    cells, shifts = _cell_fits(problem, best.x), np.nan_to_num(_shifts(problem, best))
+    cells, shifts = _cell_fits(problem, best.x), np.nan_to_num(mesh_shifts(problem, best))
     objection = POOR if any(cell.poor for cell in cells) else None
     if any(c.mesh_error > (c.noise.misfit / 2 if c.poor else c.noise.level) for c in cells):
         objection = UNRESOLVED
@@ -230,6 +155,6 @@ def _judged(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> F
         if math.isfinite(error):
             error = value * math.hypot(error, weights @ shifts)
         verdicts[name] = value, error, verdict.doubt
-    resolved, settled = _is_resolved(problem, best, uncertainty), _is_settled(problem, best)
+    resolved, settled = is_resolved(problem, best, uncertainty), is_settled(problem, best)
     model, products = parameters.model(logarithms), list(parameters.products)
     return Fit(model, verdicts, products, cells, resolved=resolved, settled=settled)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..errors import writing
 from ..estimate import Estimate, with_bar
 from ..fields import Array
@@ -36,6 +38,15 @@ class CellFit:
     noise: Noise
     mesh_error: float  # as a share of the brightness
     poor: bool
+
+    @property
+    def panels(self) -> Panels:
+        distances, label, points = self.distances, "distance along the membrane", self.data.points
+        if distances is None:
+            distances = np.linalg.norm(points - points[self.fitted.values[-1].argmax()], axis=1)
+            label = "distance from the model's last peak"
+        values = self.data.values, self.fitted.values, self.noise.deviations
+        return Panels(self.data.t, distances, label, *values)
 
 
 class Fit:
@@ -156,10 +167,7 @@ class Fit:
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draws each cell's data, model and residuals side by side; saves to `path` if given."""
-        rows = [
-            Panels(c.data.t, c.distances, c.data.values, c.fitted.values, c.noise.deviations)
-            for c in self._cells
-        ]
+        rows = [cell.panels for cell in self._cells]
         title = self._headline().split(":")[0].rstrip(".")
         return data_model_residuals(rows, title + " (not converged)" * (not self.converged), path)
 

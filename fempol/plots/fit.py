@@ -21,7 +21,8 @@ class Panels:
     """One cell's kymographs, by time and point."""
 
     t: Array
-    distances: Array | None  # of the points along the membrane; without, they are only numbered
+    distances: Array
+    label: str  # what those are
     data: Array
     fitted: Array
     noise: Array
@@ -40,7 +41,7 @@ def data_model_residuals(rows: list[Panels], title: str, path: str | Path | None
         limit = max(3, np.nanquantile(np.abs(residuals), 0.99))
         image = _draw(right, *place, residuals, "RdBu_r", -limit, limit)
         figure.colorbar(image, ax=right, label="(data − model) / noise")
-        left.set(title="data" + f" of cell {k}" * (len(rows) > 1), ylabel=_label(row.distances))
+        left.set(title="data" + f" of cell {k}" * (len(rows) > 1), ylabel=row.label)
         middle.set(title="model")
         right.set(title="residuals")
     figure.suptitle(title)
@@ -50,26 +51,22 @@ def data_model_residuals(rows: list[Panels], title: str, path: str | Path | None
 def kymograph(t: Array, values: Array, path: str | Path | None) -> "Figure":
     """The values alone, with the points in their own order."""
     figure = new_figure((6, 4), path)
-    axes = figure.add_subplot(ylabel=_label(None))
-    image = _draw(axes, t, None, values, MEMBRANE_COLOURS, min(0, np.nanmin(values)), None)
+    axes = figure.add_subplot(ylabel="number of the point")
+    numbers, low = np.arange(values.shape[1]), min(0, np.nanmin(values))
+    image = _draw(axes, t, numbers, values, MEMBRANE_COLOURS, low, None)
     figure.colorbar(image, ax=axes, label="brightness")
     return finish(figure, path)
-
-
-def _label(distances: Array | None) -> str:
-    return "number of the point" if distances is None else "distance along the membrane"
 
 
 def _draw(
     axes: Any,
     t: Array,
-    distances: Array | None,
+    distances: Array,
     values: Array,
     colours: str,
     low: float,
     high: float | None,
 ) -> Any:
-    distances = np.arange(values.shape[1]) if distances is None else distances
     order = distances.argsort(kind="stable")
     # Each value has a pixel of its own, and stretches that were not measured stay empty between.
     spaced = np.full((2 * len(order) - 1, len(t)), np.nan)

@@ -171,6 +171,7 @@ def test_where_a_band_is_saturated_or_off_the_image_it_is_missing():
         ({"axes": "ZYX"}, "planes in depth"),
         ({"cell": fempol.Cell.annulus()}, "pixels long"),
         ({"cell": fempol.strip(2, 10, 1)}, "flat Cell"),
+        ({"cell": fempol.Cell.shell()}, "not along a surface"),
         ({"background": "outsde"}, "did you mean 'outside'"),
         ({"background": [1, 2]}, "2 values, but there are 3 frames"),
     ],
