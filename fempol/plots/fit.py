@@ -72,14 +72,15 @@ def _draw(
     spaced = np.full((2 * len(order) - 1, len(t)), np.nan)
     spaced[::2] = values.T[order]
     axes.set(xlabel="time", facecolor=MISSING)
-    columns = np.r_[_edges(t, np.inf)[::2], _edges(t, np.inf)[-1]]
+    columns = np.r_[_edges(t, 1)[::2], _edges(t, 1)[-1]]
     options = {"cmap": colours, "vmin": low, "vmax": high, "rasterized": True}
-    return axes.pcolormesh(columns, _edges(distances[order], 2), spaced, **options)
+    return axes.pcolormesh(columns, _edges(distances[order], 1 / 15), spaced, **options)
 
 
 def _edges(centres: Array, reach: float) -> Array:
-    """Both edges of a pixel around each centre, which reaches at most this many typical gaps."""
+    """Both edges of a pixel around each centre. Across a gap it reaches this share of them all."""
     gaps = np.diff(centres)
     typical = np.median(gaps[gaps > 0]) if gaps.any() else 1
-    halves = np.r_[typical / 2, np.minimum(gaps / 2, reach * typical), typical / 2]
+    farthest = max(typical, reach * gaps.sum())
+    halves = np.r_[typical / 2, np.minimum(gaps / 2, farthest), typical / 2]
     return np.column_stack([centres - halves[:-1], centres + halves[1:]]).ravel()
