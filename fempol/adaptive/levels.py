@@ -23,7 +23,6 @@ from .error_bars import LEVELS, error_bar, spread
 from .indicators import RunningSum
 from .marking import finer_grid
 
-TIGHTER = 3  # by how much each level's rtol is smaller than the last
 LEAST = (
     0.2  # of the accuracy: a smaller bar is luck, as the cells that are left alone have errors too
 )
@@ -75,7 +74,8 @@ class Ladder:
     def _solved(self, grid: Grid, order: int) -> Level:
         refinement = self.refinement
         equations = Equations(Mesh(grid, self.y_down), self.model, order, quiet=True)
-        rtol = max(refinement.first_rtol / TIGHTER ** len(refinement.history), 1e-12)
+        done = len(refinement.history)  # rtol falls to a third twice, and after that to a half
+        rtol = max(refinement.first_rtol / 2**done / 1.5 ** min(done, 2), 1e-12)
         started = begin(
             equations, self.initial, self.plan, rtol, self.folder, (self.origin, refinement)
         )

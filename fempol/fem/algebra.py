@@ -45,6 +45,20 @@ def stacked(first: Matrix, second: Matrix) -> Matrix:
     )
 
 
+def conserving(solve: Solver, weights: Array, along: Array) -> Solver:
+    """Makes a rough solver exact in mass, for a matrix whose columns sum to the `weights`.
+
+    The true solution has weights·x = Σb. One correction along a positive vector meets that.
+    """
+    unit = along / (weights @ along)
+
+    def corrected(b: Array) -> Array:
+        x = solve(b)
+        return x + (b.sum() - weights @ x) * unit
+
+    return corrected
+
+
 class Factoriser:
     """LU factorisations of matrices that share a pattern, in `order` or that found for the first.
 

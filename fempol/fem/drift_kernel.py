@@ -43,6 +43,7 @@ class DriftKernel:
         flux = at_points[0] * v.reshape(self._metric.shape[1:])
         flux -= at_points[1:]
         gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
+        gained[0] -= gained.sum(axis=0)  # or the table's round-off would leak mass at every step
         return np.bincount(self._elements.ravel(), gained.ravel())
 
     def matrix(self, v: Array) -> Matrix:

@@ -14,12 +14,11 @@ from ..mesh.grid import element_order
 from ..model import Model
 from ..signals import depends_on_time, signal_at
 from . import forms, multigrid
-from .algebra import Factoriser, Matrix, Solver, rows, stacked
+from .algebra import Factoriser, Matrix, Solver, conserving, rows, stacked
 from .drift import Drift
 from .fluxes import EdgeFluxes
 from .lagrange import Lagrange
 from .linear import Linear
-from .multigrid import Conservative
 from .potential import Potential
 from .space import Space
 from .transversal import Transversal
@@ -121,7 +120,10 @@ class Equations:
         binding = self._binding @ y
         change[space.membrane_nodes] -= binding
         if model.membrane_diffusion:
-            binding += model.membrane_diffusion * self._spreading.transport(y[space.size :])
+            spread = self._spreading.transport(y[space.size :])
+            if not self.keeps_sign:  # large fluxes of both signs cancel, and leave their round-off
+                spread -= spread.mean()
+            binding += model.membrane_diffusion * spread
         return np.concatenate([change, binding])
 
     def jacobian(self, y: Array, monotone: bool = False) -> Matrix:
@@ -141,13 +143,20 @@ class Equations:
 
     def solver(self, y: Array, gamma: float) -> Solver:
         """Solves with M − γA(y), perhaps roughly, but always to exactly the right mass."""
-        return self._solver(self._shifted(y, gamma, monotone=False), y)
+        matrix = self._shifted(y, gamma, monotone=False)
+        if self.space.outgrows(multigrid.FOR_STEPS):
+            return conserving(multigrid.cycle(matrix).matvec, self.weights, np.abs(y))
+        solve = self._factoriser(matrix)  # whose round-off shows in the mass on very long steps
+        return (
+            conserving(solve, self.weights, np.abs(y)) if gamma > self.mixing_time / 10 else solve
+        )
 
     def frozen_step(self, y: Array, psi: Array, gamma: float) -> Array:
         """The x of M (x − ψ) = γ A(y) x. With linear elements it is non-negative if ψ is."""
-        solve = self._solver(self._shifted(y, gamma, monotone=True), y)
-        if isinstance(solve, Conservative):
-            return solve.non_negative(self.mass @ psi, y)
+        matrix = self._shifted(y, gamma, monotone=True)
+        if self.space.outgrows(multigrid.FOR_STEPS):
+            return multigrid.non_negative(matrix, self.mass @ psi, self.weights, y)
+        solve = self._factoriser(matrix)
         x = solve(self.mass @ psi)
         refined = x + solve(gamma * self.frozen(y)(x) - self.mass @ (x - psi))
         return refined if refined.min() >= 0 else x
@@ -156,11 +165,6 @@ class Equations:
         matrix = self.jacobian(y, monotone)
         matrix.data *= -gamma
         return matrix + self.mass
-
-    def _solver(self, matrix: Matrix, y: Array) -> Solver:
-        if self.space.outgrows(multigrid.FOR_STEPS):
-            return Conservative(matrix, self.weights, np.abs(y))
-        return self._factoriser(matrix)
 
     @cached_property
     def _factoriser(self) -> Factoriser:

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, gmres
 
 from ..fields import Array
-from .algebra import Matrix
+from .algebra import Matrix, conserving
 
 # The unknowns of a solid mesh from which a factorisation no longer pays: one for a few time steps,
 # and one that serves very many solves.
@@ -16,7 +16,7 @@ TIGHT = 1e-10
 
 
 def cycle(matrix: Matrix) -> LinearOperator:
-    """One V-cycle of PyAMG's classical multigrid: roughly the inverse of the matrix."""
+    """One V-cycle of PyAMG's classical multigrid: the matrix's inverse, to about a fifth."""
     import pyamg
 
     hierarchy = pyamg.ruge_stuben_solver(
@@ -74,33 +74,17 @@ class Elliptic:
         return x
 
 
-class Conservative:
-    """Rough solves with a matrix of transport, whose solutions have exactly the mass of true ones.
+def non_negative(matrix: Matrix, b: Array, weights: Array, near: Array) -> Array:
+    """The solution for an M-matrix whose columns sum to `weights`, and a load b ≥ 0.
 
-    The sums of the matrix's columns are the `weights`, so the true solution has weights·x = Σb.
-    Each solve ends with the one correction along the positive vector `along` that meets this.
+    GMRES gets it to within its tolerance, where it may still be negative if it is tiny. Gauss and
+    Seidel's sweeps converge from any start, and keep one that is not negative so.
     """
+    from pyamg.relaxation.relaxation import gauss_seidel
 
-    def __init__(self, matrix: Matrix, weights: Array, along: Array) -> None:
-        self._matrix, self._cycle = _compact(matrix), cycle(matrix)
-        self._weights, self._along = weights, along / (weights @ along)
-
-    def __call__(self, b: Array) -> Array:
-        """One cycle, which leaves a fifth of the error for the time step's own iteration."""
-        x = self._cycle @ b
-        return x + (b.sum() - self._weights @ x) * self._along
-
-    def non_negative(self, b: Array, near: Array) -> Array:
-        """The solution for an M-matrix and a load b ≥ 0, which is not negative either.
-
-        GMRES gets it to within its tolerance, where it may still be negative if it is tiny. Gauss
-        and Seidel's sweeps converge from any start, and keep one that is not negative so.
-        """
-        from pyamg.relaxation.relaxation import gauss_seidel
-
-        inverse = LinearOperator(self._matrix.shape, self, dtype=float)
-        x = np.abs(krylov(self._matrix, b, inverse, TIGHT, near))
-        gauss_seidel(self._matrix, x, b, iterations=2, sweep="symmetric")
-        if not abs((factor := b.sum() / (self._weights @ x)) - 1) < 1e-6:
-            raise np.linalg.LinAlgError("the iteration did not converge")
-        return factor * x  # the correction along x itself
+    solve = conserving(cycle(matrix).matvec, weights, np.abs(near))
+    x = np.abs(krylov(matrix, b, LinearOperator(matrix.shape, solve, dtype=float), TIGHT, near))
+    gauss_seidel(_compact(matrix), x, b, iterations=2, sweep="symmetric")
+    if not abs((factor := b.sum() / (weights @ x)) - 1) < 1e-6:
+        raise np.linalg.LinAlgError("the iteration did not converge")
+    return factor * x  # the correction of `conserving`, along x itself

@@ -1,5 +1,7 @@
 """Fitting the model to kymographs."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any

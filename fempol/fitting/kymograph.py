@@ -1,5 +1,7 @@
 """Measured brightness along the membrane, through time."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -110,7 +112,7 @@ class Kymograph:
             times = _times(len(frames), t, interval, own)
             return cls(times, along.points, along.measured(frames, background))
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
+    def plot(self, path: str | Path | None = None) -> Figure:
         """Draws the values by time and point; saves to `path` if given."""
         return kymograph(self.t, self.values, path)
 
