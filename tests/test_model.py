@@ -11,13 +11,13 @@ from fempol.formula import Formula
 @pytest.mark.parametrize(
     "name", ["D", "chi", "k_on", "k_off", "alpha", "signal", "membrane_diffusion"]
 )
-@pytest.mark.parametrize("value", [-0.5, np.nan, np.inf, "2", None])
+@pytest.mark.parametrize("value", [-0.5, np.nan, np.inf, [2], None])
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(InputError, match=name):
         Model(**{name: value})
 
 
-@pytest.mark.parametrize("bad", [{"D": 0}, {"drift": "radial"}, {"exchange": "no"}])
+@pytest.mark.parametrize("bad", [{"D": 0}, {"drift": "radial"}, {"exchange": "no"}, {"chi": "2"}])
 def test_other_bad_parameters(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         Model(**bad)
@@ -63,7 +63,7 @@ def test_a_formula_computes_what_numpy_does():
         "'a' * 3",
         "x[0]",
         "sin(x, y)",
-        "z",
+        "w",
         "x; y",
         "2 ^ x",
         "-" * 500 + "x",

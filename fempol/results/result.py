@@ -289,9 +289,9 @@ class Result:
     def _moment(self) -> tuple[int, str] | None:
         """The saved time at which the caps are best seen, if that is not the last."""
         when, caption = self.polarisation_time, "as it polarises"
-        if when is None:
+        if when is None and self.caps():
             when, caption = self._findings.unresolved_from, "as its caps form"
-        if when is None or (frame := self._frame(when)) == len(self.t) - 1:
+        if not when or (frame := self._frame(when)) in (0, len(self.t) - 1):
             return None
         is_near = abs(self.t[frame] - when) <= 0.1 * when
         return frame, caption if is_near else "the saved time nearest to its caps' forming"

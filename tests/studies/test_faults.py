@@ -131,7 +131,7 @@ def test_each_mesh_is_made_once(tmp_path, monkeypatch, threads):
     made, mesh = [], Cell.mesh
     monkeypatch.setattr(Cell, "mesh", lambda *a, **k: made.append(a) or mesh(*a, **k))
     cells = {a: Cell(Ellipse(a, 2)) for a in (2.1, 2.4, 2.7)}
-    case = {"run": {"t_end": 0.01}, "sweep": {"seed": [0, 1], "size": [0.4, 0.5]}}
+    case = {"run": {"t_end": 0.01}, "sweep": {"mass": [2, 3], "size": [0.4, 0.5]}}
     with ThreadPoolExecutor(2) as pool:
         rows = sweep(case, tmp_path, cells=cells, executor=pool if threads else None)
     assert len(made) == len({row["area"] for row in rows}) == 6
