@@ -15,7 +15,7 @@ _PLACEHOLDERS = {
     "name": "NAME",
     "names": "NAMES",
     "formula": "FORMULA",
-    "times": "T",
+    "numbers": "X",
 }
 
 
@@ -40,8 +40,8 @@ def add_case(parser: argparse.ArgumentParser, keys: Iterable[str]) -> None:
         nargs="?",
         type=Path,
         metavar="FILE",
-        help="an outline, ROI, mask or mesh, or a case file (.toml), which flags override; "
-        "without one, the paper's annulus",
+        help="an outline, ROI, mask, stack, surface or mesh, or a case file (.toml), which flags "
+        "override; without one, the paper's annulus",
     )
     groups: dict[str, Any] = {}
     for key in keys:
@@ -55,7 +55,7 @@ def add_case(parser: argparse.ArgumentParser, keys: Iterable[str]) -> None:
             options = {"type": _reader(setting.kind), "choices": setting.choices or None}
             options |= {
                 "metavar": _PLACEHOLDERS.get(setting.kind),
-                "nargs": "+" if setting.kind == "times" else None,
+                "nargs": "+" if setting.kind == "numbers" else None,
             }
         flag = "--" + key.replace("_", "-")
         groups[setting.section].add_argument(flag, dest=key, help=setting.help, **options)
@@ -66,7 +66,7 @@ def add_case(parser: argparse.ArgumentParser, keys: Iterable[str]) -> None:
 
 
 def _reader(kind: str) -> Callable[[str], Any]:
-    readers: dict[str, Callable[[str], Any]] = {"number": float, "times": float, "whole": int}
+    readers: dict[str, Callable[[str], Any]] = {"number": float, "numbers": float, "whole": int}
     return typed if kind == "formula" else readers.get(kind, str)
 
 

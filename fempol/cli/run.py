@@ -8,7 +8,7 @@ from ..adaptive import resume
 from ..errors import InputError, SolverError, writing
 from ..results import Result
 from ..studies import Ensemble, build
-from ..studies.case import Settings
+from ..studies.case import Settings, spanned
 from ..studies.settings import keys_of
 from ..studies.summary import write_table
 from .flags import add_case, add_command, add_workers, case_of, given, is_case_file
@@ -44,6 +44,12 @@ def run(options: argparse.Namespace) -> None:
     if options.resume and options.output is None and not is_case_file(options.source):
         options.output, options.source = options.source, None
     settings = {} if options.resume else build.with_default_accuracy(case_of(options).settings)
+    if (
+        spanned(settings.get("label"))
+        and (file := build.cell_file(settings))
+        and settings["label"] not in file.labels
+    ):
+        raise InputError("a run takes one cell; for a range of labels, use `fempol sweep`")
     build.model_of(settings)  # a bad parameter is reported before the time for meshing is spent
     if "seeds" in settings:
         _over_seeds(options, settings)

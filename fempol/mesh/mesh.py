@@ -14,6 +14,7 @@ from ..fields import Array
 from .conversion import Groups, meshio_arrays, skfem_arrays
 from .drawing import domain
 from .grid import SIMPLICES, Grid
+from .solid_validation import checked_solid_grid
 from .validation import checked_grid
 
 if TYPE_CHECKING:
@@ -39,12 +40,12 @@ class Mesh:
         cls, m: Any, membrane: Groups = None, cytoplasm: Groups = None, *, nucleus: Groups = None
     ) -> Self:
         """From a `meshio.Mesh`, such as pygmsh makes. The options are those of `read_mesh`."""
-        return cls(checked_grid(*meshio_arrays(m, membrane, cytoplasm, nucleus)))
+        return cls(_checked(*meshio_arrays(m, membrane, cytoplasm, nucleus)))
 
     @classmethod
     def from_skfem(cls, m: Any, membrane: str | None = None) -> Self:
         """From a scikit-fem mesh. `membrane` names one of its boundaries."""
-        return cls(checked_grid(*skfem_arrays(m, membrane)))
+        return cls(_checked(*skfem_arrays(m, membrane)))
 
     @property
     def points(self) -> Array:
@@ -144,6 +145,10 @@ class Mesh:
             f"<Mesh of {len(self.points):,} nodes, {len(self.membrane_points):,} on the membrane; "
             f"{inside} {grid.measure:.6g}, membrane {around} {grid.membrane.sizes.sum():.6g}>"
         )
+
+
+def _checked(points: Array, *others: Any) -> Grid:
+    return (checked_solid_grid if points.shape[1] == 3 else checked_grid)(points, *others)
 
 
 def check_measure(name: str, other: str, solid: bool) -> None:

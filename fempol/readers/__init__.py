@@ -1,7 +1,7 @@
-"""Users' files: outlines, ROIs, masks and meshes."""
+"""Users' files: outlines, ROIs, masks, stacks, surfaces and meshes."""
 
-from .cells import CellFile, read_cell, read_cells
-from .mesh_formats import is_mesh_file
-from .meshes import read_mesh
+from .cell_file import CellFile
+from .cells import read_cell, read_cells
+from .meshes import holds_mesh, read_mesh
 
-__all__ = ["CellFile", "is_mesh_file", "read_cell", "read_cells", "read_mesh"]
+__all__ = ["CellFile", "holds_mesh", "read_cell", "read_cells", "read_mesh"]

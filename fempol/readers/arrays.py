@@ -13,6 +13,7 @@ from .rows import as_text
 from .shapes import Contents
 from .source import head_of, parsing
 from .tables import WIDE, read_table
+from .volumes import Volume, volume_of
 
 
 def is_npy(path: Path) -> bool:
@@ -29,7 +30,7 @@ def load_npy(path: Path) -> Array:
         return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
 
 
-def read_array(array: Array, options: Options) -> Contents:
+def read_array(array: Array, options: Options) -> Contents | Volume:
     """A mask, unless the array is so narrow that it can only be a table of coordinates."""
     if np.ma.isMaskedArray(array):
         array = np.ma.filled(array, 0)
@@ -42,4 +43,5 @@ def read_array(array: Array, options: Options) -> Contents:
     if array.ndim == 2 and (min(array.shape) < WIDE or (options.columns and not options.inherited)):
         return read_table(as_text(array.tolist()), options)
     options.allow("a mask", *OF_IMAGES)
-    return read_mask(raster_of(array), options)
+    raster = raster_of(array)
+    return volume_of(raster, options) or read_mask(raster, options)

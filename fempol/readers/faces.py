@@ -14,25 +14,8 @@ from .source import MAX_FILE, check_file, read_text
 Number = TypeVar("Number", int, float)
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
-_OBJ_OTHERS = [
-    "vt",
-    "vn",
-    "vp",
-    "l",
-    "p",
-    "s",
-    "g",
-    "o",
-    "mg",
-    "usemtl",
-    "mtllib",
-    "usemap",
-    "maplib",
-    "lod",
-    "bevel",
-    "c_interp",
-    "d_interp",
-]
+_OBJ_OTHERS = {"vt", "vn", "vp", "l", "p", "s", "g", "o", "mg", "usemtl", "mtllib"}
+_OBJ_OTHERS |= {"usemap", "maplib", "lod", "bevel", "c_interp", "d_interp"}
 
 
 class Faces(NamedTuple):

@@ -20,14 +20,20 @@ from .masks import is_mask, read_mask
 from .mesh_formats import is_mesh_file
 from .options import OF_IMAGES, Options
 from .shapes import Contents
+from .solids import Solids
 from .source import encoding_notes, head_of, naming, read_text
+from .surfaces import is_surface_file, read_surfaces
 from .tables import read_table
 from .tiff import overlay_of
 from .unread import refuse_unread
+from .volumes import Volume, volume_of
 from .workbooks import is_workbook, sheets
 
 Source = str | os.PathLike[str] | Array
 """A file, or a mask as an array."""
+
+Found = Contents | Volume | Solids
+"""What a file holds: flat shapes, a 3D mask, or closed surfaces."""
 
 _JSON = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
 
@@ -40,14 +46,14 @@ def name_of_source(source: Source) -> str:
     raise InputError(f"expected the path of a file, or an array, not {type(source).__name__}")
 
 
-def read_contents(source: Source, options: Options) -> Contents:
+def read_contents(source: Source, options: Options) -> Found:
     with naming(name_of_source(source)):
         if isinstance(source, str | os.PathLike):
             with unpacked(Path(source)) as plain:
                 contents = _file(plain, options)
         else:
             contents = read_array(np.asanyarray(source), options)
-        if not contents.shapes:
+        if isinstance(contents, Contents) and not contents.shapes:
             found = "; ".join(others(contents))
             raise InputError(f"it holds no cell, only {found}" if found else "it holds no cell")
     return contents
@@ -64,13 +70,16 @@ def others(contents: Contents) -> list[str]:
     ]
 
 
-def _file(path: Path, options: Options) -> Contents:
+def _file(path: Path, options: Options) -> Found:
     if is_image(path):
         return _image(path, options)
     if is_npy(path):
         return read_array(load_npy(path), options)
     if is_workbook(path):
         return _parts({k: partial(read_table, text, options) for k, text in sheets(path).items()})
+    if is_surface_file(path):
+        options.allow("a surface")
+        return read_surfaces(path)
     _refuse_others(path)
     suffix = path.suffix.lower()
     if suffix in (".png", ".tif", ".tiff"):
@@ -100,7 +109,7 @@ def _text(path: Path, options: Options) -> Contents:
     return contents
 
 
-def _image(path: Path, options: Options) -> Contents:
+def _image(path: Path, options: Options) -> Contents | Volume:
     """Its pixels if they are a mask, and otherwise the ROIs that ImageJ saved with it."""
     options.allow("an image", *OF_IMAGES)
     overlay = read_overlay(overlay_of(path))
@@ -112,7 +121,7 @@ def _image(path: Path, options: Options) -> Contents:
     overlay.calibration = raster.calibration
     if overlay.shapes and options == Options(inherited=options.inherited) and not is_mask(raster):
         return overlay
-    contents = read_mask(raster, options)
+    contents = volume_of(raster, options) or read_mask(raster, options)
     if overlay.shapes:
         contents.notes.append('its overlay of ROIs is passed over; values="overlay" reads that')
     return contents
@@ -133,8 +142,10 @@ def _zip(path: Path, options: Options) -> Contents:
 
 def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, options: Options) -> Contents:
     with extracted(archive, member) as path:
-        if is_image(path) or is_npy(path) or is_zip(path):
-            raise InputError("among several files only text is read; unpack the zip first")
+        if is_image(path) or is_npy(path) or is_zip(path) or is_surface_file(path):
+            raise InputError(
+                "among several files only tables and GeoJSON are read; unpack the zip first"
+            )
         _refuse_others(path)
         return _text(path, options)
 

@@ -67,7 +67,7 @@ def read_meshio(path: Path) -> Any:
             refuse_unread(plain)
             raise InputError(
                 "a mesh ends in .msh, .vtu, .vtk, .xdmf, .mesh or another suffix that meshio "
-                "reads; for outlines and masks use read_cell"
+                "reads; for outlines, masks and closed surfaces (.vtp too) use read_cell"
             )
         if name == "gmsh" and re.match(rb"\s*\(\d", head_of(plain)):
             name = "ansys"
@@ -112,8 +112,8 @@ def _refuse_misread(path: Path, name: str) -> None:
     """Refuses sound files that meshio would call damaged, read in part, or never finish."""
     if name == "vtk" and re.search(rb"DATASET\s+POLYDATA", head_of(path)):
         raise InputError(
-            "this is VTK POLYDATA, which is not read; save it as an unstructured grid (.vtu), "
-            "as ParaView does after its filter Append Datasets"
+            "this is VTK POLYDATA. Read a closed surface with read_cell; save a flat mesh as an "
+            "unstructured grid (.vtu), as ParaView does after its filter Append Datasets"
         )
     if name == "vtu" and len(re.findall(rb"<Piece\s", path.read_bytes())) > 1:
         raise InputError("the mesh is in several VTK pieces; merge them, and save it as one")

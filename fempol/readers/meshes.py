@@ -5,14 +5,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..errors import FempolWarning
-from ..mesh import Mesh
+from ..mesh import Mesh, grid_of
 from ..mesh.groups import Groups, Rows, tagged
-from .mesh_formats import mesh_format, read_meshio
+from .mesh_formats import is_mesh_file, mesh_format, read_meshio
 from .source import naming
+from .surfaces import is_surface_file
 
 _NAMELESS = ("vtk", "medit", "nastran")  # Gmsh writes its groups there, but not their names
+
+
+def holds_mesh(path: Path) -> bool:
+    """Whether the file is one for `read_mesh`, and not for `read_cell`."""
+    return is_mesh_file(path) and not is_surface_file(path)
 
 
 def read_mesh(
@@ -25,7 +32,8 @@ def read_mesh(
 
     Args:
         path: The file.
-        membrane: The lines of the membrane; without any, the outer loop. The rest is wall.
+        membrane: The membrane's lines or triangles; without any, the outer boundary. The rest is
+            wall.
         cytoplasm: The elements to keep; without any, all.
         nucleus: The elements to leave out.
     """
@@ -55,20 +63,21 @@ def read_mesh(
 def _implied(raw: Any, whole: Mesh) -> dict[str, list[str]]:
     """The groups that can only be there to mark a membrane or a nucleus.
 
-    Those are lines along a part of the outer loop, and the inner one of two regions.
+    Those are facets along a part of the outer boundary, and the inner one of two regions.
     """
-    rim = whole.membrane_points @ [1, 1j]
-    on_rim = np.isin(raw.points[:, :2].astype(float) @ [1, 1j], rim)
+    grid = grid_of(whole)
+    dimension, rim = grid.dimension, KDTree(whole.membrane_points)
+    on_rim = rim.query(np.nan_to_num(raw.points[:, :dimension]))[0] == 0
 
     def nodes(rows: Rows, corners: int | None = None) -> Any:
         return np.concatenate([raw.cells[i].data[r, :corners].ravel() for i, r in rows.items()])
 
     implied = {}
-    lines = {tag: nodes(rows, 2) for tag, rows in tagged(raw, 1).items()}
-    outer = {tag: ends for tag, ends in lines.items() if on_rim[ends].all()}
-    if 0 < sum(map(len, outer.values())) / 2 < on_rim.sum():
+    facets = {tag: nodes(rows, dimension) for tag, rows in tagged(raw, dimension - 1).items()}
+    outer = {tag: ends for tag, ends in facets.items() if on_rim[ends].all()}
+    if 0 < sum(map(len, outer.values())) / dimension < grid.on_membrane.sum():
         implied["membrane"] = list(outer)
-    regions = tagged(raw, 2)
+    regions = tagged(raw, dimension)
     inner = [tag for tag, rows in regions.items() if not on_rim[nodes(rows)].any()]
     if len(regions) == 2 and len(inner) == 1:
         implied["nucleus"] = inner

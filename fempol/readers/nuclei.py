@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from ..shapes import Curve
-from ..shapes.curves import moved
 from ..shapes.outline import fitted
+from ..shapes.placement import moved
 from ..shapes.repair import largest
 from .shapes import Contents, Place, Ring, polygon_of
 

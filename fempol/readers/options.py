@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, Self
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, positive, suggestion
 
 Value = int | str
 """A pixel's value: a whole number, or a colour such as "white", "#0c0c0c" or "rgb(12,12,12)"."""
@@ -15,7 +15,7 @@ Columns = str | Sequence[str | int]
 
 MEANINGS = ("labels", "blobs", "outlines", "grey", "overlay")
 CLASSES = ("cytoplasm", "nucleus", "border")
-OF_IMAGES = ("background", "values", "axes", "channel", "nucleus_channel")
+OF_IMAGES = ("background", "values", "axes", "spacing", "channel", "nucleus_channel")
 
 _ITEMS = re.compile(r"(?:[^,;(]|\([^)]*\))+")  # split at commas, but not at those of a colour
 
@@ -29,6 +29,7 @@ class Options:
     columns: tuple[str, ...] | None = None
     axes: str | None = None
     channel: str | None = None
+    spacing: tuple[float, float, float] | None = None
     classes: dict[str, list[str]] = field(default_factory=dict)  # the values of each of CLASSES
     besides: str | None = None  # the channel of nuclei, so that the cells are in the other
     inherited: bool = False  # they were given for another file, and need not apply to this one
@@ -41,6 +42,7 @@ class Options:
         columns: Columns | None = None,
         axes: str | None = None,
         channel: int | str | None = None,
+        spacing: Sequence[float] | None = None,
     ) -> Self:
         meaning, classes = (None, {}) if values is None else _meaning(values)
         return cls(
@@ -49,13 +51,14 @@ class Options:
             None if columns is None else _columns(columns),
             None if axes is None else _axes(axes),
             None if channel is None else word("channel", channel),
+            None if spacing is None else _spacing(spacing),
             classes,
         )
 
     def for_nuclei(self, channel: int | str | None) -> "Options":
         """The options for the nuclei's file or channel, which is laid out as the cells' is."""
         channel = None if channel is None else word("nucleus_channel", channel)
-        return Options(columns=self.columns, axes=self.axes, channel=channel, inherited=True)
+        return Options(None, None, self.columns, self.axes, channel, self.spacing, inherited=True)
 
     def allow(self, source: str, *names: str) -> None:
         """Refuses any other option, as it would be ignored."""
@@ -99,6 +102,14 @@ def _axes(axes: str) -> str:
             f"Z (depth), C (channels) and S (colours), not {axes!r:.60}"
         )
     return letters
+
+
+def _spacing(spacing: Any) -> tuple[float, float, float]:
+    try:
+        dz, dy, dx = spacing
+    except (TypeError, ValueError):
+        raise InputError(f"spacing must be a triple (dz, dy, dx), not {spacing!r:.60}") from None
+    return positive("spacing", dz), positive("spacing", dy), positive("spacing", dx)
 
 
 def _meaning(values: Values) -> tuple[str, dict[str, list[str]]]:

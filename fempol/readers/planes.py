@@ -56,24 +56,24 @@ def rim(pixels: Array) -> Array:
     return np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
 
 
-def frames_of(raster: Raster, options: Options) -> Array:
-    """The chosen channel, with the axes T, Y, X and S. Only here is a volume refused."""
+def chosen_channel(raster: Raster, options: Options) -> Raster:
+    """With the user's names for its axes, and only the channel that is to be read."""
     axes = options.axes
     if options.inherited and axes and len(axes) != len(raster.squeezed().axes):
         axes = axes.replace("C", "")  # the nuclei have a file of their own
         axes = axes if len(axes) == len(raster.squeezed().axes) else None
-    raster = raster.named(axes).channel(options.channel, options.besides)
+    return raster.named(axes).channel(options.channel, options.besides)
+
+
+def frames_of(raster: Raster, options: Options) -> Array:
+    """The chosen channel of a flat image, with the axes T, Y, X and S."""
+    raster = chosen_channel(raster, options)
     if "Q" in raster.axes:
         raise InputError(
             f"this is a stack of {raster.size('Q')} planes that does not say whether they are "
-            'frames, channels or a 3D image. Give its axes: axes="TYX" for frames, "CYX" for '
-            'channels or "SYX" for colours, with the letters in the order of its shape, '
-            f"{raster.pixels.shape}"
-        )
-    if "Z" in raster.axes:
-        raise InputError(
-            f"this is a 3D image, a stack of {raster.size('Z')} planes; save one of them, or give "
-            'axes="TYX" if they are frames'
+            "frames, channels or a 3D image. For a 3D image give spacing=(dz, dy, dx). Or give "
+            'its axes: axes="TYX" for frames, "CYX" for channels or "SYX" for colours, with the '
+            f"letters in the order of its shape, {raster.pixels.shape}"
         )
     if raster.size("S") > 4:
         raise InputError(f"a colour has at most 4 samples, not {raster.size('S')}; check axes=")

@@ -56,6 +56,18 @@ class Raster:
             f"axes={axes!r} does not fit the image, whose shape is {self.squeezed().pixels.shape}"
         )
 
+    def as_volume(self) -> Self:
+        """With its one unnamed axis as depth. Of two, the other has channels if it is short."""
+        unnamed = [k for k, axis in enumerate(self.axes) if axis == "Q"]
+        unnamed.sort(key=lambda k: -self.pixels.shape[k])
+        names = "Z" * ("Z" not in self.axes)
+        if len(unnamed) > len(names) and self.pixels.shape[unnamed[-1]] <= 4:
+            names += "C" * ("C" not in self.axes)
+        if len(names) != len(unnamed):
+            return self
+        given = dict(zip(unnamed, names, strict=True))
+        return replace(self, axes="".join(given.get(k, a) for k, a in enumerate(self.axes)))
+
     def channel(self, which: str | None, besides: str | None = None) -> Self:
         """The channel with this name or index, or else the only one `besides` that of nuclei."""
         if which is None and besides is None and "C" not in self.axes:

@@ -35,7 +35,7 @@ def parsing(kind: str) -> Iterator[None]:
     """Around another library's parser, which may fail in any way, or exit, on a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
         detail = f"{type(error).__name__}: {error}".rstrip(": ")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ..errors import InputError, finite, listed, non_negative, positive
+from ..errors import InputError, finite, listed, non_negative
 from ..fields import Array, place
 from ..shapes.smoothing import PIXELS
 from ..shapes.surfaces import Surface, check_nucleus
@@ -41,11 +41,9 @@ def stack_solids(
         values: One of MEANINGS, if the stack's are not to be guessed.
         background: The value outside the cells. The default is 0, unless another surrounds them.
     """
-    if not isinstance(spacing, tuple | list | np.ndarray) or np.shape(spacing) != (3,):
-        raise InputError(f"spacing must be a triple (dz, dy, dx), not {spacing!r:.60}")
     if values not in (None, *MEANINGS):
         raise InputError(f"a stack's values are one of {', '.join(MEANINGS)}, not {values!r:.60}")
-    steps = np.array([positive("spacing", step) for step in spacing]) / spacing[2]
+    steps = np.array(spacing) / spacing[2]
     default = max(PIXELS, 2 / 3 * steps.max())
     width = default if smoothing is None else non_negative("smoothing", smoothing)
 
@@ -211,6 +209,12 @@ class _Stack:
             for end, index in (("first", 0), ("last", self.regions.shape[axis] - 1))
         }
         if cuts := {side: cut for side, cut in cuts.items() if len(cut)}:
+            if {"first slice", "last slice"} == cuts.keys():  # ImageJ calls any planes slices
+                raise InputError(
+                    "it is cut by the stack's edge, in the first slice and the last, so its "
+                    'membrane is not closed. If the planes are frames, give axes="TYX"; if they '
+                    "are slices, image a deeper volume"
+                )
             middle = np.round(next(iter(cuts.values())).mean(axis=0))
             raise InputError(
                 f"it is cut by the stack's edge, in the {' and the '.join(cuts)}, around (slice, "

@@ -1,7 +1,7 @@
 """Files of closed surfaces: each piece is a cell, or the nucleus of the piece around it."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from itertools import compress
 from pathlib import Path
 
@@ -10,14 +10,18 @@ import shapely
 
 from ..errors import InputError
 from ..fields import Array, place
+from ..mesh.conversion import corner_count, is_plane
 from ..mesh.facets import dot, encloses, normals, proper, surface_area
 from ..mesh.topology import components, sides
 from ..shapes.closure import compact, sharing, welded
 from ..shapes.surfaces import Surface, check_nucleus
+from .archives import inner_name, unpacked
 from .faces import Faces, read_obj, read_off, read_stl
+from .mesh_formats import mesh_format, read_meshio
 from .ply import read_ply
 from .polydata import is_polydata, read_polydata
 from .solids import NUCLEUS, Solid, Solids
+from .source import naming
 
 SPECK = 1e-3  # a piece with less than this share of the largest one's area is no cell
 
@@ -33,15 +37,43 @@ Piece = tuple[Array, Array]  # points and triangles
 
 
 def is_surface_file(path: Path) -> bool:
+    """Whether it holds faces in space. The same formats may hold a flat mesh or a solid one."""
+    try:
+        facts = path.stat()
+    except OSError:
+        return inner_name(path).suffix.lower() == ".vtp"
+    return _holds_surfaces(path.absolute(), (facts.st_mtime_ns, facts.st_size))
+
+
+@lru_cache(maxsize=256)  # a sweep asks for each of its cases
+def _holds_surfaces(path: Path, _version: object) -> bool:
+    suffix = inner_name(path).suffix.lower()
+    if suffix not in _READERS and not mesh_format(path):
+        return False
+    try:
+        with unpacked(path) as plain:
+            if plain.suffix.lower() == ".vtp" or (suffix == ".vtk" and is_polydata(plain)):
+                return True
+            faces = _faces(plain)
+    except (InputError, OSError):  # which is raised again by the reader that its name suggests
+        return suffix in _READERS and suffix != ".vtk"
+    return len(faces.counts) > 0 and not is_plane(faces.points)
+
+
+def _faces(path: Path) -> Faces:
     suffix = path.suffix.lower()
-    return suffix in _READERS and (suffix != ".vtk" or (path.is_file() and is_polydata(path)))
+    if suffix in _READERS and (suffix != ".vtk" or is_polydata(path)):
+        return _READERS[suffix](path)
+    m = read_meshio(path)
+    if is_plane(m.points) or any(block.dim == 3 for block in m.cells):
+        return Faces.of([], [])
+    blocks = [block for block in m.cells if block.dim == 2]
+    return Faces.of(m.points, [row for b in blocks for row in b.data[:, : corner_count(b.type)]])
 
 
 def read_surfaces(path: Path) -> Solids:
     """The cells, by their objects' names if each has its own, or else numbered from 1."""
-    if path.suffix.lower() not in _READERS:
-        raise InputError(f"surfaces are read from {', '.join(_READERS)} files")
-    faces = _READERS[path.suffix.lower()](path)
+    faces = _faces(path)
     triangles, polygons = _triangulated(faces)
     groups = _pieces(faces.points, triangles)
     pieces = [compact(faces.points, triangles[rows]) for rows in groups]
@@ -68,6 +100,21 @@ def read_surfaces(path: Path) -> Solids:
     for name, k in zip(names, cells, strict=True):
         solids.cells[name] = partial(_solid, made[k], [made[j] for j in inner[k]])
     return solids
+
+
+def with_nuclei(cells: Solids, nuclei: Solids, name: str) -> Solids:
+    """Each cell with the largest surface of a second file that lies mainly within it."""
+    with naming(name):
+        others = [make().membrane for make in nuclei.cells.values()]
+
+    def paired(make: Callable[[], Solid]) -> Solid:
+        membrane = make().membrane
+        inner = [s for s in others if _holds(membrane.points, membrane.triangles, s.points)]
+        solid = _solid(membrane, [*inner])
+        solid.notes += [] if solid.nucleus else [f"it has no nucleus in {name}"]
+        return solid
+
+    return Solids({k: partial(paired, make) for k, make in cells.cells.items()}, cells.notes)
 
 
 def _triangulated(faces: Faces) -> tuple[Array, Array]:

@@ -99,7 +99,7 @@ def _are_frames(samples: Array, planar: bool) -> bool:
 
 
 def _calibration(file: Any, page: Any) -> dict[str, Any]:
-    with suppress(ValueError, TypeError, SyntaxError):  # a calibration is only ever reported
+    with suppress(ValueError, TypeError, SyntaxError):  # a stack without one says so
         return (file.is_ome and _ome(file.ome_metadata)) or _imagej(file, page)
     return {}
 
@@ -129,8 +129,11 @@ def _imagej(file: Any, page: Any) -> dict[str, Any]:
     found: dict[str, Any] = {"interval": float(facts.get("finterval", 0)) or None}
     unit = facts.get("unit") or {3: "cm"}.get(page.resolutionunit)
     x, y = page.resolution
-    if not unit or str(unit).startswith("pixel") or not x or not y:
+    if not x or not y:
         return found
+    if not unit or str(unit).startswith("pixel"):  # the ratios may still be known
+        steps = {"X": 1 / x, "Y": 1 / y, "Z": abs(float(facts.get("spacing", 0)))}
+        return found | ({"spacing": steps} if steps["Z"] else {})
     unit, depth = (str(u).replace("\\u00B5", "µ") for u in (unit, facts.get("zunit", unit)))
     spacing = {"X": 1 / x, "Y": 1 / y}
     if "spacing" in facts:

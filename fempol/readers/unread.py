@@ -31,7 +31,7 @@ _FORMATS = (
     Format(
         "a VTK file other than an unstructured grid",
         "save it from ParaView as one .vtu",
-        ".vtp .vti .vts .vtr .vtm .pvtu .pvd",
+        ".vti .vts .vtr .vtm .pvtu .pvd",
     ),
     Format("a DXF or DWG drawing", _OUTLINES, ".dxf .dwg", rb"\s*0\s+SECTION\s"),
     Format("an SVG drawing", f"{_OUTLINES}, or {_MASK}", ".svg .svgz", rb"(?s)\s*(<[?!].*)?<svg"),

@@ -23,8 +23,9 @@ from ..mesh.loop import Loop
 from ..mesh.mesh import check_measure
 from ..mesh.solid_validation import checked_solid_grid
 from ..mesh.tetrahedra import expected_nodes, tetrahedralise
-from .curves import Circle, Curve, loop_of, moved, placement
+from .curves import Circle, Curve, loop_of
 from .outline import resmoothed
+from .placement import moved, placement
 from .surfaces import ClosedSurface, Sphere, boundary_of, check_nucleus
 
 if TYPE_CHECKING:

@@ -12,8 +12,6 @@ from ..errors import InputError, finite, positive
 from ..fields import Array
 from ..mesh.loop import Loop
 
-_PLACEMENT = "_placement"
-
 
 class Curve(ABC):
     """A simple closed curve, run through anticlockwise by a parameter of period 1."""
@@ -37,24 +35,12 @@ class Curve(ABC):
 
 
 # Every attribute of a curve without an underscore is public for good. The rest of fempol gets at
-# the others through these functions.
+# the others through functions.
 
 
 def loop_of(curve: Curve) -> Loop:
     """The curve as the mesher sees it."""
     return curve._loop()  # noqa: SLF001
-
-
-def moved(curve: Curve, scale: float, shift: Array) -> Curve:
-    """The image of the curve under x → scale·x + shift, which remembers where it came from."""
-    image, (old_scale, old_shift) = curve._moved(scale, shift), placement(curve)  # noqa: SLF001
-    vars(image)[_PLACEMENT] = scale * old_scale, scale * old_shift + shift
-    return image
-
-
-def placement(curve: Curve) -> tuple[float, Array | float]:
-    """The scale and the shift that have taken the curve from its first coordinates to these."""
-    return vars(curve).get(_PLACEMENT, (1.0, 0.0))
 
 
 def _ellipse(a: float, b: float, center: tuple[float, float], angle: float, length: float) -> Loop:

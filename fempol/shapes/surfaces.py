@@ -39,22 +39,12 @@ class ClosedSurface(ABC):
 
 
 # Every attribute of a surface without an underscore is public for good. The rest of fempol gets at
-# the others through these functions.
+# the others through functions.
 
 
 def boundary_of(surface: ClosedSurface) -> Boundary:
     """The surface as the mesher sees it."""
     return surface._boundary()  # noqa: SLF001
-
-
-def moved(surface: ClosedSurface, scale: float, shift: Array) -> ClosedSurface:
-    """The image of the surface under x → scale·x + shift."""
-    return surface._moved(positive("scale", scale), shift)  # noqa: SLF001
-
-
-def centroid(surface: ClosedSurface) -> Array:
-    """That of the enclosed volume."""
-    return boundary_of(surface).center.copy()
 
 
 def check_nucleus(membrane: ClosedSurface, nucleus: ClosedSurface) -> None:

@@ -12,7 +12,7 @@ from ..formula import Formula
 from ..mesh import Mesh, grid_of
 from ..mesh.refinement import refined
 from ..model import Model
-from ..readers import CellFile, is_mesh_file, read_cell, read_mesh
+from ..readers import CellFile, holds_mesh, read_cell, read_mesh
 from ..results import Result, load
 from ..shapes import Cell, Ellipse, Ellipsoid
 from ..shapes.surfaces import ClosedSurface
@@ -26,12 +26,12 @@ DEFAULT_MASS, DEFAULT_END = 40.0, 50.0
 
 READING = (  # the arguments of `read_cells`
     *("nucleus", "scale", "smoothing"),
-    *("background", "values", "columns", "axes", "channel", "nucleus_channel"),
+    *("background", "values", "columns", "axes", "spacing", "channel", "nucleus_channel"),
 )
 _RUN = ("mass", "t_end", "mu0", "amplitude", "rtol", "switches")
 _MESHED = ("radius", "size", "membrane_size")
 _APPLY = {  # the settings of [cell] and [mesh] that each source of a geometry takes
-    "an outline or mask": ("file", "label", *READING, *_MESHED),
+    "a file of cells": ("file", "label", *READING, *_MESHED),
     "a mesh file": ("file", "membrane", "cytoplasm", "nucleus"),
     "the annulus": ("shape", "r_min", "r_max", *_MESHED),
     "the ellipse": ("shape", "a", "b", *_MESHED),
@@ -54,7 +54,7 @@ def _picked(settings: Settings, *keys: str) -> Settings:
 
 def _source(settings: Settings) -> str:
     if "file" in settings:
-        source = "a mesh file" if is_mesh_file(Path(settings["file"])) else "an outline or mask"
+        source = "a mesh file" if holds_mesh(Path(settings["file"])) else "a file of cells"
     elif "start" in settings and "shape" not in settings:
         source = "the mesh of a stored run"
     else:
@@ -67,7 +67,7 @@ def _source(settings: Settings) -> str:
 
 def cell_file(settings: Settings) -> CellFile | None:
     """The file of cells that the settings name, if they do."""
-    if _source(settings) != "an outline or mask":
+    if _source(settings) != "a file of cells":
         return None
     return CellFile(settings["file"], **_picked(settings, *READING))
 
@@ -75,7 +75,7 @@ def cell_file(settings: Settings) -> CellFile | None:
 def geometry_of(settings: Settings) -> Cell | Mesh:
     """The cell as its source has it, or its mesh if that is what the source is."""
     match _source(settings):
-        case "an outline or mask":
+        case "a file of cells":
             return read_cell(settings["file"], **_picked(settings, "label", *READING))
         case "a mesh file":
             return read_mesh(

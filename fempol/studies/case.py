@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggestion
-from ..readers import is_mesh_file
+from ..readers import holds_mesh
 from ..readers.source import naming, read_text
 from .settings import SECTIONS, SETTINGS, check_key, converted
 
@@ -85,7 +85,7 @@ def case_from(tables: Mapping[str, Any], base: Path) -> Case:
                 case.vary(key, value)
 
     files = case.varied.get("file", [case.settings.get("file", "")])
-    paths = ["file", "start"] + ([] if is_mesh_file(Path(files[0])) else ["nucleus"])
+    paths = ["file", "start"] + ([] if holds_mesh(Path(files[0])) else ["nucleus"])
     for key in paths:
         if key in case.settings:
             case.settings[key] = _located(case.settings[key], base)

@@ -10,7 +10,7 @@ from ..model import DRIFTS
 from ..readers.options import word
 from ..transient.runs import STOPS
 
-Kind = Literal["number", "whole", "switch", "text", "path", "name", "names", "formula", "times"]
+Kind = Literal["number", "whole", "switch", "text", "path", "name", "names", "formula", "numbers"]
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Setting:
 
 
 SETTINGS = {
-    "file": Setting("cell", "path", "an outline, ROI, mask or mesh"),
+    "file": Setting("cell", "path", "an outline, ROI, mask, stack, surface or mesh"),
     "shape": Setting(
         "cell",
         "text",
@@ -51,12 +51,17 @@ SETTINGS = {
         "cell", "names", "a table's columns of x, of y, and any that tell cells apart: x,y,cell_id"
     ),
     "axes": Setting("cell", "name", "a stack's axes, such as TYX for frames or CYX for channels"),
+    "spacing": Setting(
+        "cell", "numbers", "a voxel's sides dz dy dx, which also say that a stack is a 3D image"
+    ),
     "channel": Setting("cell", "name", "an image's channel of cells, by name or counted from 0"),
     "nucleus_channel": Setting("cell", "name", "and its channel of nuclei"),
     "radius": Setting(
         "cell", "number", "centre the cell, and scale it to the size of this disc or ball"
     ),
-    "membrane": Setting("cell", "name", "a mesh's group of membrane lines (default: outer loop)"),
+    "membrane": Setting(
+        "cell", "name", "a mesh's group that is membrane (default: the outer boundary)"
+    ),
     "cytoplasm": Setting("cell", "name", "a mesh's group of elements to keep (default: all)"),
     "size": Setting(
         "mesh", "number", "edge length (default: 1/25 of the cell's radius; 1/8 if solid)"
@@ -83,7 +88,7 @@ SETTINGS = {
     "amplitude": Setting("run", "number", "how uneven that density is (default: 0.3)"),
     "seeds": Setting("run", "whole", "run this many seeds, from that one up, and compare them"),
     "start": Setting("run", "path", "a run's folder, whose last state to start from"),
-    "switches": Setting("run", "times", "times at which the signal jumps"),
+    "switches": Setting("run", "numbers", "times at which the signal jumps"),
     "accuracy": Setting(
         "run",
         "number",
@@ -91,7 +96,7 @@ SETTINGS = {
         "you chose the mesh, the order or a start)",
     ),
     "max_nodes": Setting("run", "whole", "where the refinement gives up (default: 60000)"),
-    "t_eval": Setting("run", "times", "the times to save (default: 101, evenly spaced)"),
+    "t_eval": Setting("run", "numbers", "the times to save (default: 101, evenly spaced)"),
     "order": Setting("run", "whole", "1 for linear elements (default), 2 to 4 for curved ones"),
     "rtol": Setting("run", "number", "tolerance of the time stepping (default: 1e-4)"),
     "stop": Setting("run", "text", "end as soon as the cell is so", STOPS),
@@ -148,13 +153,13 @@ def converted(key: str, value: Any) -> Any:
             value, "__fspath__"
         ):
             return str(value)
-        case "times", list() | tuple():
-            return [finite(key, time) for time in value]
+        case "numbers", list() | tuple():
+            return [finite(key, number) for number in value]
     wanted = {
         "whole": "a whole number",
         "number": "a number",
         "switch": "true or false",
         "formula": "a number, or a formula as text",
-        "times": "a list of times",
+        "numbers": "a list of numbers",
     }
     raise InputError(f"{key} must be {wanted.get(setting.kind, 'text')}, not {value!r:.60}")

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from fempol import InputError
 from fempol.readers.stacks import stack_solids
-from fempol.shapes.surfaces import boundary_of, centroid
+from fempol.shapes.surfaces import boundary_of
 
 Z, Y, X = np.mgrid[:24, :48, :64] * np.array([2, 1, 1])[:, None, None, None]
 SPACING = (0.6, 0.3, 0.3)
@@ -30,7 +30,7 @@ def test_steps_do_not_inflate_a_ball(center):
     cell = stack_solids(stack, (0.75, 0.25, 0.25)).cells["1"]()
     assert cell.membrane.volume == pytest.approx(volume(20), rel=0.01)
     assert cell.membrane.area == pytest.approx(4 * np.pi * 400, rel=0.02)
-    assert centroid(cell.membrane) == pytest.approx(center, abs=0.1)
+    assert boundary_of(cell.membrane).center == pytest.approx(center, abs=0.1)
     assert (cell.nucleus, cell.notes) == (None, [])
 
 
@@ -66,7 +66,7 @@ def test_labels_are_made_one_by_one():
 
 def test_the_blobs_of_a_binary_stack():
     solids = stack_solids(255 * (ball(9, x=12) | ball(11, x=45) | ball(1.2, x=28)), SPACING)
-    places = sorted(centroid(make().membrane)[0] for make in solids.cells.values())
+    places = sorted(boundary_of(make().membrane).center[0] for make in solids.cells.values())
     assert (list(solids.cells), solids.notes) == (["1", "2"], ["specks are passed over: 1"])
     assert places == pytest.approx([12, 45], abs=0.1)
 
@@ -98,7 +98,7 @@ def test_a_large_cavity_is_the_nucleus(label):
 
 def test_a_second_cavity_is_filled_with_a_note():
     cell = only(ball(18) & ~ball(7, x=31) & ~ball(5, x=15))
-    assert centroid(cell.nucleus)[0] == pytest.approx(31, abs=0.2)
+    assert boundary_of(cell.nucleus).center[0] == pytest.approx(31, abs=0.2)
     assert "cavities that are no nucleus are filled, which adds 2." in cell.notes[0]
 
 

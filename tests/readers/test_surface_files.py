@@ -16,7 +16,7 @@ from vtkmodules import (
 from fempol import InputError
 from fempol.readers import polydata
 from fempol.readers.surfaces import is_surface_file, read_surfaces
-from fempol.shapes.surfaces import centroid
+from fempol.shapes.surfaces import boundary_of
 
 PRISM = 7 / 2 * 1.3**2 * np.sin(2 * np.pi / 7) * 2.4  # its volume
 TETRAHEDRON = "v 0 0 0\nv 2 0 0\nv 0 3 0\nv 0 0 4\nf 1 2 3\nf 1 2 4\nf 1 3 4\nf 2 3 4\n"
@@ -70,7 +70,7 @@ def test_what_trimesh_and_meshio_write(tmp_path, suffix):
     mesh.export(path)
     assert only(path).membrane.volume == pytest.approx(mesh.volume, rel=1e-6)
     meshio.write_points_cells(path, 1e-6 * mesh.vertices, {"triangle": mesh.faces.astype("i4")})
-    assert centroid(only(path).membrane) * 1e6 == pytest.approx([4, 0, 0], abs=1e-6)
+    assert boundary_of(only(path).membrane).center * 1e6 == pytest.approx([4, 0, 0], abs=1e-6)
 
 
 def test_a_vtk_mesh_is_no_surface_file(tmp_path):

@@ -6,7 +6,8 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from fempol import InputError
-from fempol.shapes.surfaces import Ellipsoid, Sphere, Surface, centroid, check_nucleus, moved
+from fempol.shapes.placement import moved
+from fempol.shapes.surfaces import Ellipsoid, Sphere, Surface, boundary_of, check_nucleus
 
 CORNERS = np.array([[x, y, z] for x in (0, 2) for y in (0, 3) for z in (0, 5.0)])
 FACES = ConvexHull(CORNERS).simplices  # these face either way
@@ -32,7 +33,7 @@ def test_loose_triangles_are_merged_and_oriented_in_any_unit(unit):
     surface = Surface(soup, np.r_[np.arange(36), 0, 0, 1].reshape(-1, 3))
     assert (len(surface.points), len(surface.triangles)) == (8, 12)
     assert (surface.volume / unit**3, surface.area / unit**2) == pytest.approx((30, 62))
-    assert centroid(surface) / unit == pytest.approx([41, 41.5, 42.5])
+    assert boundary_of(surface).center / unit == pytest.approx([41, 41.5, 42.5])
 
 
 def test_a_torus(torus):
@@ -54,7 +55,9 @@ def test_moving_and_pickling(surface):
     assert (image.volume, image.area) == pytest.approx(
         (0.064 * surface.volume, 0.16 * surface.area)
     )
-    assert centroid(image) == pytest.approx(0.4 * centroid(surface) + [1, -2, 7])
+    assert boundary_of(image).center == pytest.approx(
+        0.4 * boundary_of(surface).center + [1, -2, 7]
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,26 @@
+"""Scaling and shifting a curve or a surface, which remembers where it came from."""
+
+from typing import Any, Protocol, Self, TypeVar
+
+from ..fields import Array
+
+_PLACEMENT = "_placement"
+
+
+class Movable(Protocol):
+    def _moved(self, scale: float, shift: Array) -> Self: ...
+
+
+Shape = TypeVar("Shape", bound=Movable)
+
+
+def moved(shape: Shape, scale: float, shift: Array) -> Shape:
+    """The image of the shape under x → scale·x + shift."""
+    image, (old_scale, old_shift) = shape._moved(scale, shift), placement(shape)  # noqa: SLF001
+    vars(image)[_PLACEMENT] = scale * old_scale, scale * old_shift + shift
+    return image
+
+
+def placement(shape: Any) -> tuple[float, Array | float]:
+    """The scale and the shift that have taken the shape from its first coordinates to these."""
+    return vars(shape).get(_PLACEMENT, (1.0, 0.0))
