@@ -24,6 +24,12 @@ with pygmsh.occ.Geometry() as geometry:
         geometry.add_ball([bud_x, 0, 0], options.bud),
     )
     nucleus = geometry.add_ball([0, 0, 0], options.mother / 3)
-    geometry.boolean_difference(geometry.boolean_union(balls), nucleus)
-    geometry.generate_mesh(dim=3)  # without groups, the outer surface is the membrane
+    [cytoplasm] = geometry.boolean_difference(geometry.boolean_union(balls), nucleus)
+    geometry.synchronize()
+    faces = [tag for _, tag in gmsh.model.getBoundary(cytoplasm.dim_tags, oriented=False)]
+    wall = min(faces, key=lambda tag: gmsh.model.getBoundingBox(2, tag)[3])  # it ends first in x
+    geometry.add_physical(cytoplasm, "cytoplasm")
+    gmsh.model.addPhysicalGroup(2, [tag for tag in faces if tag != wall], name="membrane")
+    gmsh.model.addPhysicalGroup(2, [wall], name="wall")
+    geometry.generate_mesh(dim=3)
     gmsh.write(options.output)

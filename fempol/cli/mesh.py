@@ -28,7 +28,7 @@ def register(commands: Any) -> None:
 
 
 def mesh(options: argparse.Namespace) -> None:
-    """Mesh a cell, and draw the mesh over its original outline.
+    """Mesh a cell, and draw the mesh, over its original outline if it is flat.
 
     For a file of several cells it lists their labels; choose one with --label.
     """
@@ -46,15 +46,17 @@ def mesh(options: argparse.Namespace) -> None:
     geometry = build.sized(build.geometry_of(settings), settings)
     made = build.mesh_of(geometry, {key: settings[key] for key in settings if key != "radius"})
     made.write(output)
-    print(f"area         {made.area:.6g}")
-    print(f"perimeter    {made.membrane_length:.6g}")
+    grid, solid = grid_of(made), build.is_solid(made)
+    inside, around = ("volume", "membrane") if solid else ("area", "perimeter")
+    print(f"{inside:13}{grid.measure:.6g}")
+    print(f"{around:13}{grid.membrane.sizes.sum():.6g}")
     print(f"nodes        {len(made.points)}, of which {len(made.membrane_points)} on the membrane")
     print(f"worst angle  {made.worst_angle:.1f}°")
     picture = output.with_name(f"{output.name}.png")
-    loops = loops_of(geometry) if isinstance(geometry, Cell) else []
+    loops = loops_of(geometry) if isinstance(geometry, Cell) and not solid else []
     outlines = [loop.polygon if loop.given is None else loop.given for loop in loops]
     plots.mesh(
-        domain(grid_of(made), made.y_down),
+        domain(grid, made.y_down),
         outlines,
         f"{output.name}: {len(made.points):,} nodes",
         picture,

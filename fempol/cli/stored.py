@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..results import load
 from .flags import add_command
 
@@ -16,10 +17,15 @@ def register(commands: Any) -> None:
         "--output",
         type=Path,
         metavar="PATH",
-        help="a .png, .pdf, .svg or .gif (default: DIR/summary.png)",
+        help="a .png, .pdf, .svg, .gif or .html (default: DIR/summary.png)",
     )
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--gif", action="store_true", help="animate it (default: DIR/run.gif)")
+    parser.add_argument(
+        "--html",
+        action="store_true",
+        help="a web page with a slider of time (default: DIR/run.html)",
+    )
     what.add_argument(
         "--time", type=float, metavar="T", help="show the cell then (default: at the end)"
     )
@@ -30,9 +36,12 @@ def register(commands: Any) -> None:
 
 
 def plot(options: argparse.Namespace) -> None:
-    """Draw a stored run, or animate it."""
+    """Draw a stored run, animate it, or write it as a web page."""
     result = load(options.folder)
-    output = options.output or options.folder / ("run.gif" if options.gif else "summary.png")
+    name = "run.gif" if options.gif else "run.html" if options.html else "summary.png"
+    output = options.output or options.folder / name
+    if options.html and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--html writes a web page, so {output} must end in .html")
     if options.gif or output.suffix.lower() == ".gif":
         result.animate(output)
     else:

@@ -44,7 +44,7 @@ def meshio_arrays(m: Any, membrane: Groups, cytoplasm: Groups, nucleus: Groups) 
     named = members(m, dimension - 1, "membrane", membrane)
     parts = [_nodes(points, m.cells[i].data[rows, :dimension]) for i, rows in named.items()]
     facets = np.concatenate(parts) if parts else None
-    curved = [_sides(nodes) for kind, nodes in blocks if _is_quadratic(kind, nodes)]
+    curved = [_sides(points, nodes) for kind, nodes in blocks if _is_quadratic(kind, nodes)]
     if not curved:
         return points, cells, facets, None
     ends_and_middles = np.concatenate(curved)
@@ -142,10 +142,14 @@ def _cut_polygons(points: Array, nodes: Array) -> Array:
     return np.take_along_axis(nodes[owner], which, axis=1)
 
 
-def _sides(nodes: Array) -> Array:
+def _sides(points: Array, nodes: Array) -> Array:
     """The start, end and middle of each side of quadratic elements."""
-    if nodes.shape[1] == 10:  # a tetrahedron's, in VTK's order, which meshio gives to all
-        ends = nodes[:, [0, 1, 1, 2, 0, 2, 0, 3, 1, 3, 2, 3]].reshape(-1, 2)
+    if nodes.shape[1] == 10:  # a tetrahedron's last two are in VTK's order, or by pygmsh in Gmsh's
+        rise = (points[nodes[:, 9]] - points[nodes[:, 8]]) * (
+            points[nodes[:, 2]] - points[nodes[:, 1]]
+        )
+        last = [1, 3, 2, 3] if rise.sum() > 0 else [2, 3, 1, 3]
+        ends = nodes[:, [0, 1, 1, 2, 0, 2, 0, 3, *last]].reshape(-1, 2)
         return np.column_stack([ends, nodes[:, 4:].ravel()]).astype(np.intp)
     count = nodes.shape[1] // 2
     corners = nodes[:, :count]

@@ -1,15 +1,21 @@
 """A grid as the plain arrays that figures are made from."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from .. import plots
+from ..fields import Array
 from .grid import Grid
 
 
-@lru_cache(maxsize=1)
-def domain(grid: Grid, y_down: bool) -> plots.Domain:
+def domain(grid: Grid, y_down: bool, aim: Array | None = None) -> plots.Domain | plots.Body:
+    """`aim` is the point of a solid's membrane that must be in view."""
+    if grid.dimension < 3:
+        return _flat(grid, y_down)
+    membrane, walls = grid.membrane, grid.boundary[~grid.on_membrane]
+    return plots.Body(grid.points, grid.cells, membrane.nodes, membrane.facets, walls, aim)
+
+
+def _flat(grid: Grid, y_down: bool) -> plots.Domain:
     points, cells, node = grid.unwrapped
     on_membrane, facets, _ = grid.membrane.unwrapped
     walls = grid.boundary[~grid.on_membrane][:, [0, -1]]

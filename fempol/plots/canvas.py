@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DECADES = 5  # the most that a logarithmic scale spans
+OFFSCREEN = Path("-")  # in place of a path, for a figure that is neither shown nor saved
 
 
 def new_figure(size: tuple[float, float], path: str | Path | None) -> "Figure":
@@ -53,19 +54,17 @@ def frame(axes: Any, points: Array, y_down: bool) -> None:
     axes.yaxis.set_inverted(y_down)
 
 
-def as_png(
-    draw: Callable[[Any], object], size: tuple[float, float], projection: str | None = None
-) -> bytes:
+def as_png(draw: Callable[[Any], object], size: tuple[float, float]) -> bytes:
     """What `draw` puts on axes, for a notebook to show."""
-    figure, file = new_figure(size, "-"), io.BytesIO()
-    draw(figure.add_subplot(projection=projection))
+    figure, file = new_figure(size, OFFSCREEN), io.BytesIO()
+    draw(figure.add_subplot())
     figure.savefig(file, format="png", dpi=90)
     return file.getvalue()
 
 
 def finish(figure: "Figure", path: str | Path | None) -> "Figure":
     """Saves the figure if there is a path."""
-    if path is not None:
+    if path is not None and path is not OFFSCREEN:
         path = Path(path)
         if path.suffix.lower()[1:] not in figure.canvas.get_supported_filetypes():
             raise InputError(
@@ -77,14 +76,18 @@ def finish(figure: "Figure", path: str | Path | None) -> "Figure":
     return figure
 
 
-def density_scale(values: Array, saturate: bool = False) -> Any:
+def density_scale(values: Array, weights: Any = 1, saturate: bool = False) -> Any:
     """Linear from zero, or logarithmic once the peak would leave everything else one colour.
 
-    With `saturate`, a peak of very few values is left above the scale, to show the rest.
+    `weights` are the room that each value takes up, as a refined mesh has most nodes at the peak.
+    With `saturate`, a very narrow peak is left above the scale, to show the rest.
     """
     from matplotlib.colors import LogNorm, Normalize
 
-    top, (low, typical, high) = values.max(), np.quantile(values, [0.02, 0.5, 0.98])
+    top, room = values.max(), np.broadcast_to(weights, values.shape).ravel()
+    low, typical, high = np.quantile(
+        values.ravel(), [0.02, 0.5, 0.98], weights=room, method="inverted_cdf"
+    )
     if top <= 0:
         return Normalize(0, 1)
     if top < 15 * typical:

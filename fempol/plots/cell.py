@@ -1,94 +1,112 @@
 """Pictures of a cell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..fields import Array
 from .canvas import add_colour_bar, colours, density_scale, frame
+from .domains import Body, Domain
+from .surface import SURFACE_COLOURS, draw_membrane, frame_view
 
 BULK_COLOURS, MEMBRANE_COLOURS = "Blues", "inferno"
-
-
-@dataclass(frozen=True, eq=False)
-class Domain:
-    """A mesh as it is drawn."""
-
-    points: Array
-    cells: Array
-    node: Array  # which value of a field each point shows
-    membrane: Array  # the two ends of each of its edges,
-    membrane_nodes: Array  # and which values of μ they show
-    walls: Array  # the two ends of each of their edges
-    y_down: bool
-    inside: int  # 1 if the cytoplasm lies to the left of the membrane's edges, and otherwise −1
-
-    @property
-    def is_line(self) -> bool:
-        return bool(self.points.shape[1] == 1)
-
-    @cached_property
-    def triangulation(self) -> Any:
-        from matplotlib.tri import Triangulation
-
-        return Triangulation(self.points[:, 0], self.points[:, 1], self.cells)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """One state of a cell."""
 
-    domain: Domain
+    domain: Any  # a Domain or a Body
     rho: Array
     mu: Array
     drift: Callable[[Array, Array], Array] | None  # u at points, given the triangle of each
     mu_label: str
     title: str
     signed: bool = False  # for a disturbance, which has both signs
+    membrane_colours: str = MEMBRANE_COLOURS
+
+    @property
+    def is_solid(self) -> bool:
+        return isinstance(self.domain, Body)
+
+    @property
+    def is_line(self) -> bool:
+        return not self.is_solid and self.domain.is_line
+
+    def cut(self) -> "Snapshot":
+        """A solid cell's section, as a flat cell."""
+        domain, to_cut, to_rim = self.domain.section
+        fields = {
+            "rho": to_cut @ self.rho,
+            "mu": to_rim @ self.mu,
+            "title": "a cut through the cell",
+        }
+        return replace(self, domain=domain, membrane_colours=SURFACE_COLOURS, **fields)
 
 
 def scales_for(snapshots: list[Snapshot]) -> tuple[Any, Any]:
-    """The colour scales of ρ and μ that suit all these."""
-    rho, mu = (
-        np.concatenate([getattr(each, name) for each in snapshots]) for name in ("rho", "mu")
+    """The colour scales of ρ and μ that suit all these, which have one domain."""
+    from matplotlib.colors import CenteredNorm
+
+    first = snapshots[0]
+    flat = [each.cut() for each in snapshots] if first.is_solid else snapshots
+    rho, mu = np.array([each.rho for each in flat]), np.array([each.mu for each in snapshots])
+    if first.signed:
+        return CenteredNorm(0, np.abs(rho).max()), CenteredNorm(0, np.abs(mu).max())
+    of_rho, of_mu = flat[0].domain.weights
+    return (
+        density_scale(rho, of_rho, saturate=not first.is_line),
+        density_scale(mu, first.domain.areas if first.is_solid else of_mu),
     )
-    return density_scale(rho, saturate=not snapshots[0].domain.is_line), density_scale(mu)
 
 
 def draw_snapshot(
     axes: Any, snapshot: Snapshot, scales: tuple[Any, Any] | None = None
 ) -> list[Any]:
     """The fields with their axes and colour bars. Returns what `draw_fields` does."""
-    scales = scales or scales_for([snapshot])
+    scales, domain = scales or scales_for([snapshot]), snapshot.domain
     artists = draw_fields(axes, snapshot, scales)
     axes.set_title(snapshot.title, fontsize="medium")
-    if snapshot.domain.is_line:
+    if snapshot.is_line:
         axes.set(xlabel="x (the membrane is at 0)", ylabel="ρ")
         if not snapshot.signed:
             axes.set_yscale("log" if scales[0].vmin else "linear")
             axes.set_ylim(scales[0].vmin, 1.1 * scales[0].vmax)
-        return artists
-    frame(axes, snapshot.domain.points, snapshot.domain.y_down)
-    add_colour_bar(axes, artists[3], snapshot.mu_label, shrink=0.75, pad=0.01)
-    add_colour_bar(axes, artists[0], "ρ in the cytoplasm", shrink=0.75, pad=0.02)
+    elif snapshot.is_solid:
+        frame_view(axes, domain.skin, domain.camera)
+        add_colour_bar(axes, _surface_colours(snapshot, scales), snapshot.mu_label, shrink=0.75)
+    else:
+        frame(axes, domain.points, domain.y_down)
+        axes.set(xlabel=domain.axis_names[0], ylabel=domain.axis_names[1])
+        add_colour_bar(axes, artists[3], snapshot.mu_label, shrink=0.75, pad=0.01)
+        add_colour_bar(axes, artists[0], "ρ in the cytoplasm", shrink=0.75, pad=0.02)
     return artists
 
 
-def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[Any]:
-    """ρ over the cell, μ along the membrane, and the drift as arrows; the artists, bottom first."""
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import CenteredNorm
+def _surface_colours(snapshot: Snapshot, scales: tuple[Any, Any]) -> Any:
+    from matplotlib.cm import ScalarMappable
 
-    domain, maps = snapshot.domain, (colours(BULK_COLOURS), colours(MEMBRANE_COLOURS))
+    mapping = ScalarMappable(scales[1], colours("PuOr_r" if snapshot.signed else SURFACE_COLOURS))
+    mapping.set_array(snapshot.mu)
+    return mapping
+
+
+def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[Any]:
+    """ρ over the cell, μ on the membrane, and the drift as arrows; the artists, bottom first."""
+    from matplotlib.collections import LineCollection
+
+    domain, maps = snapshot.domain, (colours(BULK_COLOURS), colours(snapshot.membrane_colours))
+    if snapshot.is_solid:
+        shades = _surface_colours(snapshot, scales).to_rgba(snapshot.mu)
+        return [draw_membrane(axes, domain, shades, domain.camera)]
     if domain.is_line:
         order = domain.points[:, 0].argsort()
         return list(axes.plot(domain.points[order, 0], snapshot.rho[order], color="C0"))
     along = snapshot.mu[domain.membrane_nodes].max(axis=1)
     if snapshot.signed:
-        scales, maps = (CenteredNorm(), CenteredNorm()), (colours("RdBu_r"), colours("PuOr_r"))
+        maps = colours("RdBu_r"), colours("PuOr_r")
         along = snapshot.mu[domain.membrane_nodes].mean(axis=1)
     bulk = axes.tripcolor(
         domain.triangulation,

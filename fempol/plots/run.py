@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, suggestion, writing
+from ..errors import InputError, suggestion
 from ..fields import Array
 from .canvas import add_colour_bar, colours, density_scale, figure_or_axes, finish, new_figure
-from .cell import MEMBRANE_COLOURS, Snapshot, draw_fields, draw_snapshot, scales_for
+from .cell import MEMBRANE_COLOURS, Snapshot, draw_snapshot, scales_for
+from .domains import Body
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PANELS = ("cell", "kymograph", "shares")
 _DISTANCE = {"color": "darkgreen", "fontsize": "small"}
 _CAP_NUMBER = {
     "ha": "center",
@@ -30,7 +30,7 @@ class History:
     """The membrane through time."""
 
     t: Array
-    arclength: Array
+    arclength: Array  # 0 on a surface
     mu: Array
     cap_share: Array
     bound_share: Array  # of all markers, on the membrane
@@ -43,12 +43,14 @@ class History:
 
 def summary(snapshots: list[Snapshot], history: History, path: str | Path | None) -> "Figure":
     """The cell at one or two times, with its kymograph and cap share; on a line, beside μ."""
-    if snapshots[-1].domain.is_line:
+    if snapshots[-1].is_line:
         figure = new_figure((12, 5.2), path)
         cell, series = figure.subplots(1, 2)
         draw_snapshot(cell, snapshots[-1])
         _draw_series(series, snapshots[-1], history)
         return finish(figure, path)
+    if snapshots[-1].is_solid:
+        return finish(_solid_summary(snapshots, history, path), path)
     if len(snapshots) == 1:
         figure = new_figure((12, 5.2), path)
         grid = figure.add_gridspec(1, 2, width_ratios=[1.35, 1])
@@ -67,16 +69,33 @@ def summary(snapshots: list[Snapshot], history: History, path: str | Path | None
     return finish(figure, path)
 
 
+def _solid_summary(
+    snapshots: list[Snapshot], history: History, path: str | Path | None
+) -> "Figure":
+    """Each time has a row with the membrane and its cut, and the shares come last."""
+    figure = new_figure((12, 4.2 * len(snapshots) + 2.4), path)
+    grid = figure.add_gridspec(len(snapshots) + 1, 2, height_ratios=[4.2] * len(snapshots) + [2.4])
+    for row, snapshot in enumerate(snapshots):
+        surface, cut = (figure.add_subfigure(grid[row, k]).add_subplot() for k in range(2))
+        _draw_cell(surface, snapshot, history, snapshot is snapshots[-1])
+        draw_snapshot(cut, snapshot.cut(), scales_for([snapshot]))
+    _draw_series(figure.add_subfigure(grid[-1, :]).add_subplot(), snapshots[-1], history)
+    return figure
+
+
 def panel(
     name: str, snapshot: Snapshot, history: History, path: str | Path | None, axes: Any
 ) -> "Figure":
     """One part of the summary, on these axes or in a figure of its own."""
-    if name not in PANELS:
-        raise InputError(f"there is no panel {name!r}; {suggestion(str(name), PANELS)}")
+    kind, own = ("solid", "cut") if snapshot.is_solid else ("flat", "kymograph")
+    if name not in (panels := ("cell", own, "shares")):
+        raise InputError(f"a {kind} cell has no panel {name!r}; {suggestion(str(name), panels)}")
     figure, axes = figure_or_axes((7, 4.8), path, axes)
     if name == "cell":
         _draw_cell(axes, snapshot, history, numbered=True)
-    elif name == "kymograph" and not snapshot.domain.is_line:
+    elif name == "cut":
+        draw_snapshot(axes, snapshot.cut(), scales_for([snapshot]))
+    elif name == "kymograph" and not snapshot.is_line:
         _draw_kymograph(axes, history, snapshot.mu_label)
         axes.set_xlabel("time")
     else:
@@ -87,7 +106,9 @@ def panel(
 def _draw_cell(axes: Any, snapshot: Snapshot, history: History, numbered: bool) -> None:
     """With the kymograph's distances written inside the outline, and the caps' numbers on it."""
     draw_snapshot(axes, snapshot)
-    if snapshot.domain.is_line:
+    if snapshot.is_solid and numbered and axes.name != "3d":
+        _number_caps_in_view(axes, snapshot.domain, history)
+    if snapshot.is_line or snapshot.is_solid:
         return
     edges, flip = snapshot.domain.membrane, np.array([1, -1 if snapshot.domain.y_down else 1])
     for distance in _distance_ticks(history):
@@ -113,6 +134,21 @@ def _draw_cell(axes: Any, snapshot: Snapshot, history: History, numbered: bool) 
         axes.annotate(str(number), position, offset, textcoords="offset points", **_CAP_NUMBER)
 
 
+def _number_caps_in_view(axes: Any, body: Body, history: History) -> None:
+    hidden = []
+    for number, (position, _) in enumerate(history.caps, 1):
+        if body.shows(position, body.camera):
+            line = {"arrowstyle": "-", "color": "C3", "shrinkA": 0}
+            at, style = body.camera[:2] @ position, {"arrowprops": line, **_CAP_NUMBER}
+            axes.annotate(str(number), at, (16, 16), textcoords="offset points", **style)
+        else:
+            hidden.append(str(number))
+    if hidden:
+        axes.set_title(
+            f"{axes.get_title()}\nout of sight: cap {', '.join(hidden)}", fontsize="medium"
+        )
+
+
 def _distance_ticks(history: History) -> Array:
     from matplotlib.ticker import MaxNLocator
 
@@ -122,7 +158,7 @@ def _distance_ticks(history: History) -> Array:
 
 
 def _draw_series(axes: Any, snapshot: Snapshot, history: History) -> None:
-    if snapshot.domain.is_line:
+    if snapshot.is_line:
         axes.plot(history.t, history.mu[:, 0])
         scale = "log" if density_scale(history.mu).vmin else "linear"
         axes.set(xlabel="time", ylabel=snapshot.mu_label, yscale=scale)
@@ -173,35 +209,3 @@ def _draw_shares(axes: Any, history: History) -> None:
             when, 0.5, "ko", markersize=5, label=f"polarised at t = {history.polarisation_label}"
         )
     axes.set(xlabel="time", ylabel="share", ylim=(0, 1.03))
-
-
-def animation(snapshots: list[Snapshot], path: str | Path) -> None:
-    """A GIF of the snapshots, all on the same colour scales."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
-    path = Path(path)
-    if path.suffix.lower() != ".gif":
-        raise InputError(f"an animation is written as a GIF, so {path} must end in .gif")
-    scales, figure = scales_for(snapshots), new_figure((7.5, 4.8), path)
-    canvas, axes = FigureCanvasAgg(figure), figure.add_subplot()
-    artists = draw_snapshot(axes, snapshots[-1], scales)
-    canvas.draw()
-    figure.set_layout_engine("none")
-    for artist in artists:
-        artist.set_visible(False)
-    axes.title.set_text("")
-    canvas.draw()
-    background, images = canvas.copy_from_bbox(figure.bbox), []  # axes and colour bars, drawn once
-    for snapshot in snapshots:
-        canvas.restore_region(background)
-        axes.title.set_text(snapshot.title)
-        axes.draw_artist(axes.title)
-        for artist in draw_fields(axes, snapshot, scales):
-            axes.draw_artist(artist)
-            artist.remove()
-        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        images.append(pixels.quantize(dither=Image.Dither.NONE))
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        images[0].save(path, save_all=True, append_images=images[1:], duration=80, loop=0)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..fields import Array
 from .canvas import figure_or_axes, finish, frame, new_figure
-from .cell import Domain
+from .domains import Body, Domain
+from .surface import draw_faces, frame_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,14 +23,52 @@ def outlines(loops: list[Array], y_down: bool, path: str | Path | None, axes: An
     return finish(figure, path)
 
 
+def surfaces(parts: list[tuple[Array, Array]], path: str | Path | None, axes: Any) -> "Figure":
+    """A membrane, and any nucleus through it, each as points and triangles."""
+    from matplotlib.colors import to_rgba
+
+    figure, axes = figure_or_axes((4.5, 4), path, axes)
+    (points, facets), none = parts[0], np.empty((0, 4), int)
+    camera = Body(points, none, np.arange(len(points)), facets, none).camera
+    shades = to_rgba("#a9cbea", 0.65 if parts[1:] else 1), to_rgba("0.4")
+    for (corners, triangles), shade in reversed(list(zip(parts, shades, strict=False))):
+        draw_faces(axes, corners[triangles], np.array(shade), camera)
+    frame_view(axes, points, camera)
+    return finish(figure, path)
+
+
+def _draw_cutaway(axes: Any, body: Body) -> None:
+    """Without the quarter that faces the viewer, so that the tetrahedra show."""
+    from matplotlib.colors import to_rgba_array
+
+    along, _, up = ((body.points[body.tetrahedra].mean(axis=1) - body.centre) @ body.axes.T).T
+    kept = body.tetrahedra[(along < 0) | (up < 0)]
+    faces = kept[:, [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]].reshape(-1, 3)
+    _, first, count = np.unique(np.sort(faces), axis=0, return_index=True, return_counts=True)
+    faces = faces[first[count == 1]]
+    kind = np.isin(faces, body.membrane_nodes).all(axis=1) + 2 * np.isin(faces, body.walls).all(
+        axis=1
+    )
+    shades = to_rgba_array(["white", "#a9cbea", "0.55", "#a9cbea"])[kind]
+    draw_faces(axes, body.points[faces], shades, body.camera, edgecolors="0.3", linewidths=0.2)
+    frame_view(axes, body.skin, body.camera)
+
+
 def mesh(
-    domain: Domain, originals: list[Array], title: str, path: str | Path | None, axes: Any = None
+    domain: Domain | Body,
+    originals: list[Array],
+    title: str,
+    path: str | Path | None,
+    axes: Any = None,
 ) -> "Figure":
     """The cells and their membrane, with any closed polygons that they were made from."""
     from matplotlib.collections import LineCollection
 
     figure, axes = figure_or_axes((8, 7.5) if originals else (5.5, 5), path, axes)
     axes.set_title(title, parse_math=False)
+    if isinstance(domain, Body):
+        _draw_cutaway(axes, domain)
+        return finish(figure, path)
     if domain.is_line:
         axes.plot(domain.points[:, 0], 0 * domain.points[:, 0], "|-", color="0.55")
         axes.set(xlabel="x (the membrane is at 0)", yticks=[])

@@ -8,6 +8,7 @@ import numpy as np
 from ..fields import Array
 from .canvas import finish, new_figure
 from .cell import Snapshot, draw_snapshot
+from .surface import projected
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +23,8 @@ def state_and_mode(
     left, right = (figure.add_subfigure(grid[i]).add_subplot() for i in (0, 1))
     draw_snapshot(left, state)
     draw_snapshot(right, mode)
-    if not mode.domain.is_line:
+    if not mode.is_line:
+        cap = projected(right, cap, mode.domain.camera) if mode.is_solid else cap
         right.plot(*cap, "*", ms=14, mfc="yellow", mec="k", label="where a cap would form")
         right.figure.legend(loc="outside lower center", frameon=False)
     return finish(figure, path)

@@ -72,9 +72,9 @@ def trend(settings: dict[str, list[Any]], quantities: dict[str, Array], path: Pa
     finish(figure, path)
 
 
-def distribution(name: str, values: Array, circularity: Array, path: Path) -> None:
+def distribution(name: str, values: Array, roundness: Array, measure: str, path: Path) -> None:
     """A histogram of a quantity, and if the cells differ, the quantity against their shape."""
-    shapes_differ = len(np.unique(circularity)) > 1
+    shapes_differ = len(np.unique(roundness)) > 1
     figure = new_figure((5.5 * (1 + shapes_differ), 4.2), path)
     histogram, *rest = figure.subplots(1, 1 + shapes_differ, squeeze=False)[0]
     known = np.isfinite(values)
@@ -83,6 +83,6 @@ def distribution(name: str, values: Array, circularity: Array, path: Path) -> No
         xlabel=name, ylabel="cases", title=f"{known.sum()} of {len(values)} cases have one"
     )
     for axes in rest:
-        axes.plot(circularity, values, ".")
-        axes.set(xlabel="circularity, 4π area / perimeter²", ylabel=name)
+        axes.plot(roundness, values, ".")
+        axes.set(xlabel=measure, ylabel=name)
     finish(figure, path)

@@ -7,14 +7,13 @@ import numpy as np
 from .. import plots
 from ..fields import Array
 from ..mesh import Grid
-from ..mesh.drawing import domain
 from ..model import Model
 from ..polygons import cross
 
 
 def snapshot(
     grid: Grid,
-    y_down: bool,
+    drawn: plots.Domain | plots.Body,
     model: Model,
     rho: Array,
     mu: Array,
@@ -22,10 +21,12 @@ def snapshot(
     source: Array,
     title: str,
 ) -> plots.Snapshot:
-    """`source` is Sμ at the membrane's nodes."""
+    """`drawn` is the grid's `domain`, and `source` is Sμ at the membrane's nodes."""
     drift = _towards_membrane(grid, source) if c is None else _gradient(grid, c)
     name = "μ" if model.exchange else "ρ"
-    return plots.Snapshot(domain(grid, y_down), rho, mu, drift, f"{name} on the membrane", title)
+    return plots.Snapshot(
+        drawn, rho, mu, drift if grid.dimension < 3 else None, f"{name} on the membrane", title
+    )
 
 
 def _gradient(grid: Grid, c: Array) -> Callable[[Array, Array], Array]:

@@ -12,6 +12,7 @@ from .. import plots
 from ..errors import InputError
 from ..fields import Array, place
 from ..mesh import Grid, Mesh, grid_of
+from ..mesh.drawing import domain
 from ..model import Model
 from .drawing import snapshot
 from .record import State
@@ -84,8 +85,8 @@ class SteadyState:
         """Draws the state beside its leading mode; saves the figure to `path` if given."""
         title = f"{'stable' if self.stable else 'unstable'} steady state, mass {self.mass:.5g}"
         source = self._signal * self.mu
-        y_down = self.mesh.y_down
-        state = snapshot(self._nodes, y_down, self.model, self.rho, self.mu, self.c, source, title)
+        drawn = domain(self._nodes, self.mesh.y_down, self.cap_position)
+        state = snapshot(self._nodes, drawn, self.model, self.rho, self.mu, self.c, source, title)
         title = f"leading mode, growth rate {self.growth_rates[0]:.3g}"
         fields = self.rho_modes[0].real, self.mu_modes[0].real
         mode = plots.Snapshot(state.domain, *fields, None, state.mu_label, title, signed=True)

@@ -129,6 +129,9 @@ class Cell:
 
     def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Figure:
         """Draws the cell, on axes of your own if given; saves the figure to `path` if given."""
+        if is_solid(self):
+            parts = [each.triangulation(each.radius / 16) for each in surfaces_of(self)]
+            return plots.surfaces(parts, path, ax)
         return plots.outlines([loop.polygon for loop in loops_of(self)], self.y_down, path, ax)
 
     def _repr_png_(self) -> bytes:

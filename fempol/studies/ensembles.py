@@ -109,11 +109,10 @@ class Ensemble:
         return near[np.linalg.norm(near - near.mean(axis=0), axis=1).argmin()].round(2)
 
     def plot(self, path: str | Path | None = None) -> Figure:
-        """Draws the outline, coloured by how often a cap forms there, and the spread of times."""
-        drawn = domain(grid_of(self.mesh), self.mesh.y_down)
-        return plots.cap_frequency(
-            drawn, self._frequency(), self._caps(), self.polarisation_times, path
-        )
+        """Draws the membrane, coloured by how often a cap forms there, and the spread of times."""
+        grid, frequency = grid_of(self.mesh), self._frequency()
+        drawn = domain(grid, self.mesh.y_down, grid.membrane.points[frequency.argmax()])
+        return plots.cap_frequency(drawn, frequency, self._caps(), self.polarisation_times, path)
 
 
 def ensemble(

@@ -108,7 +108,8 @@ class Table:
 
     def __init__(self, jobs: list[Job], task: str) -> None:
         geometries = [job.domain.geometry for job in jobs]
-        axes = "xyz" if any(build.is_solid(geometry) for geometry in geometries) else "xy"
+        self.is_solid = any(build.is_solid(geometry) for geometry in geometries)
+        axes = "xyz" if self.is_solid else "xy"
         columns = ["status", *_FINDINGS[task], "area", "perimeter", "nodes", "reason", "notes"]
         if task == "simulate":
             columns += ["cap_z"] * (axes == "xyz")
@@ -118,7 +119,7 @@ class Table:
         if any("label" in job.varied and isinstance(job.domain.geometry, Cell) for job in jobs):
             columns += ["source_area", *(f"source_{axis}" for axis in axes), "elongation"]
             columns += [f"source_cap_{axis}" for axis in axes if task == "simulate"]
-        self._columns, self._axes = columns, axes
+        self._columns = columns
         self._measured: dict[Domain, Row] = {}
 
     def row(self, job: Job, stored: Row) -> Row:

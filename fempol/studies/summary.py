@@ -40,7 +40,7 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def draw(rows: list[Row], varied: list[str], task: str, path: Path) -> None:
+def draw(rows: list[Row], varied: list[str], task: str, solid: bool, path: Path) -> None:
     """A phase diagram over the first two settings that vary, a chart over one, or a histogram."""
     keys = [
         k for k in varied if k not in ("seed", "label") and len({repr(row[k]) for row in rows}) > 1
@@ -67,8 +67,11 @@ def draw(rows: list[Row], varied: list[str], task: str, path: Path) -> None:
         plots.trend(axes, quantities, path)
     else:
         name, values = quantities.popitem()
-        circularity = 4 * np.pi * column("area") / column("perimeter") ** 2
-        plots.distribution(name, values, circularity, path)
+        inside, around = column("area"), column("perimeter")
+        shape = 4 * np.pi * inside / around**2, "circularity, 4π area / perimeter²"
+        if solid:
+            shape = np.cbrt(36 * np.pi * inside**2) / around, "sphericity, ∛(36π volume²) / area"
+        plots.distribution(name, values, *shape, path)
 
 
 def draw_cells(cases: list[tuple[Job, Row]], task: str, path: Path) -> None:

@@ -91,7 +91,7 @@ def run_sweep(
             rows = [table.row(job, found[job.name]) for job in jobs if job.name in found]
             if rows:
                 summary.write_table(rows, folder / "summary.csv")
-        summary.draw(rows, list(case.varied), task, folder / "summary.png")
+        summary.draw(rows, list(case.varied), task, table.is_solid, folder / "summary.png")
         summary.draw_cells([(job, found[job.name]) for job in jobs], task, folder / "cells.png")
     return rows
 

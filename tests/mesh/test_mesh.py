@@ -38,8 +38,11 @@ def test_skfem_meshes():
     ]
     with pytest.raises(InputError, match="did you mean 'left'"):
         Mesh.from_skfem(quads, membrane="lefft")
-    with pytest.raises(InputError, match="3D"):
-        Mesh.from_skfem(skfem.MeshTet())
+    cube = skfem.MeshTet().refined(1).scaled(2).with_boundaries({"top": lambda x: x[2] == 2})
+    assert Mesh.from_skfem(cube).membrane_area == pytest.approx(24)
+    assert Mesh.from_skfem(cube, "top").membrane_area == pytest.approx(4)
+    with pytest.raises(InputError, match="use tetrahedra"):
+        Mesh.from_skfem(skfem.MeshHex())
 
 
 @pytest.mark.parametrize("kind", [skfem.MeshTri, skfem.MeshTri2])
@@ -73,11 +76,11 @@ def test_worst_angle():
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_each_meshing_script_writes_named_groups(script, python, tmp_path, assert_sound):
     python(script, "--size", 0.25, "-o", "cell.msh")
-    assert set(meshio.gmsh.read(tmp_path / "cell.msh").field_data) == {
-        "membrane",
-        "wall",
-        "cytoplasm",
-    }
+    groups = set(meshio.gmsh.read(tmp_path / "cell.msh").field_data)
+    assert groups == {"membrane", "cytoplasm"} | (set() if script.stem == "rod" else {"wall"})
     mesh = fempol.read_mesh(tmp_path / "cell.msh")
-    assert mesh.membrane_length**2 > 4 * np.pi * mesh.area > 150
+    if len(mesh.tetrahedra):  # no membrane is smaller than a ball's or a disc's
+        assert mesh.membrane_area**3 > 36 * np.pi * mesh.volume**2 > 2e5
+    else:
+        assert mesh.membrane_length**2 > 4 * np.pi * mesh.area > 150
     assert_sound(fempol.simulate(mesh, fempol.Model(), mass=20, t_end=1))

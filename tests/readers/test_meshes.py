@@ -116,8 +116,9 @@ def test_nonsense_does_not_exit(tmp_path, name):
         read_mesh(tmp_path / name)
 
 
-@pytest.mark.parametrize("cells", [("tetra", [[0, 1, 2, 3]]), ("triangle", [[0, 1, 3]])])
-def test_a_3d_mesh(tmp_path, cells):
-    meshio.write(tmp_path / "a.vtu", meshio.Mesh(np.vstack([np.zeros(3), np.eye(3)]), [cells]))
-    with pytest.raises(InputError, match=r"a\.vtu.*3D"):
+@pytest.mark.parametrize("cells", [("pyramid", [[0, 1, 2, 3, 4]]), ("triangle", [[0, 1, 3]])])
+def test_a_3d_mesh_without_tetrahedra(tmp_path, cells):
+    points = np.vstack([np.zeros(3), np.eye(3), np.ones(3)])
+    meshio.write(tmp_path / "a.vtu", meshio.Mesh(points, [cells]))
+    with pytest.raises(InputError, match=r"a\.vtu.*3D.*tetrahedra"):
         read_mesh(tmp_path / "a.vtu")

@@ -74,7 +74,9 @@ def test_what_trimesh_and_meshio_write(tmp_path, suffix):
 
 
 def test_a_vtk_mesh_is_no_surface_file(tmp_path):
-    meshio.write_points_cells(tmp_path / "mesh.vtk", np.eye(3), {"triangle": [[0, 1, 2]]})
+    meshio.write_points_cells(
+        tmp_path / "mesh.vtk", np.diag([1.0, 1, 0]), {"triangle": [[0, 1, 2]]}
+    )
     assert not is_surface_file(tmp_path / "mesh.vtk")
 
 
