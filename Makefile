@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 GMSH_LIBRARIES := libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 \
 	libxinerama1 libfontconfig1 libgomp1
+BENCHMARKS := race solvers error_bars solid_samples fitting reading robustness
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: demo test lint benchmark gmsh
@@ -12,7 +13,7 @@ demo: .venv/with-fempol
 	$(BIN)/fempol run
 
 test: lint gmsh
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .
@@ -21,7 +22,7 @@ lint: .venv/with-dev
 	$(BIN)/lint-imports
 
 benchmark: .venv/with-peers gmsh
-	$(BIN)/python benchmarks/run.py
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; done
 
 # Gmsh's wheel links against OpenGL and X11, which a machine without a desktop lacks.
 gmsh: .venv/with-fempol

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import fempol
+from fempol.crosscheck import solid
 from fempol.crosscheck.cells import BENCHMARK_CELL, benchmark_run
 from fempol.fem import forms
 from fempol.fem.algebra import diagonal
@@ -85,23 +86,32 @@ def kernel():
     target("times faster than the form, applied", form / product, at_least=2)
 
 
-def measured_alone(size):
+def measured_alone(run, repeats, size):
     """Nodes, seconds and peak gigabytes of the benchmark in a process of its own."""
-    benchmark_run(0.4)
-    [(result, seconds)] = best_of(2, partial(benchmark_run, size))
+    run(0.4)
+    [(result, seconds)] = best_of(repeats, partial(run, size))
     peak = re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())  # Linux only
     return len(result.points), seconds, int(peak[1]) * 1024 / 1e9
 
 
-def scaling():
-    """Time and memory against the count of nodes."""
+def growth(measure, sizes, times, memory):
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        table = np.array(list(pool.map(measured_alone, [0.1, 0.04, 0.022, 0.0125])))
+        table = np.array(list(pool.map(measure, sizes)))
     for nodes, seconds, gigabytes in table:
         print(f"{nodes:8.0f} nodes: {seconds:.2f} s, {gigabytes:.2f} GB")
     span = f"from {table[1, 0]:,.0f} to {table[-1, 0]:,.0f} nodes"
-    target(f"growth of the time {span}", table[-1, 1] / table[1, 1], at_most=20)
-    target("peak memory, GB", table[-1, 2], at_most=1.5)
+    target(f"growth of the time {span}", table[-1, 1] / table[1, 1], at_most=times)
+    target("peak memory, GB", table[-1, 2], at_most=memory)
+
+
+def scaling():
+    """Time and memory against the count of nodes, from the cell to the answer."""
+    growth(partial(measured_alone, benchmark_run, 2), [0.1, 0.04, 0.022, 0.0125], 20, 1.5)
+
+
+def solid_scaling():
+    run = partial(solid.benchmark_run, order=1, rtol=1e-4)
+    growth(partial(measured_alone, run, 1), [0.3, 0.172, 0.115, 0.0765], 25, 4)
 
 
 def grading():
@@ -160,7 +170,8 @@ def workers():
 
 
 def main():
-    parts = {part.__name__: part for part in (scaling, stepper, kernel, grading, critical, workers)}
+    every = scaling, solid_scaling, stepper, kernel, grading, critical, workers
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only

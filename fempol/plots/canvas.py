@@ -105,8 +105,12 @@ def colours(name: str) -> Any:
 
 def add_colour_bar(axes: Any, artist: Any, label: str, **options: Any) -> None:
     """Its ends are pointed where values lie beyond the scale."""
+    from matplotlib.ticker import LogLocator
+
     values, scale = np.asarray(artist.get_array()), artist.norm
     ends = (values.min() < scale.vmin) + 2 * (values.max() > scale.vmax)
-    axes.figure.colorbar(
-        artist, ax=axes, label=label, extend=("neither", "min", "max", "both")[ends], **options
-    )
+    if 0 < scale.vmax / 200 < scale.vmin:  # a short logarithmic scale
+        options |= {"ticks": LogLocator(subs=(1, 2, 5)), "format": "%g"}
+    extend = ("neither", "min", "max", "both")[ends]
+    bar = axes.figure.colorbar(artist, ax=axes, label=label, extend=extend, **options)
+    bar.ax.tick_params(which="minor", labelright=False)

@@ -9,7 +9,7 @@ import numpy as np
 from ..fields import Array
 from .canvas import add_colour_bar, colours, density_scale, frame
 from .domains import Body, Domain
-from .surface import SURFACE_COLOURS, draw_membrane, frame_view
+from .surface import SURFACE_COLOURS, draw_membrane, frame_view, narrow_peaks, projected
 
 BULK_COLOURS, MEMBRANE_COLOURS = "Blues", "inferno"
 
@@ -100,7 +100,11 @@ def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[
     domain, maps = snapshot.domain, (colours(BULK_COLOURS), colours(snapshot.membrane_colours))
     if snapshot.is_solid:
         shades = _surface_colours(snapshot, scales).to_rgba(snapshot.mu)
-        return [draw_membrane(axes, domain, shades, domain.camera)]
+        peaks = [] if snapshot.signed else narrow_peaks(domain.skin, snapshot.mu, domain.areas)
+        peaks = [k for k in peaks if domain.shows(domain.skin[k], domain.camera)]
+        dots = projected(axes, domain.skin[peaks], domain.camera)
+        surface = draw_membrane(axes, domain, shades, domain.camera)
+        return [surface, axes.scatter(*dots.T, s=30, c=shades[peaks], zorder=3)]
     if domain.is_line:
         order = domain.points[:, 0].argsort()
         return list(axes.plot(domain.points[order, 0], snapshot.rho[order], color="C0"))

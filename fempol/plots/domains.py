@@ -43,7 +43,7 @@ class Domain:
         if self.is_line:
             return np.ones(len(self.points)), np.ones(1)
         return (
-            np.bincount(self.node[self.cells].ravel(), areas.repeat(3)),
+            np.bincount(self.node[self.cells].ravel(), areas.repeat(3), self.node.max() + 1),
             np.bincount(self.membrane_nodes.ravel(), lengths.repeat(2)),
         )
 
@@ -97,10 +97,12 @@ class Body:
     def camera(self) -> Array:
         """Rows: right, up, and towards the viewer. From the side if that leaves the aim in view."""
         along, across, normal = self.axes
-        views = [0.6 * along + 0.8 * normal, 0.6 * along - 0.8 * normal, along]
+        views = [along + normal, along - normal, along]
         if self.aim is None:
             return _camera(0.3 * along + 0.3 * across + 0.9 * normal, across)
-        views += [self.normals[np.linalg.norm(self.skin - self.aim, axis=1).argmin()]]
+        nearest = np.linalg.norm(self.skin - self.aim, axis=1).argmin()
+        out = self.normals[nearest] / self.areas[nearest]
+        views += [*(out + 0.9 * side for side in (*self.axes, *-self.axes)), out]  # in a hollow
         cameras = [_camera(view, across) for view in views]
         return next((each for each in cameras if self.shows(self.aim, each)), cameras[-1])
 
@@ -123,6 +125,8 @@ class Body:
         edges, to_rim = _cut(self.facets, seen[self.membrane_nodes, 2])
         walls, to_walls = _cut(self.walls, seen[:, 2])
         points, rim = to_cut @ seen[:, :2], to_rim @ seen[self.membrane_nodes, :2]
+        sides = np.diff(points[cells], axis=1)  # Matplotlib shades a sliver as a stray line
+        cells = cells[np.abs(np.linalg.det(sides)) > 1e-3 * (sides**2).sum(axis=(1, 2))]
         names = ("along the cell" if self.aim is None else "towards the cap", "across")
         lines = rim[edges], edges, (to_walls @ seen[:, :2])[walls]
         return (

@@ -13,11 +13,12 @@ from ..fields import Array
 from .cell import BULK_COLOURS, Snapshot, scales_for
 from .domains import Body, Domain
 from .run import History
+from .surface import narrow_peaks
 
 # A page holds every frame's values, so they are thinned.
-MOST_FRAMES = 60
+MOST_FRAMES = 51
 MOST_POINTS = 8000  # of a surface
-PIXELS = 170  # along the longer side of ρ
+PIXELS = 130  # along the longer side of ρ
 DOTS = 600  # along an outline
 
 Trace = tuple[dict[str, Any], Callable[[int], dict[str, Any]]]
@@ -62,7 +63,11 @@ def page(
     ]
     data = [fixed | at(first) for fixed, at in traces]
     figure = plotly.graph_objects.Figure(data, layout | _controls(times, first), frames)
-    options = {"full_html": False, "auto_play": False, "config": {"displaylogo": False}}
+    options = {
+        "full_html": False,
+        "auto_play": False,
+        "config": {"displaylogo": False, "showSendToCloud": False},
+    }
     text = _PAGE.format(summary=html.escape(summary), figure=plotly.io.to_html(figure, **options))
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -89,7 +94,12 @@ def _series(history: History, times: Array, snapshot: Snapshot, layout: dict) ->
     name = snapshot.mu_label if snapshot.is_line else "cap share"
     values = history.mu[:, 0] if snapshot.is_line else history.cap_share
     layout["xaxis2"] = {"anchor": "y2", "title": {"text": "time", "standoff": 0}}
-    layout["yaxis2"] = {"domain": [0, 0.2], "title": {"text": name}, "rangemode": "tozero"}
+    layout["yaxis2"] = {
+        "anchor": "x2",
+        "domain": [0, 0.18],
+        "title": {"text": name},
+        "rangemode": "tozero",
+    }
     common = {"type": "scatter", "xaxis": "x2", "yaxis": "y2", "showlegend": False, "name": name}
     curve = {"x": np.array(history.t), "y": np.array(values), "line": {"color": "firebrick"}}
     dot = {"mode": "markers", "marker": {"color": "black", "size": 9}}
@@ -132,27 +142,60 @@ def _cell(snapshots: list[Snapshot], scales: tuple, layout: dict, left: float) -
         return {"z": _shown(values, scales[0]).reshape(len(y), len(x))}
 
     def mu(k: int) -> dict[str, Any]:
-        marker = {"size": 6, "coloraxis": "coloraxis2"}
+        marker = {"size": 5, "coloraxis": "coloraxis2"}
         return {"marker": marker | {"color": _shown(peaks(snapshots[k].mu), scales[1])}}
 
     image = {"type": "heatmap", "x": x, "y": y, "coloraxis": "coloraxis", "hoverongaps": False}
     dots = {"type": "scatter", "mode": "markers", "x": places[:, 0], "y": places[:, 1]}
+    nodes = np.empty((domain.membrane_nodes.max() + 1, 2))
+    nodes[domain.membrane_nodes] = domain.membrane
     return [
         (image | _hover("ρ", "z", scales[0]), rho),
+        _lines(domain.walls, 1),
+        _lines(domain.membrane, 7),
         (dots | {"showlegend": False} | _hover(name, "marker.color", scales[1]), mu),
+        _peaks(snapshots, nodes, domain.weights[1], scales[1]),
     ]
+
+
+def _lines(edges: Array, width: float) -> Trace:
+    x, y = np.pad(edges, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
+    style = {"line": {"color": "grey", "width": width}, "showlegend": False, "hoverinfo": "skip"}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y} | style, lambda _: {}
 
 
 def _surface(snapshots: list[Snapshot], scale: Any, layout: dict) -> list[Trace]:
     body = snapshots[0].domain
     points, facets, peaks = _thinned(body)
-    eye, up = (dict(zip("xyz", row, strict=True)) for row in (2.2 * body.camera[2], body.camera[1]))
+    eye = dict(zip("xyz", 2.1 * body.camera[2], strict=True))
     layout["scene"] = {"domain": {"x": [0, 0.45], "y": [0.25, 1]}, "aspectmode": "data"}
-    layout["scene"] |= {"camera": {"eye": eye, "up": up}, "dragmode": "orbit", "uirevision": "kept"}
+    layout["scene"] |= {"camera": {"eye": eye}, "uirevision": "kept"}
     fixed = dict(zip("xyzijk", (*points.T.astype("f4"), *facets.T.astype("i4")), strict=True))
-    fixed |= {"type": "mesh3d", "coloraxis": "coloraxis2", "lighting": {"ambient": 0.6}}
+    fixed |= {
+        "type": "mesh3d",
+        "coloraxis": "coloraxis2",
+        "lighting": {"ambient": 0.4, "diffuse": 0.55},
+    }
+    fixed["lightposition"] = {"x": 0, "y": 0, "z": 0}  # beside the viewer
     fixed |= _hover(snapshots[0].mu_label[0], "intensity", scale)
-    return [(fixed, lambda k: {"intensity": _shown(peaks(snapshots[k].mu), scale)})]
+    return [
+        (fixed, lambda k: {"intensity": _shown(peaks(snapshots[k].mu), scale)}),
+        _peaks(snapshots, body.skin, body.areas, scale),
+    ]
+
+
+def _peaks(snapshots: list[Snapshot], points: Array, weights: Array, scale: Any) -> Trace:
+    """A larger dot on each peak that is too narrow to see."""
+    solid = points.shape[1] == 3
+
+    def dots(k: int) -> dict[str, Any]:
+        peaks = narrow_peaks(points, mu := snapshots[k].mu, weights)
+        marker = {"color": _shown(mu[peaks], scale).tolist(), "coloraxis": "coloraxis2"}
+        marker |= {"size": 5 if solid else 12, "line": {"color": "black", "width": 1}}
+        return dict(zip("xyz", points[peaks].T.tolist(), strict=False)) | {"marker": marker}
+
+    fixed = {"type": "scatter3d" if solid else "scatter", "mode": "markers", "showlegend": False}
+    return fixed | _hover(snapshots[0].mu_label[0], "marker.color", scale), dots
 
 
 def _shown(values: Array, scale: Any) -> Array:

@@ -50,6 +50,17 @@ def draw_membrane(axes: Any, body: Body, colours: Array, camera: Array) -> Any:
     return axes.add_collection(artist, autolim=False)
 
 
+def narrow_peaks(points: Array, values: Array, weights: Array) -> list[int]:
+    """The points that stand for peaks too narrow to be seen, lowest first."""
+    reach = 0.04 * np.ptp(points, axis=0).max()
+    peaks: list[int] = []
+    waiting = values > 30 * np.average(values, weights=weights)
+    while waiting.any() and len(peaks) < 20:
+        peaks.append(int(np.where(waiting, values, -np.inf).argmax()))
+        waiting &= np.linalg.norm(points - points[peaks[-1]], axis=1) > reach
+    return peaks[::-1]
+
+
 def _back_to_front(seen: Array) -> Array:
     order = seen[..., 2].sum(axis=1).argsort()
     return order[np.linalg.det(seen[order, 1:, :2] - seen[order, :1, :2]) > 0]

@@ -333,8 +333,8 @@ class Result:
 
     def _snapshot(self, frame: int, caption: str = "", drawn: Any = None) -> plots.Snapshot:
         title = f"t = {self.t[frame]:.4g}" + f", {caption}" * bool(caption)
-        if self.t[frame] > self.resolved_until and not caption:
-            title += " (the peak depends on the mesh)"
+        if self.t[frame] > self.resolved_until:
+            title += ("\n" if caption else " ") + "(the peak depends on the mesh)"
         c = None if self.c is None else self.c[frame]
         timed = "signal" in (self._frames.dtype.names or ())
         source = (self._frames["signal"][frame] if timed else self._setup.signal) * self.mu[frame]

@@ -95,7 +95,11 @@ SETTINGS = {
         "the relative error wanted, or 0 for no error bars (default: 0.01, but 0 in a sweep or if "
         "you chose the mesh, the order or a start)",
     ),
-    "max_nodes": Setting("run", "whole", "where the refinement gives up (default: 60000)"),
+    "max_nodes": Setting(
+        "run",
+        "whole",
+        "where the refinement gives up (default: at least 60000, or 15000 if solid)",
+    ),
     "t_eval": Setting("run", "numbers", "the times to save (default: 101, evenly spaced)"),
     "order": Setting("run", "whole", "1 for linear elements (default), 2 to 4 for curved ones"),
     "rtol": Setting("run", "number", "tolerance of the time stepping (default: 1e-4)"),

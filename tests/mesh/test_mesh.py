@@ -38,7 +38,9 @@ def test_skfem_meshes():
     ]
     with pytest.raises(InputError, match="did you mean 'left'"):
         Mesh.from_skfem(quads, membrane="lefft")
-    cube = skfem.MeshTet().refined(1).scaled(2).with_boundaries({"top": lambda x: x[2] == 2})
+    cube = (
+        skfem.MeshTet().refined(1).scaled([2, 2, 2]).with_boundaries({"top": lambda x: x[2] == 2})
+    )
     assert Mesh.from_skfem(cube).membrane_area == pytest.approx(24)
     assert Mesh.from_skfem(cube, "top").membrane_area == pytest.approx(4)
     with pytest.raises(InputError, match="use tetrahedra"):

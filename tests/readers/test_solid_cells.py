@@ -125,7 +125,7 @@ def test_what_is_no_volume_is_not_taken_for_one(tmp_path):
 
 
 def test_the_real_films_and_the_real_stack(solid_samples):
-    assert read_cell(solid_samples / "t98g_one_cell_mask.tif", "255/3").area > 0
+    assert read_cell(solid_samples / "t98g_one_cell_mask.tif", "255/3", scale=0.87).area > 0
     with pytest.raises(InputError, match="does not say whether"):
         read_cell(solid_samples / "bacteria_trpL_labels.tif")
     cell = read_cell(solid_samples / "plantseg_nuclei.tif", 27, scale=0.126786)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 
+import fempol
 from fempol import InputError
 from fempol.readers.stacks import stack_solids
 from fempol.readers.surfaces import read_surfaces
@@ -75,3 +76,11 @@ def test_closed_surfaces(solid_samples, expected, solid_mesh, name):
 def test_an_open_surface(solid_samples):
     with pytest.raises(InputError, match="open: 124 edges"):
         read_surfaces(solid_samples / "mem3dg_spine_open.ply").cells["1"]()
+
+
+def test_a_real_cell_keeps_mass_and_sign_through_a_collapse(solid_samples, assert_sound):
+    cell = fempol.read_cell(solid_samples / "simucell3d_embryo_cell_metres.off").normalised()
+    options = {"mass": 250, "rho0": lambda x, y, z: x > 0.5, "t_eval": np.geomspace(1e-5, 8, 40)}
+    result = fempol.simulate(cell.mesh(0.5), fempol.Model(), t_end=8, **options)
+    assert_sound(result)
+    assert result.mu.max() > 50 * result.membrane_mass[-1] / cell.membrane_area
