@@ -1,12 +1,16 @@
 """What fempol raises and warns, and the checks on input that every floor shares."""
 
 import difflib
+import inspect
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
+
+_INTERNAL = ("fempol", "contextlib", "functools", "dataclasses")
 
 
 class InputError(ValueError):
@@ -27,6 +31,14 @@ class SolverError(RuntimeError):
 
 class FempolWarning(UserWarning):
     """The work goes on, but something was repaired, passed over, or is poorly resolved."""
+
+
+def warn(message: str) -> None:
+    """A `FempolWarning` that points at the user's own line, however deep it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _INTERNAL:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FempolWarning, stacklevel=level)
 
 
 def finite(name: str, value: object) -> float:

@@ -1,13 +1,12 @@
 """Initial data and signals as functions of position, and the times at which a run is saved."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import FempolWarning, InputError, positive, whole
+from .errors import InputError, positive, warn, whole
 
 Array = NDArray[Any]
 Field = ArrayLike | Callable[..., ArrayLike]
@@ -131,11 +130,9 @@ def saved_times(t_eval: ArrayLike, t_end: float) -> Array:
         )
     times = np.minimum(times, t_end)
     if np.ndim(t_eval) == 0:
-        warnings.warn(
+        warn(
             f"t_eval = {times[0]:g} saves that one time only. Write [{times[0]:g}] if you mean "
-            "that, or np.linspace(0, t_end, count) for a number of frames",
-            FempolWarning,
-            stacklevel=4,
+            "that, or np.linspace(0, t_end, count) for a number of frames"
         )
     if (np.diff(times) <= 0).any():
         raise InputError("t_eval must be increasing")

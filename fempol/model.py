@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import FempolWarning, InputError, non_negative, positive
+from .errors import InputError, non_negative, positive, warn
 from .formula import Formula
 from .signals import time_parameter
 
@@ -67,11 +66,9 @@ class Model:
             and t.default is not t.empty
             and t.kind != t.KEYWORD_ONLY
         ):
-            warnings.warn(
+            warn(
                 f"the signal's t has a default, so it stays {t.default!r:.20}. For a signal that "
-                "depends on time, leave the default out; for a constant, give it another name",
-                FempolWarning,
-                stacklevel=3,
+                "depends on time, leave the default out; for a constant, give it another name"
             )
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+import fempol
 from fempol import InputError, Model
 from fempol.fields import random_field
 from fempol.formula import Formula
@@ -80,3 +81,9 @@ def test_a_formula_is_only_arithmetic(text):
 def test_a_huge_power_overflows_at_once():
     with np.errstate(over="ignore"):
         assert Formula("9**9**9**9")(np.ones(1)) == np.inf
+
+
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(fempol.FempolWarning, match="cannot resolve") as caught:
+        fempol.simulate(fempol.strip(4, 8, 1), fempol.Model(alpha=3), t_end=0.01)
+    assert caught[0].filename == __file__

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..errors import FempolWarning, InputError, SolverError
+from ..errors import InputError, SolverError, warn
 from ..estimate import Estimate, Range
 from ..fem.equations import Equations
 from ..mesh import Mesh, grid_of
@@ -136,11 +135,9 @@ def _refined(
     if not done:
         error = max(error, spread(masses), 1.01 * goal.accuracy * loss.mass)
         missing = ", and some meshes had none" * (None in masses[-LEVELS:])
-        warnings.warn(
+        warn(
             f"the critical mass has not converged to {100 * goal.accuracy:g}% within "
-            f"{goal.max_nodes:,} nodes: it ranged {span}{missing}. Try a larger max_nodes",
-            FempolWarning,
-            stacklevel=6,
+            f"{goal.max_nodes:,} nodes: it ranged {span}{missing}. Try a larger max_nodes"
         )
     return loss.mass, error, Found(loss.mass, equations.mesh, order)
 
@@ -165,5 +162,5 @@ def _outline_range(
             )
         except (InputError, SolverError) as error:
             message = f"the range leaves out {factor:g} times the smoothing, for which {error}"
-            warnings.warn(message, FempolWarning, stacklevel=5)
+            warn(message)
     return min(masses), max(masses)

@@ -1,9 +1,8 @@
 """What a user asks of the refinement, and the mesh that it starts from."""
 
-import warnings
 from dataclasses import dataclass
 
-from ..errors import FempolWarning, InputError, positive, whole
+from ..errors import InputError, positive, warn, whole
 from ..fem.equations import COARSEST
 from ..mesh import Mesh, grid_of
 from ..mesh.grid import element_order
@@ -55,12 +54,10 @@ def starting_point(
     least, times = MAX_NODES[grid_of(mesh).dimension == 3]
     budget = max(least, times * nodes) if max_nodes is None else whole("max_nodes", max_nodes, 1)
     if (lengths := grid_of(mesh).radius * _screening(model)) > PIXELS and mesh.period is None:
-        warnings.warn(
+        warn(
             f"the cell's radius is {lengths:.0f} times the length 1/√α, which takes a very fine "
             "mesh. If the cell is in pixels, use cell.normalised() (--radius on the command line) "
-            "or give a scale",
-            FempolWarning,
-            stacklevel=4,
+            "or give a scale"
         )
     return mesh, Goal(accuracy, budget, order)
 

@@ -1,13 +1,12 @@
 """The model as a system of ordinary differential equations."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import FempolWarning, InputError
+from ..errors import InputError, warn
 from ..fields import Array
 from ..mesh import Grid, Mesh, grid_of
 from ..mesh.grid import element_order
@@ -255,11 +254,9 @@ def _is_too_coarse(space: Space, model: Model, quiet: bool) -> bool:
     spacing = np.median(space.nodes.membrane.spacing)
     too_coarse = bool(model.drift == "potential" and spacing * np.sqrt(model.alpha) > COARSEST)
     if too_coarse and not quiet:
-        warnings.warn(
+        warn(
             f"the mesh's nodes are {spacing:.3g} apart and cannot resolve the length 1/√α = "
             f"{model.alpha**-0.5:.3g}. If the cell is in pixels, use cell.normalised() (--radius "
-            "on the command line) or give a scale; otherwise refine the mesh",
-            FempolWarning,
-            stacklevel=4,
+            "on the command line) or give a scale; otherwise refine the mesh"
         )
     return too_coarse

@@ -1,14 +1,13 @@
 """The brightness of a time-lapse in a band along a cell's outline."""
 
 import math
-import warnings
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
-from ..errors import FempolWarning, InputError, finite, suggestion
+from ..errors import InputError, finite, suggestion, warn
 from ..fields import Array
 from ..shapes import Cell
 from ..shapes.cell import is_solid
@@ -74,11 +73,9 @@ class Band:
             )
         values = self._means(frames, -half, half) - self._background(frames, background)
         if lost := np.isnan(values).sum():
-            warnings.warn(
+            warn(
                 f"{lost:,} of the {values.size:,} values are left out, since the band there is "
-                + ("off the image, " * (not seen.all()) + "saturated or NaN"),
-                FempolWarning,
-                stacklevel=3,
+                + ("off the image, " * (not seen.all()) + "saturated or NaN")
             )
         return values
 

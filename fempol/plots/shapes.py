@@ -103,7 +103,10 @@ def cells_in_place(
     if np.isfinite(values).any():
         figure.colorbar(patches, ax=axes, label=name, shrink=0.8)
     if len(caps):  # a dot's area is the cap's share
-        area = np.clip(900 / len(loops) ** 0.7, 12, 70)
+        across = (
+            500 * np.median([np.ptp(loop, axis=0).min() for loop in loops]) / max(width, height)
+        )
+        area = np.clip(across / 3, 2.5, 9) ** 2  # in points
         style: dict[str, Any] = {
             "color": "red",
             "edgecolors": "white",

@@ -1,11 +1,10 @@
 """From any file of shapes to cells."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from ..errors import FempolWarning, InputError, listed, suggestion
+from ..errors import InputError, listed, suggestion, warn
 from ..shapes import Cell
 from .cell_file import CellFile
 from .formats import Source
@@ -87,7 +86,7 @@ def read_cell(
         )
     cell, notes = file.cell(file.labels[0] if label is None else str(label))
     for note in (*file.notes(mention_others=label is None), *notes):
-        warnings.warn(f"{file.name}: {note}", FempolWarning, stacklevel=2)
+        warn(f"{file.name}: {note}")
     return cell
 
 
@@ -136,7 +135,7 @@ def read_cells(
         raise failures[0]
     about_cells = [f"cell {listed(labels, 8)}: {note}" for note, labels in remarks.items()]
     for note in (*file.notes(), *about_cells):
-        warnings.warn(f"{file.name}: {note}", FempolWarning, stacklevel=2)
+        warn(f"{file.name}: {note}")
     for failure in failures:
-        warnings.warn(f"{failure}. This cell is left out", FempolWarning, stacklevel=2)
+        warn(f"{failure}. This cell is left out")
     return cells

@@ -1,13 +1,12 @@
 """From a mesh file to a mesh."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import FempolWarning
+from ..errors import warn
 from ..mesh import Mesh, grid_of
 from ..mesh.groups import Groups, Rows, tagged
 from .mesh_formats import is_mesh_file, mesh_format, read_meshio
@@ -51,11 +50,9 @@ def read_mesh(
             given = {"membrane": membrane, "cytoplasm": cytoplasm, "nucleus": nucleus}
             mesh = Mesh.from_meshio(raw, **(given | implied))
     for role, groups in implied.items():
-        warnings.warn(
+        warn(
             f"{path}: the format keeps no names, so the {role} is taken to be group "
-            f'{", ".join(groups)}; {role}= chooses another, and {role}="" none',
-            FempolWarning,
-            stacklevel=2,
+            f'{", ".join(groups)}; {role}= chooses another, and {role}="" none'
         )
     return mesh
 

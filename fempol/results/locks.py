@@ -3,14 +3,13 @@
 import errno
 import os
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..errors import FempolWarning, ResourceError, writing
+from ..errors import ResourceError, warn, writing
 from .files import beside
 
 _NO_LOCKS = (errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)  # as on some network file systems
@@ -53,7 +52,7 @@ def _take(path: Path, folder: Path, stack: ExitStack) -> None:
         if error.errno not in _NO_LOCKS:
             raise
         message = f"{folder} is on a file system without locks; let nothing else write to it"
-        warnings.warn(message, FempolWarning, stacklevel=2)
+        warn(message)
     stack.callback(_remove, path)  # while it is held: filelock rejects a lock on a removed file
 
 

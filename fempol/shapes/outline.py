@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from ..errors import FempolWarning, InputError, non_negative
+from ..errors import InputError, non_negative, warn
 from ..fields import Array
 from ..mesh.loop import Loop
 from ..polygons import crossings, signed_area, steps
@@ -37,7 +36,7 @@ class Outline(Curve):
 
     def __init__(self, points: ArrayLike, smoothing: float | None = None) -> None:
         if note := self._fit(points, smoothing):
-            warnings.warn(note, FempolWarning, stacklevel=2)
+            warn(note)
 
     def _fit(self, points: ArrayLike, smoothing: float | None, pixel: float = 0) -> str | None:
         self._original = as_ring(points)

@@ -126,10 +126,9 @@ def with_default_accuracy(settings: Settings) -> Settings:
 
 
 def first_mesh_key(settings: Settings) -> tuple[tuple[str, Any], ...]:
-    """The settings outside [cell] and [mesh] that `mesh_of` depends on."""
-    if not settings.get("accuracy"):
-        return ()
-    return ("accuracy", ACCURACY), *((k, settings[k]) for k in ("alpha", "drift") if k in settings)
+    """The settings of [model] that `mesh_of` depends on."""
+    keys = ("alpha", "drift") if settings.get("accuracy") else ()
+    return tuple((key, settings[key]) for key in keys if key in settings)
 
 
 def domain_of(geometry: Cell | Mesh, settings: Settings) -> Cell | Mesh:

@@ -3,7 +3,6 @@
 import logging
 import pickle
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
@@ -11,7 +10,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from ..errors import FempolWarning, InputError, ResourceError
+from ..errors import InputError, ResourceError, warn
 from ..version import __version__
 from .futures import J, Outcomes, R, on_executor
 
@@ -122,4 +121,4 @@ class _Health:
                 "without limit, give executor=client.get_executor() in place of the scheduler"
             )
         if not self._warned:
-            warnings.warn(f"{lack}; waiting for one", FempolWarning, stacklevel=2)
+            warn(f"{lack}; waiting for one")

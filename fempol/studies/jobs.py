@@ -32,7 +32,7 @@ class Domain:
 
     key: tuple[str, int]
     geometry: Cell | Mesh | str = field(compare=False)  # or why there is none
-    settings: Settings = field(compare=False)  # those of [cell] and [mesh]
+    settings: Settings = field(compare=False)  # those of [cell] and [mesh], and the accuracy
 
 
 @dataclass

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from .. import plots
+from ..fields import Array
 from ..results.files import replacing
 from ..shapes import Cell
 from ..shapes.cell import loops_of
@@ -87,7 +88,7 @@ def draw_cells(cases: list[tuple[Job, Row]], task: str, path: Path) -> None:
         cells.setdefault(label := job.varied.get("label", ""), cell)
         answers[label] += [row[name]] if row.get(name) is not None else []
         if len(own := np.reshape(row.get("every_cap", []), (-1, 3))):
-            own[:, :2] = build.sized(cell, job.settings).to_source(own[:, :2])
+            own[:, :2] = _inside(cell, build.sized(cell, job.settings).to_source(own[:, :2]))
             caps.append(own)
     loops = [cell.to_source(loops_of(cell)[0].polygon) for cell in cells.values()]
     polygons = shapely.buffer([shapely.Polygon(loop) for loop in loops], 0)
@@ -96,3 +97,16 @@ def draw_cells(cases: list[tuple[Job, Row]], task: str, path: Path) -> None:
         values = np.array([np.mean(answers[label] or np.nan) for label in cells])
         y_down = next(iter(cells.values())).y_down
         plots.cells_in_place(loops, values, name.replace("_", " "), np.vstack(caps), y_down, path)
+
+
+def _inside(cell: Cell, points: Array) -> Array:
+    """Points of the membrane, drawn a little way in, as touching cells share their outlines."""
+    outline = shapely.Polygon(cell.to_source(loops_of(cell)[0].polygon))
+    core = outline.buffer(-0.12 * outline.area**0.5)
+    if core.is_empty:
+        return points
+    towards = (
+        shapely.get_coordinates(shapely.shortest_line(core, shapely.points(points)))[::2] - points
+    )
+    reach = np.linalg.norm(towards, axis=1, keepdims=True)
+    return points + towards * np.minimum(1, 0.15 * outline.area**0.5 / reach)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Executor
@@ -11,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import FempolWarning, InputError, SolverError, writing
+from ..errors import InputError, SolverError, warn, writing
 from ..mesh import Mesh
 from ..progress import progress_bar
 from ..results.files import replacing
@@ -126,12 +125,10 @@ def _warn_of_shared_seeds(jobs: list[Job]) -> None:
         if job.seed is not None:
             cells[job.seed].add((job.varied.get("file"), job.varied.get("label")))
     if shared := [seed for seed, sharing in cells.items() if len(sharing) > 1]:
-        warnings.warn(
+        warn(
             f"{len(cells[shared[0]])} cells share the seed {shared[0]}, and so the same random "
             "start, which turns their caps the same way. In a new sweep without a seed, each cell "
-            "gets its own",
-            FempolWarning,
-            stacklevel=4,
+            "gets its own"
         )
 
 

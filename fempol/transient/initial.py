@@ -1,13 +1,12 @@
 """The state from which a run starts, on whichever mesh."""
 
-import warnings
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Self
 
 import numpy as np
 
-from ..errors import FempolWarning, InputError, non_negative, positive, whole
+from ..errors import InputError, non_negative, positive, warn, whole
 from ..fem.equations import Equations, space_on
 from ..fields import AMPLITUDE, Array, Field, evaluate, initial_data, random_field
 from ..mesh import Grid
@@ -104,11 +103,9 @@ def _carried(state: State, equations: Equations) -> tuple[Array, Array]:
     space, source = equations.space, state.grid.nodes_of(state.order)
     rho, mu = state.rho, state.mu
     if space.keeps_sign and min(rho.min(), mu.min()) < 0:
-        warnings.warn(
+        warn(
             f"start has densities down to {min(rho.min(), mu.min()):.2g}, from elements of order "
-            f"{state.order}. Linear elements cannot hold those, so they begin at 0 there",
-            FempolWarning,
-            stacklevel=2,
+            f"{state.order}. Linear elements cannot hold those, so they begin at 0 there"
         )
         rho, mu = np.maximum(rho, 0), np.maximum(mu, 0)
     elif state.order == space.order and np.array_equal(source.points, space.nodes.points):

@@ -106,6 +106,21 @@ def test_format_one_still_opens_and_resumes(tmp_path):
         assert getattr(resumed, name) == pytest.approx(getattr(again, name), rel=1e-3, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the mesh's nodes")
+@pytest.mark.parametrize(
+    ("name", "order", "bound"),
+    [("accuracy", 3, 4.136559), ("timed", 3, 4.134919), ("solid", 1, 5.729944)],
+)
+def test_format_two_still_opens_and_resumes(tmp_path, name, order, bound):
+    folder = shutil.copytree(FIXTURE.with_name("format-2") / name, tmp_path / "run")
+    stored = load(folder)
+    assert (stored.t.tolist(), stored.seed, stored.order) == ([0, 0.5, 1], 3, order)
+    assert stored.membrane_mass[-1] == pytest.approx(bound)
+    assert stored.converged is (True if name == "accuracy" else None)
+    again = simulate(stored.mesh, stored.model, mass=9, seed=3, t_end=2, order=order)
+    assert resume(folder, t_end=2).centroid[-1] == pytest.approx(again.centroid[-1], abs=1e-3)
+
+
 @pytest.mark.parametrize("name", ["run.json", "setup.npz", "frames.bin", "checkpoint.npz"])
 def test_a_damaged_run_is_refused(tmp_path, name):
     folder = shutil.copytree(FIXTURE, tmp_path / "run")
