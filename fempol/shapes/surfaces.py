@@ -1,5 +1,7 @@
 """Closed surfaces: the sphere, the ellipsoid, and any that triangles make."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass, replace

@@ -128,7 +128,8 @@ def test_the_real_films_and_the_real_stack(solid_samples):
     assert read_cell(solid_samples / "t98g_one_cell_mask.tif", "255/3", scale=0.87).area > 0
     with pytest.raises(InputError, match="does not say whether"):
         read_cell(solid_samples / "bacteria_trpL_labels.tif")
-    cell = read_cell(solid_samples / "plantseg_nuclei.tif", 27, scale=0.126786)
+    with pytest.warns(FempolWarning, match="under 30 voxels are passed over: 54"):
+        cell = read_cell(solid_samples / "plantseg_nuclei.tif", 27, scale=0.126786)
     assert cell.volume == pytest.approx(15189 * 0.283718 * 0.126786**2, rel=0.01)
 
 
