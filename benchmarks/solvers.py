@@ -111,7 +111,7 @@ def scaling():
 
 def solid_scaling():
     run = partial(solid.benchmark_run, order=1, rtol=1e-4)
-    growth(partial(measured_alone, run, 1), [0.3, 0.172, 0.115, 0.0765], 25, 4)
+    growth(partial(measured_alone, run, 1), [0.3, 0.163, 0.115, 0.0716], 25, 4)
 
 
 def grading():

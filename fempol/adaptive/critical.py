@@ -25,6 +25,7 @@ from .marking import holding_most, rule_for
 
 COARSER = 1.6  # the first mesh than a run's, if its elements are of a higher order
 MAX_LEVELS = 8
+FLOOR = 1 / 200  # of the accuracy: two levels that agree more closely may do so by luck
 PATIENCE = 4  # levels in a row without a critical mass, after which there is taken to be none
 SMOOTHINGS = (0.5, 2)  # times the outline's own
 
@@ -57,7 +58,7 @@ def critical_mass(
         model: The parameters.
         accuracy: The relative error wanted. The default is 0.01 for a `Cell`. A `Mesh` without it
             is used as it is.
-        max_nodes: The refinement gives up rather than pass this many; 60,000 by default.
+        max_nodes: The refinement gives up rather than pass this many, as in `simulate`.
         order: That of the elements, as in `simulate`.
         max_mass: How far to look. The default is 200 times the mass at which drift across the cell
             matches diffusion: about 2,800 for the paper's annulus.
@@ -114,7 +115,9 @@ def _refined(
             equations, max_mass, narrow, approach and sampled_state(equations, approach)
         )
         masses.append(loss.mass)
-        error = max(error_bar(masses), loss.step**3 * (loss.mass or 0) / 4)
+        error = max(
+            error_bar(masses), max(loss.step**3 / 4, FLOOR * goal.accuracy) * (loss.mass or 0)
+        )
         if loss.mass is None:
             patience = PATIENCE if loss.unresolved else 2
             done = masses[-patience:] == [None] * patience
@@ -152,15 +155,7 @@ def _outline_range(
         try:
             if isinstance(domain, Mesh) or (cell := with_smoothing(domain, factor)) is None:
                 return None
-            masses.append(
-                _refined(
-                    first_mesh(cell, model, COARSER),
-                    model,
-                    rough,
-                    max_mass,
-                )[0]
-            )
+            masses.append(_refined(first_mesh(cell, model, COARSER), model, rough, max_mass)[0])
         except (InputError, SolverError) as error:
-            message = f"the range leaves out {factor:g} times the smoothing, for which {error}"
-            warn(message)
+            warn(f"the range leaves out {factor:g} times the smoothing, for which {error}")
     return min(masses), max(masses)

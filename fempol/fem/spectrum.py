@@ -58,7 +58,10 @@ def rate_near_zero(equations: Equations, y: Array, solve: Solver, null: Array) -
         change = solve(b)
         return change - unit * (equations.weights @ change)
 
-    return float(_near(equations, y, without_mass, 0, 3, tolerance=1e-4)[0].real.max())
+    # A round cell's second harmonic has two modes, or five if it is solid. Past the critical mass
+    # they may be nearer to zero than the first, and must not hide it.
+    count = 7 if equations.space.grid.dimension == 3 else 3
+    return float(_near(equations, y, without_mass, 0, count, tolerance=1e-4)[0].real.max())
 
 
 def _near(

@@ -1,5 +1,6 @@
 """The branch of steady states from small mass, and the mass at which it stops being stable."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from ..threads import one_blas_thread
 from .continuation import (
     LONGEST,
     MAX_POINTS,
+    Point,
     critical_between,
     first_point,
     follow,
@@ -85,11 +87,12 @@ def _walked(
     """
     shortcut = None if near is None else stable_point(problem, near)
     approach = stable = shortcut or first_point(problem, small)
-    estimate, limit, earlier = np.inf, bound, None
-    walk = partial(follow, leap=False)
+    estimate, limit, earlier, next_narrow = np.inf, bound, None, narrow
+    walk: Callable[..., Iterator[Point]] = partial(follow, leap=False)
     if problem.equations.space.grid.dimension == 3 and problem.equations.is_symmetric:
         # Tetrahedra are coarse enough to put their own fold well before a sphere's branch point.
-        walk, narrow = partial(stride), LONGEST / 2
+        # So strides stay long, but those of the first walk are too long to interpolate in.
+        walk, narrow, next_narrow = stride, LONGEST / 4, LONGEST / 2
     points = walk(problem, stable, LONGEST / 4 if shortcut else LONGEST)
     for _ in range(MAX_POINTS):
         point = next(points)
@@ -111,7 +114,7 @@ def _walked(
             before = problem.state(approach.x)
             return Loss(estimate, problem.state(stable.x), approach=before, step=point.step)
         limit = bound if point.mass_slope < 0 else point.mass
-        points = walk(problem, stable, point.step / 4)
+        points, narrow = walk(problem, stable, point.step / 4), next_narrow
     raise SolverError(
         f"{MAX_POINTS} steps along the steady states reached only mass {stable.mass:.4g}"
     )

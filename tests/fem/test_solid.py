@@ -9,6 +9,7 @@ from fempol import Cell, Ellipsoid, InputError, Model, Sphere, reference, simula
 from fempol.fem import multigrid
 from fempol.fem.equations import Equations
 from fempol.fem.observables import CapFinder
+from fempol.fem.spectrum import slowest_rate
 from fempol.mesh import grid_of
 from fempol.mesh.refinement import refined
 
@@ -168,3 +169,13 @@ def test_a_sweep_takes_solid_cells(tmp_path):
     ball, egg = fempol.sweep(case, tmp_path, cells=cells)
     assert np.linalg.norm([ball[f"cap_{axis}"] for axis in "xyz"]) == pytest.approx(2.5, abs=0.01)
     assert (ball["elongation"], egg["elongation"]) == pytest.approx((1, 1.5), rel=0.01)
+
+
+def test_the_second_harmonic_does_not_hide_an_unstable_first():
+    model, mesh = Model(exchange=False), Cell.shell().mesh(0.9)
+    equations = Equations(mesh, model, 2)
+    radii = np.linalg.norm(equations.space.nodes.points, axis=1).clip(0.5, 2.5)
+    even = reference.shell_steady_state(model, mass=46).rho(radii)
+    exact = reference.shell_growth_rate(model, mass=46)
+    assert slowest_rate(equations, even) == pytest.approx(exact, rel=0.05)
+    assert exact > 0.15
