@@ -86,4 +86,4 @@ def test_a_huge_power_overflows_at_once():
 def test_a_warning_points_at_the_users_line():
     with pytest.warns(fempol.FempolWarning, match="cannot resolve") as caught:
         fempol.simulate(fempol.strip(4, 8, 1), fempol.Model(alpha=3), t_end=0.01)
-    assert caught[0].filename == __file__
+    assert caught.pop(fempol.FempolWarning).filename == __file__

@@ -33,6 +33,13 @@ def with_entries(matrix: Matrix, entries: Array) -> Matrix:
     return twin
 
 
+def compact(matrix: Matrix) -> Matrix:
+    """With the short indices that PyAMG and SciPy's graph routines need."""
+    matrix = matrix.tocsr()
+    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sparse.csr_array(parts, shape=matrix.shape)
+
+
 def stacked(first: Matrix, second: Matrix) -> Matrix:
     """`block_diag` of two CSR matrices, at a tenth of its cost."""
     return sparse.csr_array(

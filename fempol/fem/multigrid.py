@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, gmres
 
 from ..fields import Array
-from .algebra import Matrix, conserving
+from .algebra import Matrix, compact, conserving
 
 # The unknowns of a solid mesh from which a factorisation no longer pays: one for a few time steps,
 # and one that serves very many solves.
@@ -20,7 +19,7 @@ def cycle(matrix: Matrix) -> LinearOperator:
     import pyamg
 
     hierarchy = pyamg.ruge_stuben_solver(
-        _compact(matrix),
+        compact(matrix),
         strength=("classical", {"theta": 0.4, "norm": "min"}),
         presmoother=("gauss_seidel", {"sweep": "forward"}),
         postsmoother=("gauss_seidel", {"sweep": "backward"}),
@@ -28,13 +27,6 @@ def cycle(matrix: Matrix) -> LinearOperator:
         coarse_solver="splu",
     )
     return hierarchy.aspreconditioner()
-
-
-def _compact(matrix: Matrix) -> Matrix:
-    """With the short indices that PyAMG needs."""
-    matrix = matrix.tocsr()
-    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    return sparse.csr_array(parts, shape=matrix.shape)
 
 
 def krylov(matrix: Any, b: Array, inverse: Any, rtol: float, start: Array | None = None) -> Array:
@@ -55,7 +47,7 @@ class Elliptic:
     _KEPT = 30
 
     def __init__(self, matrix: Matrix, rtol: float = 1e-8) -> None:
-        self._matrix, self._cycle, self._rtol = _compact(matrix), cycle(matrix), rtol
+        self._matrix, self._cycle, self._rtol = compact(matrix), cycle(matrix), rtol
         self._basis = np.empty((0, matrix.shape[0]))  # orthonormal in the matrix's own product
 
     def __call__(self, load: Array) -> Array:
@@ -84,7 +76,7 @@ def non_negative(matrix: Matrix, b: Array, weights: Array, near: Array) -> Array
 
     solve = conserving(cycle(matrix).matvec, weights, np.abs(near))
     x = np.abs(krylov(matrix, b, LinearOperator(matrix.shape, solve, dtype=float), TIGHT, near))
-    gauss_seidel(_compact(matrix), x, b, iterations=2, sweep="symmetric")
+    gauss_seidel(compact(matrix), x, b, iterations=2, sweep="symmetric")
     if not abs((factor := b.sum() / (weights @ x)) - 1) < 1e-6:
         raise np.linalg.LinAlgError("the iteration did not converge")
     return factor * x  # the correction of `conserving`, along x itself

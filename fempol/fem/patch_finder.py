@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..fields import Array
 from ..mesh.lattice import centres
 from ..mesh.surface_membrane import SurfaceMembrane
+from .algebra import compact
 from .space import Space
 
 SEEDS = 30  # patches spread over the whole membrane, of which the fullest starts a search
@@ -35,7 +36,7 @@ class PatchFinder:
         graph = (self._membrane.adjacency @ self._membrane.adjacency).tocoo()
         points = self._membrane.points
         graph.data = np.linalg.norm(points[graph.row] - points[graph.col], axis=1)
-        return graph.tocsr()
+        return compact(graph)
 
     def _weights_around(self, node: int) -> tuple[Array, Array]:
         """The nodes and weights that integrate over the patch around this node."""
