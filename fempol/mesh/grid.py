@@ -18,7 +18,7 @@ from .patches import Patches, eased, jacobians
 from .surface_membrane import SurfaceMembrane
 from .topology import find_edges, sides, signed_measures, turned, unique_edges
 
-MAX_NODES = {1: 2_000_000, 2: 2_000_000, 3: 400_000}  # by dimension; each takes some 8 GB
+MAX_NODES = {1: 2_000_000, 2: 2_000_000, 3: 400_000}  # by dimension; some 8 GB, and 4 in a solid
 MAX_ORDER = 4
 SIMPLICES = ("vertex", "line", "triangle", "tetra")  # meshio's names, by dimension
 

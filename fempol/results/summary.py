@@ -161,7 +161,9 @@ def _seen(refinement: Refinement, name: str) -> str:
     values = [getattr(answers, name) for answers in levels]
     known = [value for value in values if value is not None]
     if name == "cap_position":
-        return "the cap was at " + ", then ".join(place(np.round(at, 3)) for at in known)
+        digit = np.abs(known).max(initial=0) / 1000
+        places = (", ".join(supported(x, digit) for x in at) for at in known)
+        return "the cap was at " + ", then ".join(f"({at})" for at in places)
     span = f"from {min(known, default=0):.4g} to {max(known, default=0):.4g}"
     if len(known) < len(values):
         if not known:

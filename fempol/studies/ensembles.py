@@ -17,6 +17,7 @@ from .. import plots
 from ..adaptive import simulate
 from ..adaptive.goal import starting_point
 from ..errors import InputError, SolverError, whole
+from ..estimate import supported
 from ..fields import Array
 from ..mesh import Mesh, grid_of
 from ..mesh.drawing import domain
@@ -77,8 +78,9 @@ class Ensemble:
             lines.append(
                 f"They did so from t = {low:.3g} to {high:.3g}; the median is {middle:.3g}."
             )
-            membrane, frequency = grid_of(self.mesh).membrane, self._frequency()
-            where = ", ".join(f"{x + 0:.2g}" for x in self._favourite(frequency, membrane.points))
+            grid, frequency = grid_of(self.mesh), self._frequency()
+            favourite = self._favourite(frequency, grid.membrane.points)
+            where = ", ".join(supported(x, grid.radius / 15) for x in favourite)
             lines.append(
                 f"Most caps form near ({where}): those of {frequency.max():.0%} of the seeds."
             )
@@ -106,7 +108,7 @@ class Ensemble:
         """The middle one of the caps around the most frequent node."""
         grid, caps = grid_of(self.mesh), self._caps()
         near = caps[grid.distances(points[frequency.argmax()], caps) < NEAR * grid.radius]
-        return near[np.linalg.norm(near - near.mean(axis=0), axis=1).argmin()].round(2)
+        return near[np.linalg.norm(near - near.mean(axis=0), axis=1).argmin()]
 
     def plot(self, path: str | Path | None = None) -> Figure:
         """Draws the membrane, coloured by how often a cap forms there, and the spread of times."""
