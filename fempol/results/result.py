@@ -11,22 +11,18 @@ from numpy.typing import ArrayLike
 
 from .. import plots
 from ..errors import InputError, finite
-from ..estimate import with_bar
 from ..fields import Array, as_points
 from ..mesh import Mesh, grid_of
-from ..mesh.drawing import domain
 from ..mesh.location import sampled
 from ..model import Model
 from .caps import Cap, caps_of
-from .drawing import snapshot
 from .export import export
+from .pictures import Pictures
 from .record import Checkpoint, Setup
 from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MOST_NUMBERED = 9  # caps in a picture
 
 
 class Result:
@@ -281,84 +277,28 @@ class Result:
             panel: Only "cell", "shares", a flat cell's "kymograph", or a solid one's "cut".
             ax: Matplotlib axes of your own for the panel, which is then by default the cell.
         """
-        frame = self._frame(time)
-        history, snapshots = self._history(frame), [self._snapshot(frame)]
+        frame, pictures = self._frame(time), self._pictures()
         if path is not None and Path(path).suffix.lower() in (".html", ".htm"):
             if panel is not None or ax is not None:
                 raise InputError("a web page has every panel; leave out panel and ax")
-            self._write_page(frame, history, Path(path))
+            pictures.page(frame, Path(path))
             path = plots.OFFSCREEN
         if panel is not None or ax is not None:
-            return plots.panel(panel or "cell", snapshots[0], history, path, ax)
-        if time is None and (moment := self._moment()):
-            snapshots.insert(0, self._snapshot(*moment))
-        return plots.summary(snapshots, history, path)
-
-    def _write_page(self, first: int, history: plots.History, path: Path) -> None:
-        wanted = first, self._frame(self.polarisation_time)
-        frames = np.union1d(self._some_frames(plots.MOST_FRAMES), wanted)
-        start = int(np.searchsorted(frames, first))
-        plots.page(self._film(frames, first), self.t[frames], history, start, str(self), path)
-
-    def _some_frames(self, most: int) -> Array:
-        return np.unique(np.linspace(0, self._frame(None), most).round().astype(int))
-
-    def _film(self, frames: Array, aimed: int) -> list[plots.Snapshot]:
-        """All are seen from the side that suits the frame `aimed`."""
-        drawn = self._domain(aimed)
-        return [self._snapshot(frame, drawn=drawn) for frame in frames]
-
-    def _domain(self, frame: int) -> plots.Domain | plots.Body:
-        caps, position = self.caps(self.t[frame]), self.cap_position[frame]
-        aim = caps[0].position if caps else position if np.isfinite(position).all() else None
-        return domain(self._setup.nodes, self.mesh.y_down, aim)
-
-    def _moment(self) -> tuple[int, str] | None:
-        """The saved time at which the caps are best seen, if that is not the last."""
-        when, caption = self.polarisation_time, "as it polarises"
-        if when is None and self.caps():
-            when, caption = self._findings.unresolved_from, "as its caps form"
-        if not when or (frame := self._frame(when)) in (0, len(self.t) - 1):
-            return None
-        is_near = abs(self.t[frame] - when) <= 0.1 * when
-        return frame, caption if is_near else "the saved time nearest to its caps' forming"
+            return pictures.panel(panel or "cell", frame, path, ax)
+        return pictures.summary(frame, path, with_forming=time is None)
 
     def animate(self, path: str | Path) -> None:
         """Writes ρ, μ and the drift at the saved times, at most 120 of them, as a GIF."""
-        plots.animation(self._film(self._some_frames(120), self._frame(None)), path)
+        self._pictures().animation(self._frame(None), path)
+
+    def _pictures(self) -> Pictures:
+        timed = "signal" in (self._frames.dtype.names or ())
+        signals = self._frames["signal"] if timed else None
+        return Pictures(self, self._setup, signals, self._findings.unresolved_from)
 
     def export(self, folder: str | Path) -> None:
         """Writes VTU files with a PVD index for ParaView, and CSV tables, into `folder`."""
         export(self._setup.nodes, self._frames, self.series(), Path(folder))
-
-    def _snapshot(self, frame: int, caption: str = "", drawn: Any = None) -> plots.Snapshot:
-        title = f"t = {self.t[frame]:.4g}" + f", {caption}" * bool(caption)
-        if self.t[frame] > self.resolved_until:
-            title += ("\n" if caption else " ") + "(the peak depends on the mesh)"
-        c = None if self.c is None else self.c[frame]
-        timed = "signal" in (self._frames.dtype.names or ())
-        source = (self._frames["signal"][frame] if timed else self._setup.signal) * self.mu[frame]
-        fields = self.rho[frame], self.mu[frame], c, source
-        return snapshot(self._setup.nodes, drawn or self._domain(frame), self.model, *fields, title)
-
-    def _history(self, frame: int) -> plots.History:
-        """With the caps of this frame."""
-        when, error = self.polarisation_time or 0, (self.errors or {}).get("polarisation_time")
-        caps = [cap.position for cap in self.caps(self.t[frame])[:MOST_NUMBERED]]
-        nodes = [np.linalg.norm(self.membrane_points - at, axis=1).argmin() for at in caps]
-        along = np.zeros(len(self.membrane_points)) if len(self.tetrahedra) else self.arclength
-        return plots.History(
-            self.t,
-            along,
-            self.mu,
-            self.cap_share,
-            self.membrane_mass / self._setup.mass,
-            self.polarisation_time,
-            self._findings.unresolved_from,
-            with_bar(when, error) if error else f"{when:.4g}",
-            list(zip(caps, along[nodes], strict=True)),
-            self.t[frame],
-        )
 
 
 def _widths(caps: list[list[Cap]]) -> Array:
