@@ -126,7 +126,7 @@ class Body:
         walls, to_walls = _cut(self.walls, seen[:, 2])
         points, rim = to_cut @ seen[:, :2], to_rim @ seen[self.membrane_nodes, :2]
         sides = np.diff(points[cells], axis=1)  # Matplotlib shades a sliver as a stray line
-        cells = cells[np.abs(np.linalg.det(sides)) > 1e-3 * (sides**2).sum(axis=(1, 2))]
+        cells = cells[np.abs(np.linalg.det(sides)) > 4e-3 * (sides**2).sum(axis=(1, 2))]
         names = ("along the cell" if self.aim is None else "towards the cap", "across")
         lines = rim[edges], edges, (to_walls @ seen[:, :2])[walls]
         return (
