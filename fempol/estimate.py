@@ -1,7 +1,7 @@
 """Numbers with error bars, and how they are printed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, Self
 
@@ -60,6 +60,11 @@ def supported(value: float, error: float) -> str:
     if not math.isfinite(error):
         return f"{float(value):.3g}"
     return _to_digit(value, _rounded_up(error, value)[1])
+
+
+def supported_place(point: Iterable[float], error: float) -> str:
+    """The same for each coordinate of a point."""
+    return f"({', '.join(supported(x, error) for x in point)})"
 
 
 def _rounded_up(error: float, value: float) -> tuple[float, int]:

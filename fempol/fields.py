@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError, positive, warn, whole
+from .errors import InputError, finite, positive, warn, whole
 
 Array = NDArray[Any]
 Field = ArrayLike | Callable[..., ArrayLike]
@@ -51,6 +51,14 @@ def _call(name: str, function: Callable[..., ArrayLike], points: Array) -> Array
             f"{name}({arguments}) failed on arrays of coordinates ({type(error).__name__}: "
             f"{error}); write it with NumPy's functions, as in lambda {arguments}: np.exp(-x)"
         ) from error
+
+
+def as_point(name: str, value: object, dimension: int) -> tuple[float, ...]:
+    """`value` as two or three finite coordinates."""
+    if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (dimension,):
+        form = "a pair (x, y)" if dimension == 2 else "a triple (x, y, z)"
+        raise InputError(f"{name} must be {form}, not {value!r:.60}")
+    return tuple(finite(name, x) for x in value)
 
 
 def as_points(name: str, points: ArrayLike, dimension: int) -> Array:

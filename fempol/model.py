@@ -72,3 +72,8 @@ class Model:
             )
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")

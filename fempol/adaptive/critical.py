@@ -38,7 +38,6 @@ class Found(NamedTuple):
     order: int
 
 
-@one_blas_thread()
 def critical_mass(
     mesh: Cell | Mesh,
     model: Model,
@@ -91,15 +90,14 @@ def find(
         if loss.mass is None:
             raise SolverError(loss.reason)
         return Found(loss.mass, mesh, order)
-    mass, error, found = _refined(mesh, model, goal, max_mass)
+    found, error = _refined(mesh, model, goal, max_mass)
+    mass = found.mass
     others = partial(_outline_range, domain, model, goal, max_mass, mass)
     return found._replace(mass=Estimate(mass, error, error <= goal.accuracy * mass, others))
 
 
-def _refined(
-    mesh: Mesh, model: Model, goal: Goal, max_mass: float | None
-) -> tuple[float, float, Found]:
-    """The critical mass, its error, and where it was found."""
+def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tuple[Found, float]:
+    """The critical mass with where it was found, and its error."""
     grid = grid_of(mesh)
     wanted = 2 + (goal.accuracy < 3e-4) + (goal.accuracy < 3e-6)
     order = goal.order or min(wanted, grid.highest_order)
@@ -142,7 +140,7 @@ def _refined(
             f"the critical mass has not converged to {100 * goal.accuracy:g}% within "
             f"{goal.max_nodes:,} nodes: it ranged {span}{missing}. Try a larger max_nodes"
         )
-    return loss.mass, error, Found(loss.mass, equations.mesh, order)
+    return Found(loss.mass, equations.mesh, order), error
 
 
 @one_blas_thread()
@@ -155,7 +153,8 @@ def _outline_range(
         try:
             if isinstance(domain, Mesh) or (cell := with_smoothing(domain, factor)) is None:
                 return None
-            masses.append(_refined(first_mesh(cell, model, COARSER), model, rough, max_mass)[0])
+            found, _ = _refined(first_mesh(cell, model, COARSER), model, rough, max_mass)
+            masses.append(found.mass)
         except (InputError, SolverError) as error:
             warn(f"the range leaves out {factor:g} times the smoothing, for which {error}")
     return min(masses), max(masses)

@@ -6,7 +6,7 @@ from ..errors import InputError, positive, warn, whole
 from ..fem.equations import COARSEST
 from ..mesh import Mesh, grid_of
 from ..mesh.grid import element_order
-from ..model import Model
+from ..model import Model, check_model
 from ..shapes import Cell
 from ..shapes.cell import is_solid, radius_of
 
@@ -36,8 +36,7 @@ def starting_point(
     """The first mesh, and the goal. Without one, that mesh is used as it is."""
     if not isinstance(domain, Cell | Mesh):
         raise InputError(f"mesh must be a Cell or a Mesh, not {type(domain).__name__}")
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
+    check_model(model)
     if isinstance(domain, Mesh) and accuracy is None:
         if max_nodes is not None:
             raise InputError("max_nodes limits the refinement, so it needs an accuracy")

@@ -10,7 +10,7 @@ from ..fem.algebra import diagonal, rows
 from ..fem.equations import Equations
 from ..fem.resolution import coarseness
 from ..fields import Array
-from ..mesh.topology import measures
+from ..mesh.topology import measures, weight_gradients
 
 EVERY = 6  # steps between looks at a run
 
@@ -25,9 +25,7 @@ class Indicator:
         self._equations, nodes = equations, equations.space.nodes
         self._cells, corners = nodes.cells, nodes.corners
         self._sizes = measures(corners)
-        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-        slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
-        self._gradient = rows(slopes, self._cells[:, None], len(nodes.points))
+        self._gradient = rows(weight_gradients(corners), self._cells[:, None], len(nodes.points))
         touching = rows(np.ones(1), self._cells, len(nodes.points)).T.tocsr()
         self._mean = sparse.csr_array(diagonal(1 / touching.sum(axis=1)) @ touching)
 

@@ -72,7 +72,8 @@ def simulate(
             any mesh of the same cell.
         accuracy: The relative error wanted of the answers; for a position, relative to the cell's
             radius. The default is 0.01 for a `Cell`. A `Mesh` without it is used as it is.
-        max_nodes: The refinement gives up rather than pass this many; 60,000 by default.
+        max_nodes: The refinement gives up rather than pass this many; by default at least 60,000,
+            or 15,000 for a solid cell.
         order: That of the elements. 1 keeps densities non-negative and survives a collapse; 2 to 4
             are quicker to an accurate smooth solution. With `accuracy` fempol chooses by default,
             and otherwise it is 1.

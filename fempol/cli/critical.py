@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..estimate import Estimate, supported
+from ..estimate import Estimate, supported, supported_place
 from ..mesh import grid_of
 from ..steady import steady_state
 from ..studies import build
@@ -38,8 +38,8 @@ def critical_mass(options: argparse.Namespace) -> None:
     )
     print(f"Critical mass: {mass if isinstance(mass, Estimate) else format(mass, '.5g')}")
     state = steady_state(mesh, model, mass=0.99 * mass, order=order)
-    peak = ", ".join(supported(x, grid_of(mesh).radius / 30) for x in state.cap_position)
-    print(f"Just under it, the leading mode peaks near ({peak}).", flush=True)
+    peak = supported_place(state.cap_position, grid_of(mesh).radius / 30)
+    print(f"Just under it, the leading mode peaks near {peak}.", flush=True)
     if not isinstance(mass, Estimate):
         print("The error was not estimated; an accuracy gives error bars.")
     elif mass.outline_range is not None:

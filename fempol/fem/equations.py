@@ -10,7 +10,7 @@ from ..errors import InputError, warn
 from ..fields import Array
 from ..mesh import Grid, Mesh, grid_of
 from ..mesh.grid import element_order
-from ..model import Model
+from ..model import Model, check_model
 from ..signals import depends_on_time, signal_at
 from . import forms, multigrid
 from .algebra import Factoriser, Matrix, Solver, conserving, rows, stacked
@@ -91,16 +91,17 @@ class Equations:
     def potential(self, y: Array) -> Array | None:
         return self.drift.potential(self.signal * self.mu(y))
 
-    def _velocity(self, y: Array) -> Array:
+    def velocity(self, y: Array) -> Array:
+        """The samples of v = χu/D, which is linear in y."""
         return self.drift(self.gain * self.mu(y))
 
     def rhs(self, y: Array) -> Array:
         """A(y) y."""
-        return self._change(self._velocity(y), y)
+        return self._change(self.velocity(y), y)
 
     def frozen(self, y: Array) -> Callable[[Array], Array]:
         """The product with A(y), whose drift is found only once."""
-        return partial(self._change, self._velocity(y))
+        return partial(self._change, self.velocity(y))
 
     def lag(self, frozen: Array, y: Array, time: float) -> float:
         """About the relative error that A(frozen) makes in this time, if it stands in for A(y).
@@ -130,7 +131,7 @@ class Equations:
 
         If `monotone`, linear elements give a form of A(y) that is non-negative off its diagonal.
         """
-        matrix = self.space.transport_matrix(self.rho(y), self._velocity(y), monotone)
+        matrix = self.space.transport_matrix(self.rho(y), self.velocity(y), monotone)
         matrix.data *= self.model.D
         if not self.model.exchange:
             return matrix
@@ -178,7 +179,7 @@ class Equations:
     def feedback(self, y: Array) -> tuple[Matrix, Matrix, Matrix]:
         """Sparse L, K and R for which the full Jacobian of `rhs` is A(y) + L K⁻¹ R."""
         left, middle, right = self.drift.factors()
-        sensitivity = self.space.transport_sensitivity(self.rho(y), self._velocity(y))
+        sensitivity = self.space.transport_sensitivity(self.rho(y), self.velocity(y))
         left = (self.model.D * sensitivity @ left).tocsr()
         left.resize(len(y), left.shape[1])
         return left, middle, right @ rows(self.gain[:, None], self.pool[:, None], len(y))
@@ -246,8 +247,7 @@ def space_on(grid: Grid, order: int) -> Space:
 def _check(mesh: Mesh, model: Model) -> None:
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh must be a Mesh, such as cell.mesh(), not {type(mesh).__name__}")
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
+    check_model(model)
 
 
 def _is_too_coarse(space: Space, model: Model, quiet: bool) -> bool:

@@ -51,16 +51,12 @@ class Jacobian:
 
     def _iterative(self, own: Matrix) -> Solver:
         """GMRES, with multigrid for the transport alone: the feedback changes few of its modes."""
-        equations, drift = self._equations, self._equations.drift
-        pull = equations.space.transport_sensitivity(
-            equations.rho(self._y), drift(equations.gain * equations.mu(self._y))
-        )
+        equations, y = self._equations, self._y
+        pull = equations.space.transport_sensitivity(equations.rho(y), equations.velocity(y))
 
         def product(x: Array) -> Array:
             change = own @ x
-            change[: pull.shape[0]] += equations.model.D * (
-                pull @ drift(equations.gain * equations.mu(x))
-            )
+            change[: pull.shape[0]] += equations.model.D * (pull @ equations.velocity(x))
             return change
 
         operator = LinearOperator(own.shape, product, dtype=float)

@@ -1,6 +1,5 @@
 """A fit from a case file, which has the sections [fit] and [data] besides a run's."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,10 @@ from ..errors import InputError, suggestion
 from ..formula import Formula
 from ..mesh import Mesh
 from ..readers.kymographs import is_time_lapse
-from ..readers.source import naming, read_text
+from ..readers.source import naming
 from ..shapes import Cell
 from ..studies import build
-from ..studies.case import Case, Settings, case_from
+from ..studies.case import Case, Settings, case_from, located, read_tables
 from ..studies.settings import SECTIONS, keys_of
 from .fits import fit
 from .kymograph import Kymograph
@@ -59,10 +58,7 @@ class FitCase:
     def read(cls, path: Path) -> "FitCase":
         """From a TOML file, whose paths are relative to the file."""
         with naming(path):
-            try:
-                return cls(tomllib.loads(read_text(path)), path.absolute().parent)
-            except (tomllib.TOMLDecodeError, RecursionError) as error:
-                raise InputError(f"this is not valid TOML: {error}") from error
+            return cls(read_tables(path), path.absolute().parent)
 
     def solved(self) -> Fit:
         if "free" not in self.options:
@@ -99,7 +95,7 @@ def _section(name: str, table: Any, keys: tuple[str, ...]) -> Settings:
 def _located(name: Any, base: Path) -> Path:
     if not isinstance(name, str):
         raise InputError(f"file in [data] must be text, not {name!r:.60}")
-    return Path(case_from({"cell": {"file": name}}, base).settings["file"])
+    return Path(located(name, base))
 
 
 def _field(value: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, positive, whole
 from ..fields import Array, Field
 from ..mesh import Mesh
-from ..model import Model
+from ..model import Model, check_model
 from ..progress import progress_bar
 from ..shapes import Cell
 from ..shapes.cell import radius_of
@@ -57,8 +57,7 @@ def fit(
         InputError: If an argument cannot be used, or the data do not belong to the cell.
         SolverError: If the model can be solved neither at the guess nor around it.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a Model, such as fempol.Model(), not {model!r:.60}")
+    check_model(model)
     starts, several = whole("starts", starts, 1), isinstance(data, list | tuple)
     if not (kymographs := list(data) if isinstance(data, list | tuple) else [data]):
         raise InputError("data must hold at least one Kymograph")

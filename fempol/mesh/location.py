@@ -92,11 +92,12 @@ def along_membrane(grid: Grid, order: int, facet: Array, s: Array) -> tuple[Arra
 def sampled(grid: Grid, order: int, values: Array, points: Array) -> Array:
     """A field of this order at any points, and NaN outside the cytoplasm."""
     found, finite = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(points).all(axis=1))
-    inside, outside = evaluated(grid, order, values, points[finite])
     if order == 1 and grid.is_curved:  # the cytoplasm ends at the true boundary, not at its chords
         outside = evaluated(grid, 2, np.zeros(len(grid.nodes_of(2).points)), points[finite])[1]
         cell, weights = located(grid, points[finite])
         weights = np.maximum(weights, 0)
         inside = (values[grid.cells[cell]] * weights).sum(axis=1) / weights.sum(axis=1)
+    else:
+        inside, outside = evaluated(grid, order, values, points[finite])
     found[finite] = np.where(outside < SKIN, inside, np.nan)
     return found

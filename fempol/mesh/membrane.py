@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from ..fields import Array
 from ..polygons import cross
+from .facets import dot
 from .topology import chains
 
 
@@ -208,11 +209,11 @@ class CurveMembrane(Membrane):
         edge, s = edge[near], s[near]
         for _ in range(3):  # Newton's method on the squared distance
             offset, tangent = self.at(edge, s) - points[:, None], self._onwards(edge, s, 1)
-            speed = _dot(tangent, tangent)
-            convexity = np.maximum(speed + _dot(offset, self._onwards(edge, s, 2)), speed / 100)
-            s = np.clip(s - _dot(offset, tangent) / convexity, 0, 1)
+            speed = dot(tangent, tangent)
+            convexity = np.maximum(speed + dot(offset, self._onwards(edge, s, 2)), speed / 100)
+            s = np.clip(s - dot(offset, tangent) / convexity, 0, 1)
         offset = self.at(edge, s) - points[:, None]
-        best = np.arange(len(points)), _dot(offset, offset).argmin(axis=1)
+        best = np.arange(len(points)), dot(offset, offset).argmin(axis=1)
         return edge[best], s[best], offset[best]
 
     def tracks(self, parts: int) -> list[Track]:
@@ -259,7 +260,3 @@ class PeriodicMembrane(CurveMembrane):
         x, period = super().centroid(masses)[0], self.period
         turns = np.angle(masses @ np.exp(2j * np.pi * self.points[:, 1] / period)) / (2 * np.pi)
         return np.array([x, turns % 1 * period])
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("...i,...i", a, b)

@@ -15,6 +15,7 @@ from .conversion import Groups, meshio_arrays, skfem_arrays
 from .drawing import domain
 from .grid import SIMPLICES, Grid
 from .solid_validation import checked_solid_grid
+from .topology import weight_gradients
 from .validation import checked_grid
 
 if TYPE_CHECKING:
@@ -99,9 +100,7 @@ class Mesh:
     @property
     def worst_angle(self) -> float:
         """The smallest angle of any triangle, or between two faces of a tetrahedron, in degrees."""
-        corners = self._grid.corners
-        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])  # each is normal to a face
-        slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
+        slopes = weight_gradients(self._grid.corners)  # each is normal to a face
         slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
         cosines = -slopes.transpose(0, 2, 1) @ slopes
         return 180.0 if self._grid.dimension == 1 else float(np.degrees(np.arccos(cosines.max())))

@@ -110,3 +110,9 @@ def measures(corners: Array) -> Array:
 def signed_measures(corners: Array) -> Array:
     """The same for cells that fill their space: positive if they turn the right way."""
     return np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(corners.shape[2])
+
+
+def weight_gradients(corners: Array) -> Array:
+    """Those of each corner's barycentric weight, by (cell, axis, corner)."""
+    slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    return np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)

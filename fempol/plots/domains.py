@@ -37,11 +37,11 @@ class Domain:
     @cached_property
     def weights(self) -> tuple[Array, Array]:
         """How much of the picture each value of ρ and of μ takes up."""
+        if self.is_line:
+            return np.ones(len(self.points)), np.ones(1)
         corners = self.points[self.cells]
         areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
         lengths = np.linalg.norm(self.membrane[:, -1] - self.membrane[:, 0], axis=1)
-        if self.is_line:
-            return np.ones(len(self.points)), np.ones(1)
         return (
             np.bincount(self.node[self.cells].ravel(), areas.repeat(3), self.node.max() + 1),
             np.bincount(self.membrane_nodes.ravel(), lengths.repeat(2)),

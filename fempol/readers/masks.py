@@ -8,13 +8,14 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..fields import Array
+from ..shapes.voxels import cavities
 from . import lines
 from .background import background_of
 from .classes import border_class, join_nuclei, nuclei_at_edges
 from .options import Options
 from .planes import PHOTOGRAPH, Image, frames_of, image_of
 from .raster import Raster
-from .regions import SPECK, Box, Regions, holes
+from .regions import SPECK, Box, Regions
 from .shapes import CENTRES, Contents, Shape, losses, nucleus_among
 from .soft_edges import sharpened
 from .source import naming
@@ -211,7 +212,7 @@ def _blobs(
 def _shape(regions: Array, nuclei: Array | None, region: int, box: Box, total: int) -> Shape:
     """`nuclei` marks the pixels of nuclei that were made a part of their cell's region."""
     mask = regions[box] == region
-    gaps = holes(mask)
+    gaps = cavities(mask)
     filled, own = mask | (gaps > 0), mask.sum()
     if nuclei is not None and (known := nuclei[box] & mask).any():
         gaps = ndimage.label(known | (gaps > 0))[0]

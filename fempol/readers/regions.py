@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..fields import Array
+from ..shapes.voxels import cavities
 
 SPECK = 10  # pixels; anything smaller is no cell
 MAX_REGIONS = 200_000
@@ -36,7 +37,7 @@ class Regions:
         self.enclosed: set[int] = set()
         for region in self.large:
             crop = self.pixels[self.boxes[region]]
-            if (inside := holes(crop == region) > 0).any():
+            if (inside := cavities(crop == region) > 0).any():
                 self.enclosed.update(np.unique(crop[inside]).tolist())
 
     def outermost(self) -> list[int]:
@@ -47,14 +48,7 @@ class Regions:
         """The share of the region's surroundings that each other takes up, the largest first."""
         box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in self.boxes[region])
         crop = self.pixels[box]
-        mask = (crop == region) | (holes(crop == region) > 0)
+        mask = (crop == region) | (cavities(crop == region) > 0)
         found, counts = np.unique(crop[ndimage.binary_dilation(mask) & ~mask], return_counts=True)
         order = np.argsort(-counts)
         return {int(found[k]): counts[k] / counts.sum() for k in order if found[k]}
-
-
-def holes(mask: Array) -> Array:
-    """Labels what the mask encloses from 1 up."""
-    padded = np.ones((mask.shape[0] + 2, mask.shape[1] + 2), bool)
-    padded[1:-1, 1:-1] = ~mask
-    return np.maximum(ndimage.label(padded)[0][1:-1, 1:-1] - 1, 0)

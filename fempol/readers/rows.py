@@ -23,7 +23,6 @@ _COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 class Row(NamedTuple):
     line: int
     fields: list[str]
-    comment: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ def split_rows(text: str) -> Rows:
     every, widths = np.fromiter(map(str.strip, flat), object, len(flat)), np.array(counts, int)
     starts = np.cumsum(widths) - widths
     remarks = [
-        Row(number, [field.strip() for field in fields], True)
+        Row(number, [field.strip() for field in fields])
         for number, line in comments
         if line.strip()
         for fields in _split([line], separator)

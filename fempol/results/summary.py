@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..estimate import supported, with_bar
+from ..estimate import supported, supported_place, with_bar
 from ..fields import Array, place
 from .record import Checkpoint, Refinement, Setup
 
@@ -53,9 +53,7 @@ class Summary:
     def _place(self, point: Array) -> str:
         if not math.isfinite(error := self._errors.get("cap_position", math.nan)):
             return place(point)
-        return (
-            f"({', '.join(supported(x, error) for x in point)}) ± {with_bar(0, error).split()[-1]}"
-        )
+        return f"{supported_place(point, error)} ± {with_bar(0, error).split()[-1]}"
 
     def _end(self) -> str:
         end, error = self._findings.time, self._errors.get("polarisation_time")
@@ -72,7 +70,7 @@ class Summary:
                 count, f"the markers have gathered in {count} separate caps"
             )
             return f"Not polarised by t = {self._end()}" + (f": {found}." if len(result.t) else ".")
-        verdict, formed = f"Polarised at t = {self._number('polarisation_time', when)}", None
+        verdict = f"Polarised at t = {self._number('polarisation_time', when)}"
         if (formed := result.polarisation_position) is not None:
             verdict += f", with the cap at {self._place(formed)}"
         if not len(result.t) or (result.t[-1] < when and not result.polarised):
@@ -96,8 +94,7 @@ class Summary:
             else self._setup.nodes.radius / 25
         )
         listed = [
-            f"{cap.share:.0%} at ({', '.join(supported(x, error) for x in cap.position)})"
-            for cap in self._caps[:5]
+            f"{cap.share:.0%} at {supported_place(cap.position, error)}" for cap in self._caps[:5]
         ]
         more = f", and {len(self._caps) - 5} smaller" * (len(self._caps) > 5)
         name = f"The {len(self._caps)} caps hold" if len(self._caps) > 1 else "It holds"
@@ -162,8 +159,7 @@ def _seen(refinement: Refinement, name: str) -> str:
     known = [value for value in values if value is not None]
     if name == "cap_position":
         digit = np.abs(known).max(initial=0) / 1000
-        places = (", ".join(supported(x, digit) for x in at) for at in known)
-        return "the cap was at " + ", then ".join(f"({at})" for at in places)
+        return "the cap was at " + ", then ".join(supported_place(at, digit) for at in known)
     span = f"from {min(known, default=0):.4g} to {max(known, default=0):.4g}"
     if len(known) < len(values):
         if not known:

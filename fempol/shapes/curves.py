@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.special import ellipe
 
-from ..errors import InputError, finite, positive
-from ..fields import Array
+from ..errors import finite, positive
+from ..fields import Array, as_point
 from ..mesh.loop import Loop
 
 
@@ -60,12 +60,6 @@ def _ellipse(a: float, b: float, center: tuple[float, float], angle: float, leng
     return Loop(at, s[:-1], np.empty(0), length, PPoly.construct_fast(np.array(powers), s))
 
 
-def _point(name: str, value: object) -> tuple[float, float]:
-    if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (2,):
-        raise InputError(f"{name} must be a pair (x, y), not {value!r:.60}")
-    return finite(name, value[0]), finite(name, value[1])
-
-
 @dataclass(frozen=True)
 class Circle(Curve):
     """The circle of this radius about `center`."""
@@ -75,7 +69,7 @@ class Circle(Curve):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", positive("radius", self.radius))
-        object.__setattr__(self, "center", _point("center", self.center))
+        object.__setattr__(self, "center", as_point("center", self.center, 2))
 
     @property
     def area(self) -> float:
@@ -105,7 +99,7 @@ class Ellipse(Curve):
     def __post_init__(self) -> None:
         object.__setattr__(self, "a", positive("the semi-axis a", self.a))
         object.__setattr__(self, "b", positive("the semi-axis b", self.b))
-        object.__setattr__(self, "center", _point("center", self.center))
+        object.__setattr__(self, "center", as_point("center", self.center, 2))
         object.__setattr__(self, "angle", finite("angle", self.angle))
 
     @property

@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, finite, positive
-from ..fields import Array
+from ..errors import InputError, positive
+from ..fields import Array, as_point
 from ..mesh.boundary import Boundary
 from .closure import closed_boundary
 from .nesting import misfit
@@ -55,12 +55,6 @@ def check_nucleus(membrane: ClosedSurface, nucleus: ClosedSurface) -> None:
         raise InputError(fault)
 
 
-def _point(name: str, value: object) -> Point:
-    if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (3,):
-        raise InputError(f"{name} must be a triple (x, y, z), not {value!r:.60}")
-    return finite(name, value[0]), finite(name, value[1]), finite(name, value[2])
-
-
 @dataclass(frozen=True)
 class Sphere(ClosedSurface):
     """The sphere of this radius about `center`."""
@@ -70,7 +64,7 @@ class Sphere(ClosedSurface):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", positive("radius", self.radius))
-        object.__setattr__(self, "center", _point("center", self.center))
+        object.__setattr__(self, "center", as_point("center", self.center, 3))
 
     def _boundary(self) -> Boundary:
         return Boundary(np.array(self.center), np.full(3, self.radius))
@@ -92,7 +86,7 @@ class Ellipsoid(ClosedSurface):
     def __post_init__(self) -> None:
         for name in "abc":
             object.__setattr__(self, name, positive(f"the semi-axis {name}", getattr(self, name)))
-        object.__setattr__(self, "center", _point("center", self.center))
+        object.__setattr__(self, "center", as_point("center", self.center, 3))
 
     def _boundary(self) -> Boundary:
         return Boundary(np.array(self.center), np.array([self.a, self.b, self.c]))

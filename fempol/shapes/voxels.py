@@ -32,8 +32,11 @@ def largest_piece(mask: Array, corners: bool = False) -> Array:
 
 
 def cavities(mask: Array) -> Array:
-    """Labels what the mask encloses from 1 up."""
-    return np.maximum(ndimage.label(~np.pad(mask, 1))[0][1:-1, 1:-1, 1:-1] - 1, 0)
+    """Labels what a mask of any dimension encloses from 1 up."""
+    inner = (slice(1, -1),) * mask.ndim
+    space = np.ones([n + 2 for n in mask.shape], bool)  # np.pad is slow for many small regions
+    space[inner] = ~mask
+    return np.maximum(ndimage.label(space)[0][inner] - 1, 0)
 
 
 def body(level: Array) -> Array:

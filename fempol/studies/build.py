@@ -15,7 +15,7 @@ from ..model import Model
 from ..readers import CellFile, holds_mesh, read_cell, read_mesh
 from ..results import Result, load
 from ..shapes import Cell, Ellipse, Ellipsoid
-from ..shapes.surfaces import ClosedSurface
+from ..shapes.cell import is_solid as is_solid_cell
 from .case import Settings
 from .ensembles import Ensemble, ensemble
 from .settings import SETTINGS, keys_of
@@ -114,7 +114,7 @@ def sized(geometry: Geometry, settings: Settings) -> Geometry:
 def is_solid(geometry: Cell | Mesh | str) -> bool:
     if isinstance(geometry, Mesh):
         return grid_of(geometry).dimension == 3
-    return isinstance(geometry, Cell) and isinstance(geometry.membrane, ClosedSurface)
+    return isinstance(geometry, Cell) and is_solid_cell(geometry)
 
 
 def with_default_accuracy(settings: Settings) -> Settings:

@@ -55,16 +55,15 @@ def spanned(text: Any) -> range | None:
 def read_case(path: Path) -> Case:
     """The case in a TOML file, whose paths are relative to the file."""
     with naming(path):
-        try:
-            tables = tomllib.loads(read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            hint = (
-                "; write paths with / or in 'single quotes'"
-                if re.search(r"\\|hex", str(error))
-                else ""
-            )
-            raise InputError(f"this is not valid TOML: {error}{hint}") from error
-        return case_from(tables, path.absolute().parent)
+        return case_from(read_tables(path), path.absolute().parent)
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "; write paths with / or in 'single quotes'" * bool(re.search(r"\\|hex", str(error)))
+        raise InputError(f"this is not valid TOML: {error}{hint}") from error
 
 
 def case_from(tables: Mapping[str, Any], base: Path) -> Case:
@@ -88,12 +87,12 @@ def case_from(tables: Mapping[str, Any], base: Path) -> Case:
     paths = ["file", "start"] + ([] if holds_mesh(Path(files[0])) else ["nucleus"])
     for key in paths:
         if key in case.settings:
-            case.settings[key] = _located(case.settings[key], base)
+            case.settings[key] = located(case.settings[key], base)
         if key in case.varied:
-            case.varied[key] = [_located(name, base) for name in case.varied[key]]
+            case.varied[key] = [located(name, base) for name in case.varied[key]]
     return case
 
 
-def _located(name: str, base: Path) -> str:
+def located(name: str, base: Path) -> str:
     path = base / Path(name).expanduser()
     return str(path if path.exists() else base / name.replace("\\", "/"))  # as typed on Windows

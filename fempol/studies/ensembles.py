@@ -17,7 +17,7 @@ from .. import plots
 from ..adaptive import simulate
 from ..adaptive.goal import starting_point
 from ..errors import InputError, SolverError, whole
-from ..estimate import supported
+from ..estimate import supported_place
 from ..fields import Array
 from ..mesh import Mesh, grid_of
 from ..mesh.drawing import domain
@@ -80,9 +80,9 @@ class Ensemble:
             )
             grid, frequency = grid_of(self.mesh), self._frequency()
             favourite = self._favourite(frequency, grid.membrane.points)
-            where = ", ".join(supported(x, grid.radius / 15) for x in favourite)
+            where = supported_place(favourite, grid.radius / 15)
             lines.append(
-                f"Most caps form near ({where}): those of {frequency.max():.0%} of the seeds."
+                f"Most caps form near {where}: those of {frequency.max():.0%} of the seeds."
             )
         if self.converged is None:
             lines.append("The error was not estimated; an accuracy gives error bars.")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..adaptive.levels import ANSWERS
 from ..errors import InputError, SolverError, is_machine_fault
 from ..estimate import Estimate
 from ..fields import Array
@@ -27,7 +28,7 @@ _FINDINGS = {
     "critical-mass": ("critical_mass",),
 }
 _ERRORS = {
-    "simulate": ("polarisation_time", "cap_position", "cap_share", "membrane_mass"),
+    "simulate": ANSWERS,
     "critical-mass": ("critical_mass",),
 }
 _MESHING = threading.Lock()
