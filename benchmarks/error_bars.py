@@ -21,7 +21,7 @@ import fempol
 from fempol.adaptive.marking import near
 from fempol.crosscheck.cells import BENCHMARK_CELL
 from fempol.mesh import grid_of
-from fempol.mesh.refinement import refined
+from fempol.mesh.adapting.refinement import refined
 
 MODEL, RADIUS = fempol.Model(), 2.5
 RUN = {"mass": 35, "t_end": 50, "seed": 1}

@@ -18,9 +18,9 @@ from scipy.integrate import solve_ivp
 import fempol
 from fempol.crosscheck import solid
 from fempol.crosscheck.cells import BENCHMARK_CELL, benchmark_run
-from fempol.fem import forms
-from fempol.fem.algebra import diagonal
-from fempol.fem.equations import Equations
+from fempol.fem.algebra.matrices import diagonal
+from fempol.fem.elements import forms
+from fempol.fem.system.equations import Equations
 from fempol.transient.bdf import BDF
 from fempol.transient.initial import InitialData
 

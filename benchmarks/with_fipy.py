@@ -10,7 +10,7 @@ from fipy.meshes.mesh2D import Mesh2D
 from scipy.sparse.linalg import splu
 
 import fempol
-from fempol.mesh.topology import unique_edges
+from fempol.mesh.grids.topology import unique_edges
 
 
 class Circumcentred(Mesh2D):

@@ -16,7 +16,7 @@ from skfem.models import laplace
 import fempol
 from fempol.crosscheck.cells import BENCHMARK_CELL, PAPER
 from fempol.crosscheck.ladder import describe
-from fempol.mesh.tetrahedra import tetrahedralise
+from fempol.mesh.making.tetrahedra import tetrahedralise
 from fempol.shapes.surfaces import boundary_of
 
 matplotlib.use("Agg")

@@ -12,8 +12,8 @@ from matplotlib import pyplot
 
 import fempol
 from fempol import cli, model
-from fempol.fem import equations
-from fempol.studies.settings import SETTINGS
+from fempol.fem.system import equations
+from fempol.studies.cases.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,18 +6,19 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..errors import InputError, SolverError, warn
-from ..estimate import Estimate, Range
-from ..fem.equations import Equations
-from ..mesh import Mesh, grid_of
-from ..mesh.refinement import refined
-from ..model import Model
-from ..results.record import State
-from ..shapes import Cell
-from ..shapes.cell import with_smoothing
-from ..steady.critical import NARROW, first_instability
-from ..steady.states import sampled_state
-from ..threads import one_blas_thread
+from fempol.errors import InputError, SolverError, warn
+from fempol.estimate import Estimate, Range
+from fempol.fem.system.equations import Equations
+from fempol.mesh import Mesh, grid_of
+from fempol.mesh.adapting.refinement import refined
+from fempol.model import Model
+from fempol.results.contents.record import State
+from fempol.shapes import Cell
+from fempol.shapes.cell import with_smoothing
+from fempol.steady.critical import NARROW, first_instability
+from fempol.steady.states import sampled_state
+from fempol.threads import one_blas_thread
+
 from .error_bars import LEVELS, error_bar, spread
 from .goal import ACCURACY, Goal, first_mesh, starting_point
 from .indicators import Indicator

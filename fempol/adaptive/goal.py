@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..errors import InputError, positive, warn, whole
-from ..fem.equations import COARSEST
-from ..mesh import Mesh, grid_of
-from ..mesh.grid import element_order
-from ..model import Model, check_model
-from ..shapes import Cell
-from ..shapes.cell import is_solid, radius_of
+from fempol.errors import InputError, positive, warn, whole
+from fempol.fem.system.equations import COARSEST
+from fempol.mesh import Mesh, grid_of
+from fempol.mesh.grids.grid import element_order
+from fempol.model import Model, check_model
+from fempol.shapes import Cell
+from fempol.shapes.cell import is_solid, radius_of
 
 ACCURACY = 0.01  # for a Cell, by default
 # For a flat cell and a solid one: the default budget, at least and in first meshes; and the first

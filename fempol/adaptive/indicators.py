@@ -6,11 +6,11 @@ These only steer the refinement. The error bars come from comparing the levels' 
 import numpy as np
 from scipy import sparse
 
-from ..fem.algebra import diagonal, rows
-from ..fem.equations import Equations
-from ..fem.resolution import coarseness
-from ..fields import Array
-from ..mesh.topology import measures, weight_gradients
+from fempol.fem.algebra.matrices import diagonal, rows
+from fempol.fem.measures.resolution import coarseness
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array
+from fempol.mesh.grids.topology import measures, weight_gradients
 
 EVERY = 6  # steps between looks at a run
 

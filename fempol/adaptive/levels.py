@@ -6,19 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import writing
-from ..fem.equations import Equations
-from ..fem.observables import POLARISED
-from ..mesh import Grid, Mesh, grid_of
-from ..mesh.refinement import refined
-from ..model import Model
-from ..results import Result
-from ..results import folder as storage
-from ..results.record import Answers, Checkpoint, Origin, Refinement, Setup
-from ..results.result import with_checkpoint
-from ..transient.initial import InitialData
-from ..transient.runs import Plan, begin
-from ..transient.time_loop import integrate, refusing_unresolved
+from fempol.errors import writing
+from fempol.fem.measures.observables import POLARISED
+from fempol.fem.system.equations import Equations
+from fempol.mesh import Grid, Mesh, grid_of
+from fempol.mesh.adapting.refinement import refined
+from fempol.model import Model
+from fempol.results import Result
+from fempol.results.contents.record import Answers, Checkpoint, Origin, Refinement, Setup
+from fempol.results.result import with_checkpoint
+from fempol.results.storage import folder as storage
+from fempol.transient.initial import InitialData
+from fempol.transient.runs import Plan, begin
+from fempol.transient.time_loop import integrate, refusing_unresolved
+
 from .error_bars import LEVELS, error_bar, spread
 from .indicators import RunningSum
 from .marking import finer_grid

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fields import Array
-from ..mesh import Grid, grid_of
-from ..mesh.refinement import refined
-from ..results import Result
+from fempol.fields import Array
+from fempol.mesh import Grid, grid_of
+from fempol.mesh.adapting.refinement import refined
+from fempol.results import Result
 
 
 class Rule(NamedTuple):

@@ -10,21 +10,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, positive, whole
-from ..fem.equations import Equations
-from ..fields import Field
-from ..mesh import Mesh, grid_of
-from ..model import Model
-from ..results import Result, SteadyState
-from ..results import folder as storage
-from ..results.record import Checkpoint, Origin, Refinement, Setup
-from ..results.steady import last_state
-from ..shapes import Cell
-from ..signals import depends_on_time, signal_at
-from ..threads import one_blas_thread
-from ..transient.initial import InitialData
-from ..transient.runs import Plan, begin, checked_rtol, reopened
-from ..transient.time_loop import integrate, refusing_unresolved
+from fempol.errors import InputError, positive, whole
+from fempol.fem.system.equations import Equations
+from fempol.fields import Field
+from fempol.mesh import Mesh, grid_of
+from fempol.model import Model
+from fempol.results import Result, SteadyState
+from fempol.results.contents.record import Checkpoint, Origin, Refinement, Setup
+from fempol.results.steady import last_state
+from fempol.results.storage import folder as storage
+from fempol.shapes import Cell
+from fempol.signals import depends_on_time, signal_at
+from fempol.threads import one_blas_thread
+from fempol.transient.initial import InitialData
+from fempol.transient.runs import Plan, begin, checked_rtol, reopened
+from fempol.transient.time_loop import integrate, refusing_unresolved
+
 from .goal import starting_point
 from .levels import Ladder, Level
 

@@ -8,8 +8,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import InputError, SolverError
-from ..version import __version__
+from fempol.errors import InputError, SolverError
+from fempol.version import __version__
+
 from . import critical, fit, mesh, run, stored, sweep, verify
 
 

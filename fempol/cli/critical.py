@@ -4,11 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..estimate import Estimate, supported, supported_place
-from ..mesh import grid_of
-from ..steady import steady_state
-from ..studies import build
-from ..studies.settings import keys_of
+from fempol.estimate import Estimate, supported, supported_place
+from fempol.mesh import grid_of
+from fempol.steady import steady_state
+from fempol.studies.cases import build
+from fempol.studies.cases.settings import keys_of
+
 from .flags import add_case, add_command, case_of
 
 

@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, writing
-from ..fitting.case import OF_FIT, OF_RUN, SETTINGS, FitCase
+from fempol.errors import InputError, writing
+from fempol.fitting.case import OF_FIT, OF_RUN, SETTINGS, FitCase
+
 from .flags import add_case, add_command, given, is_case_file, typed
 
 _DATA: dict[str, tuple[str, str, dict[str, Any]]] = {  # by key of [data]: its flag, help and form

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from ..studies.case import Case, read_case
-from ..studies.settings import SETTINGS
+from fempol.studies.cases.case import Case, read_case
+from fempol.studies.cases.settings import SETTINGS
 
 _PLACEHOLDERS = {
     "number": "X",

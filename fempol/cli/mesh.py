@@ -4,14 +4,15 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .. import plots
-from ..errors import InputError
-from ..mesh import grid_of
-from ..mesh.drawing import domain
-from ..shapes import Cell
-from ..shapes.cell import loops_of
-from ..studies import build
-from ..studies.settings import keys_of
+from fempol import plots
+from fempol.errors import InputError
+from fempol.mesh import grid_of
+from fempol.mesh.drawing import domain
+from fempol.shapes import Cell
+from fempol.shapes.cell import loops_of
+from fempol.studies.cases import build
+from fempol.studies.cases.settings import keys_of
+
 from .flags import add_case, add_command, case_of
 
 

@@ -4,13 +4,15 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..adaptive import resume
-from ..errors import InputError, SolverError, writing
-from ..results import Result
-from ..studies import Ensemble, build
-from ..studies.case import Settings, spanned
-from ..studies.settings import keys_of
-from ..studies.summary import write_table
+from fempol.adaptive import resume
+from fempol.errors import InputError, SolverError, writing
+from fempol.results import Result
+from fempol.studies import Ensemble
+from fempol.studies.cases import build
+from fempol.studies.cases.case import Settings, spanned
+from fempol.studies.cases.settings import keys_of
+from fempol.studies.sweeping.summary import write_table
+
 from .flags import add_case, add_command, add_workers, case_of, given, is_case_file
 
 

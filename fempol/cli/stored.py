@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..results import load
+from fempol.errors import InputError
+from fempol.results import load
+
 from .flags import add_command
 
 

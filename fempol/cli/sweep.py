@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..studies.settings import SECTIONS, SETTINGS, keys_of
-from ..studies.sweeps import run_sweep
+from fempol.studies.cases.settings import SECTIONS, SETTINGS, keys_of
+from fempol.studies.sweeping.sweeps import run_sweep
+
 from .flags import add_case, add_command, add_workers, case_of, typed
 
 

@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .. import crosscheck
-from ..errors import writing
+from fempol import crosscheck
+from fempol.errors import writing
+
 from .flags import add_command
 
 

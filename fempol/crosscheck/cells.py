@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import reference
-from ..adaptive import critical_mass, simulate
-from ..fields import Array
-from ..model import Model
-from ..results import Result
-from ..shapes import Cell, Circle, Ellipse
+from fempol import reference
+from fempol.adaptive import critical_mass, simulate
+from fempol.fields import Array
+from fempol.model import Model
+from fempol.results import Result
+from fempol.shapes import Cell, Circle, Ellipse
+
 from .ladder import TOLERANCE, Comparison, compare, describe, extrapolated, shared_mesh
 from .report import Check
 

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.interpolate import CubicSpline, LinearNDInterpolator
 
-from .. import plots
-from ..adaptive import simulate
-from ..errors import InputError, positive, whole
-from ..fields import Array, Field, random_field
-from ..mesh import Mesh
-from ..model import Model
-from ..reference import PolarResult, polar_fv
-from ..results import Result
-from ..shapes import Cell
+from fempol import plots
+from fempol.adaptive import simulate
+from fempol.errors import InputError, positive, whole
+from fempol.fields import Array, Field, random_field
+from fempol.mesh import Mesh
+from fempol.model import Model
+from fempol.reference import PolarResult, polar_fv
+from fempol.results import Result
+from fempol.shapes import Cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,9 +6,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from .. import plots
-from ..errors import writing
-from ..version import __version__
+from fempol import plots
+from fempol.errors import writing
+from fempol.version import __version__
+
 from .ladder import Comparison, describe, error_curves
 
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import reference
-from ..adaptive import critical_mass, simulate
-from ..model import Model
-from ..results import Result
-from ..shapes import Cell, Ellipsoid, Sphere
-from ..steady import steady_state
+from fempol import reference
+from fempol.adaptive import critical_mass, simulate
+from fempol.model import Model
+from fempol.results import Result
+from fempol.shapes import Cell, Ellipsoid, Sphere
+from fempol.steady import steady_state
+
 from .cells import PAPER
 from .ladder import describe, shared_mesh
 from .report import Check

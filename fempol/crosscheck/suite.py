@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import SolverError
-from ..model import Model
-from ..progress import progress_bar
-from ..threads import one_blas_thread
-from . import cells, flat, solid
+from fempol.errors import SolverError
+from fempol.model import Model
+from fempol.progress import progress_bar
+from fempol.threads import one_blas_thread
+
+from . import cells, solid
+from . import half_space as flat
 from .report import Check, Report
 
 

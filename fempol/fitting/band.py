@@ -7,11 +7,11 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
-from ..errors import InputError, finite, suggestion, warn
-from ..fields import Array
-from ..shapes import Cell
-from ..shapes.cell import is_solid
-from ..shapes.curves import loop_of
+from fempol.errors import InputError, finite, suggestion, warn
+from fempol.fields import Array
+from fempol.shapes import Cell
+from fempol.shapes.cell import is_solid
+from fempol.shapes.curves import loop_of
 
 BACKGROUNDS = ("outside", "sides")
 ORIGINS = {"centre": 0.0, "center": 0.0, "corner": 0.5}  # where the first pixel's centre lies

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggestion
-from ..formula import Formula
-from ..mesh import Mesh
-from ..readers.kymographs import is_time_lapse
-from ..readers.source import naming
-from ..shapes import Cell
-from ..studies import build
-from ..studies.case import Case, Settings, case_from, located, read_tables
-from ..studies.settings import SECTIONS, keys_of
+from fempol.errors import InputError, suggestion
+from fempol.formula import Formula
+from fempol.mesh import Mesh
+from fempol.readers.common.source import naming
+from fempol.readers.kymographs import is_time_lapse
+from fempol.shapes import Cell
+from fempol.studies.cases import build
+from fempol.studies.cases.case import Case, Settings, case_from, located, read_tables
+from fempol.studies.cases.settings import SECTIONS, keys_of
+
 from .fits import fit
 from .kymograph import Kymograph
 from .result import Fit

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..adaptive import simulate
-from ..errors import FempolWarning, InputError, SolverError
-from ..fem.algebra import Matrix
-from ..fem.equations import Equations
-from ..fem.space import Space
-from ..fields import Array, Field
-from ..mesh import Mesh, grid_of
-from ..mesh.refinement import refined
-from ..model import Model
+from fempol.adaptive import simulate
+from fempol.errors import FempolWarning, InputError, SolverError
+from fempol.fem.algebra.matrices import Matrix
+from fempol.fem.elements.space import Space
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array, Field
+from fempol.mesh import Mesh, grid_of
+from fempol.mesh.adapting.refinement import refined
+from fempol.model import Model
 
 # Halvings of the mesh, and the order. On a real outline, halving gains more than a higher order.
 CURVED = ((0, 1), *((halvings, 2) for halvings in range(4)))

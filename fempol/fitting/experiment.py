@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import InputError, SolverError
-from ..fields import Array, Field, place
-from ..mesh import Mesh, grid_of
-from ..model import Model
+from fempol.errors import InputError, SolverError
+from fempol.fields import Array, Field, place
+from fempol.mesh import Mesh, grid_of
+from fempol.model import Model
+
 from .discretisation import Discretisation, ladders
 from .initial_state import FirstFrame, GivenState, starting_at
 from .kymograph import Kymograph

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, positive, whole
-from ..fields import Array, Field
-from ..mesh import Mesh
-from ..model import Model, check_model
-from ..progress import progress_bar
-from ..shapes import Cell
-from ..shapes.cell import radius_of
-from ..threads import one_blas_thread
+from fempol.errors import InputError, positive, whole
+from fempol.fields import Array, Field
+from fempol.mesh import Mesh
+from fempol.model import Model, check_model
+from fempol.progress import progress_bar
+from fempol.shapes import Cell
+from fempol.shapes.cell import radius_of
+from fempol.threads import one_blas_thread
+
 from .experiment import Experiment
 from .identifiability import Uncertainty, Verdict
 from .kymograph import Kymograph

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import SolverError
-from ..fields import Array
+from fempol.errors import SolverError
+from fempol.fields import Array
+
 from .least_squares import LeastSquares, Minimum
 
 DETERMINED = 0.25  # the largest relative standard error of a quantity that counts as determined

@@ -8,14 +8,15 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import spsolve
 from scipy.special import expit, logit
 
-from ..fem import forms
-from ..fem.algebra import diagonal
-from ..fem.space import Space
-from ..fields import Array, Field
-from ..mesh import Grid
-from ..model import Model
-from ..signals import depends_on_time, with_time
-from ..transient.initial import InitialData
+from fempol.fem.algebra.matrices import diagonal
+from fempol.fem.elements import forms
+from fempol.fem.elements.space import Space
+from fempol.fields import Array, Field
+from fempol.mesh import Grid
+from fempol.model import Model
+from fempol.signals import depends_on_time, with_time
+from fempol.transient.initial import InitialData
+
 from .discretisation import Discretisation
 
 FEWEST_MODES, MOST_FITTED, MOST_MODES = 8, 24, 120  # of the membrane, besides the constant

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, positive
-from ..fields import Array
-from ..plots.fit import kymograph
-from ..readers.kymographs import read_brightness, read_frames
-from ..readers.source import naming
-from ..shapes import Cell
+from fempol.errors import InputError, positive
+from fempol.fields import Array
+from fempol.plots.fit import kymograph
+from fempol.readers.common.source import naming
+from fempol.readers.kymographs import read_brightness, read_frames
+from fempol.shapes import Cell
+
 from .band import Band
 
 if TYPE_CHECKING:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
-from ..errors import SolverError
-from ..fields import Array
+from fempol.errors import SolverError
+from fempol.fields import Array
+
 from .experiment import Experiment
 from .unknowns import Parameters
 

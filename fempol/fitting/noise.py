@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import chdtrc, fdtrc
 
-from ..fields import Array
+from fempol.fields import Array
 
 FLOOR = 0.003  # of the brightness: no measurement is taken to be more exact
 EVENNESS = 0.25  # of the typical noise: the least that any value is granted

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..errors import SolverError
-from ..fields import Array
+from fempol.errors import SolverError
+from fempol.fields import Array
+
 from .experiment import Experiment
 from .identifiability import DETERMINED, Uncertainty
 from .least_squares import LeastSquares, Minimum

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import writing
-from ..estimate import Estimate, with_bar
-from ..fields import Array
-from ..model import Model
-from ..plots.fit import Panels, data_model_residuals
-from ..version import __version__
+from fempol.errors import writing
+from fempol.estimate import Estimate, with_bar
+from fempol.fields import Array
+from fempol.model import Model
+from fempol.plots.fit import Panels, data_model_residuals
+from fempol.version import __version__
+
 from .kymograph import Kymograph
 from .noise import Noise
 

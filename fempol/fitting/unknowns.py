@@ -5,9 +5,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ..errors import InputError, suggestion
-from ..fields import Array
-from ..model import Model
+from fempol.errors import InputError, suggestion
+from fempol.fields import Array
+from fempol.model import Model
+
 from .experiment import DRIVE
 
 NUMBERS = [field.name for field in fields(Model) if field.name not in ("drift", "exchange")]

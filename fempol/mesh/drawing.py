@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .. import plots
-from ..fields import Array
-from .grid import Grid
+from fempol import plots
+from fempol.fields import Array
+
+from .grids.grid import Grid
 
 
 def domain(grid: Grid, y_down: bool, aim: Array | None = None) -> plots.Domain | plots.Body:

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .. import plots
-from ..errors import InputError, writing
-from ..fields import Array
-from .conversion import Groups, meshio_arrays, skfem_arrays
+from fempol import plots
+from fempol.errors import InputError, writing
+from fempol.fields import Array
+
 from .drawing import domain
-from .grid import SIMPLICES, Grid
-from .solid_validation import checked_solid_grid
-from .topology import weight_gradients
-from .validation import checked_grid
+from .grids.grid import SIMPLICES, Grid
+from .grids.topology import weight_gradients
+from .importing.conversion import Groups, meshio_arrays, skfem_arrays
+from .repair.solid_validation import checked_solid_grid
+from .repair.validation import checked_grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, writing
+from fempol.errors import InputError, writing
+
 from .canvas import new_figure
 from .cell import Snapshot, draw_fields, draw_snapshot, scales_for
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, writing
-from ..fields import Array
+from fempol.errors import InputError, writing
+from fempol.fields import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import Array
+from fempol.fields import Array
+
 from .canvas import add_colour_bar, colours, density_scale, frame
 from .domains import Body, Domain
 from .surface import SURFACE_COLOURS, draw_membrane, frame_view, narrow_peaks, projected

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import Array
-from ..polygons import cross
+from fempol.fields import Array
+from fempol.polygons import cross
 
 
 @dataclass(frozen=True, eq=False)

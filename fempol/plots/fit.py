@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..fields import Array
+from fempol.fields import Array
+
 from .canvas import finish, new_figure
 from .cell import MEMBRANE_COLOURS
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..errors import InputError, writing
-from ..fields import Array
+from fempol.errors import InputError, writing
+from fempol.fields import Array
+
 from .cell import BULK_COLOURS, Snapshot, scales_for
 from .domains import Body, Domain
 from .run import History

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, suggestion
-from ..fields import Array
+from fempol.errors import InputError, suggestion
+from fempol.fields import Array
+
 from .canvas import add_colour_bar, colours, density_scale, figure_or_axes, finish, new_figure
 from .cell import MEMBRANE_COLOURS, Snapshot, draw_snapshot, scales_for
 from .domains import Body

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..fields import Array
+from fempol.fields import Array
+
 from .canvas import figure_or_axes, finish, frame, new_figure
 from .domains import Body, Domain
 from .surface import draw_faces, frame_view

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..fields import Array
+from fempol.fields import Array
+
 from .canvas import finish, new_figure
 from .cell import Snapshot, draw_snapshot
 from .surface import projected

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import Array
+from fempol.fields import Array
+
 from .domains import Body
 
 SURFACE_COLOURS = "YlOrRd"  # pale where there is little, so that the shading shows the shape

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import Array
+from fempol.fields import Array
+
 from .canvas import finish, new_figure
 
 MOST_TICKS = 12

@@ -4,16 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..fields import Array
-from .images import raster_of
-from .masks import read_mask
-from .options import OF_IMAGES, Options
-from .rows import as_text
-from .shapes import Contents
-from .source import head_of, parsing
-from .tables import WIDE, read_table
-from .volumes import Volume, volume_of
+from fempol.errors import InputError
+from fempol.fields import Array
+
+from .common.options import OF_IMAGES, Options
+from .common.shapes import Contents
+from .common.source import head_of, parsing
+from .images.decoding import raster_of
+from .images.masks import read_mask
+from .images.volumes import Volume, volume_of
+from .tables.layouts import WIDE, read_table
+from .tables.rows import as_text
 
 
 def is_npy(path: Path) -> bool:

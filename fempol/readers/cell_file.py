@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, non_negative, positive, suggestion
-from ..shapes import Cell, Curve
-from ..shapes.outline import fitted
-from ..shapes.placement import moved
+from fempol.errors import InputError, non_negative, positive, suggestion
+from fempol.shapes import Cell, Curve
+from fempol.shapes.outline import fitted
+from fempol.shapes.placement import moved
+
+from .common.options import Options
+from .common.shapes import Contents, Ring
+from .common.solids import Solids
+from .common.source import naming
 from .formats import Found, Source, name_of_source, others, read_contents
+from .images.volumes import Volume
+from .mesh_files.surfaces import with_nuclei
 from .nuclei import Nuclei, clear_of
-from .options import Options
-from .shapes import Contents, Ring
-from .solids import Solids
-from .source import naming
-from .surfaces import with_nuclei
-from .volumes import Volume
 
 _KINDS = {Contents: "flat shapes", Volume: "a 3D image", Solids: "surfaces"}
 

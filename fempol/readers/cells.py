@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from ..errors import InputError, listed, suggestion, warn
-from ..shapes import Cell
+from fempol.errors import InputError, listed, suggestion, warn
+from fempol.shapes import Cell
+
 from .cell_file import CellFile
+from .common.options import Columns, Value, Values
 from .formats import Source
-from .options import Columns, Value, Values
 
 
 def _as_label(key: Any) -> Any:

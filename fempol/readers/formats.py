@@ -9,25 +9,26 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, listed
-from ..fields import Array
-from .archives import extracted, is_zip, name_of, opened_zip, unpacked
+from fempol.errors import InputError, listed
+from fempol.fields import Array
+
 from .arrays import is_npy, load_npy, read_array
-from .geojson import read_geojson
-from .imagej import read_overlay, read_roi, read_roi_set
-from .images import decode_image, is_image
-from .masks import is_mask, read_mask
-from .mesh_formats import is_mesh_file
-from .options import OF_IMAGES, Options
-from .shapes import Contents
-from .solids import Solids
-from .source import encoding_notes, head_of, naming, read_text
-from .surfaces import is_surface_file, read_surfaces
-from .tables import read_table
-from .tiff import overlay_of
-from .unread import refuse_unread
-from .volumes import Volume, volume_of
-from .workbooks import is_workbook, sheets
+from .common.archives import extracted, is_zip, name_of, opened_zip, unpacked
+from .common.options import OF_IMAGES, Options
+from .common.shapes import Contents
+from .common.solids import Solids
+from .common.source import encoding_notes, head_of, naming, read_text
+from .common.unread import refuse_unread
+from .images.decoding import decode_image, is_image
+from .images.masks import is_mask, read_mask
+from .images.tiff import overlay_of
+from .images.volumes import Volume, volume_of
+from .mesh_files.mesh_formats import is_mesh_file
+from .mesh_files.surfaces import is_surface_file, read_surfaces
+from .rois.geojson import read_geojson
+from .rois.imagej import read_overlay, read_roi, read_roi_set
+from .tables.layouts import read_table
+from .tables.workbooks import is_workbook, sheets
 
 Source = str | os.PathLike[str] | Array
 """A file, or a mask as an array."""

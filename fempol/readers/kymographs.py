@@ -5,16 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, listed
-from ..fields import Array, place
-from .headers import column_called, columns_of, header_and_body, words
-from .images import decode_image, is_image
-from .numerals import is_value
-from .options import Options, word
-from .raster import Raster
-from .rows import Rows, split_rows
-from .source import MAX_FILE, check_file, read_text
-from .workbooks import is_workbook, sheets
+from fempol.errors import InputError, listed
+from fempol.fields import Array, place
+
+from .common.options import Options, word
+from .common.source import MAX_FILE, check_file, read_text
+from .images.decoding import decode_image, is_image
+from .images.raster import Raster
+from .tables.headers import column_called, columns_of, header_and_body, words
+from .tables.numerals import is_value
+from .tables.rows import Rows, split_rows
+from .tables.workbooks import is_workbook, sheets
 
 SPARSEST = 0.2  # the least share of all pairs of a time and a place that a table must hold
 

@@ -7,11 +7,12 @@ from itertools import islice
 import numpy as np
 import shapely
 
-from ..shapes import Curve
-from ..shapes.outline import fitted
-from ..shapes.placement import moved
-from ..shapes.repair import largest
-from .shapes import Contents, Place, Ring, polygon_of
+from fempol.shapes import Curve
+from fempol.shapes.outline import fitted
+from fempol.shapes.placement import moved
+from fempol.shapes.repair import largest
+
+from .common.shapes import Contents, Place, Ring, polygon_of
 
 GRAZE = 0.03  # a nucleus with no more than this share outside only touches the membrane
 

@@ -1,7 +1,7 @@
 """The paper's schemes and the closed forms. They share no discretisation with the elements."""
 
 from .annulus import RadialState, annulus_critical_mass, annulus_growth_rate, annulus_steady_state
-from .flat import exponential_profile, self_similar, self_similar_mass, strip_critical_mass
+from .half_space import exponential_profile, self_similar, self_similar_mass, strip_critical_mass
 from .hilbert import membrane_limit, membrane_limit_rate
 from .polar import PolarResult, polar_fv
 from .shell import shell_critical_mass, shell_growth_rate, shell_steady_state

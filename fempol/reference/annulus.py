@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..model import Model
+from fempol.model import Model
+
 from .radial import RadialState, critical_mass, growth_rate, steady_state
 
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, SolverError, positive
-from ..fields import Array, evaluate, saved_times
-from ..model import Model
+from fempol.errors import InputError, SolverError, positive
+from fempol.fields import Array, evaluate, saved_times
+from fempol.model import Model
+
 from .inputs import gain
 
 TAIL = 1e-4  # the share of the mean that the shortest waves may gain before the grid is too coarse

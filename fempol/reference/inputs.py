@@ -2,8 +2,8 @@
 
 import math
 
-from ..errors import InputError, positive
-from ..model import Model
+from fempol.errors import InputError, positive
+from fempol.model import Model
 
 MAX_STEPS = 10_000_000
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, SolverError, positive, radii, whole
-from ..fields import Array, Field, evaluate, initial_data, random_field, saved_times
-from ..model import Model
-from ..signals import depends_on_time, signal_at
+from fempol.errors import InputError, SolverError, positive, radii, whole
+from fempol.fields import Array, Field, evaluate, initial_data, random_field, saved_times
+from fempol.model import Model
+from fempol.signals import depends_on_time, signal_at
+
 from .inputs import step_count
 from .upwind import Faces, factorise, ring
 

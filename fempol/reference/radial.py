@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import linalg, special
 from scipy.optimize import brentq
 
-from ..errors import SolverError, positive, radii, whole
-from ..fields import Array
-from ..model import Model
+from fempol.errors import SolverError, positive, radii, whole
+from fempol.fields import Array
+from fempol.model import Model
+
 from .inputs import affinity, gain, is_balanced, threshold
 
 

@@ -1,6 +1,7 @@
 """The spherical shell's radial steady states in closed form, and the growth of waves on them."""
 
-from ..model import Model
+from fempol.model import Model
+
 from .radial import RadialState, critical_mass, growth_rate, steady_state
 
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..errors import InputError, non_negative, positive
-from ..fields import Array, Field, evaluate
+from fempol.errors import InputError, non_negative, positive
+from fempol.fields import Array, Field, evaluate
+
 from .inputs import step_count
 
 

@@ -1,8 +1,8 @@
 """Results, their folders, and their export."""
 
-from .caps import Cap
-from .folder import load
+from .contents.caps import Cap
 from .result import Result
 from .steady import Branch, SteadyState
+from .storage.folder import load
 
 __all__ = ["Branch", "Cap", "Result", "SteadyState", "load"]

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import plots
-from ..errors import InputError, finite
-from ..fields import Array, as_points
-from ..mesh import Mesh, grid_of
-from ..mesh.location import sampled
-from ..model import Model
-from .caps import Cap, caps_of
-from .export import export
-from .pictures import Pictures
-from .record import Checkpoint, Setup
-from .summary import Summary
+from fempol import plots
+from fempol.errors import InputError, finite
+from fempol.fields import Array, as_points
+from fempol.mesh import Mesh, grid_of
+from fempol.mesh.grids.location import sampled
+from fempol.model import Model
+
+from .contents.caps import Cap, caps_of
+from .contents.record import Checkpoint, Setup
+from .presentation.pictures import Pictures
+from .presentation.summary import Summary
+from .storage.export import export
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -241,7 +242,7 @@ class Result:
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Stores the run as `output` would have, for `load` and `resume`."""
-        from . import folder as storage  # which imports this module
+        from .storage import folder as storage  # which imports this module
 
         with storage.locked(path := Path(folder).absolute()):
             if not overwrite:

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import plots
-from ..errors import InputError
-from ..fields import Array, place
-from ..mesh import Grid, Mesh, grid_of
-from ..mesh.drawing import domain
-from ..model import Model
-from .drawing import snapshot
-from .record import State
+from fempol import plots
+from fempol.errors import InputError
+from fempol.fields import Array, place
+from fempol.mesh import Grid, Mesh, grid_of
+from fempol.mesh.drawing import domain
+from fempol.model import Model
+
+from .contents.record import State
+from .presentation.drawing import snapshot
 from .result import Result
 
 if TYPE_CHECKING:

@@ -11,18 +11,19 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from .. import plots
-from ..errors import InputError, positive, radii
-from ..fields import Array, as_points
-from ..mesh import Grid, Mesh
-from ..mesh.boundary import Boundary
-from ..mesh.generation import mesh_loops
-from ..mesh.gmsh_session import GRADING
-from ..mesh.grid import check_node_count
-from ..mesh.loop import Loop
-from ..mesh.mesh import check_measure
-from ..mesh.solid_validation import checked_solid_grid
-from ..mesh.tetrahedra import expected_nodes, tetrahedralise
+from fempol import plots
+from fempol.errors import InputError, positive, radii
+from fempol.fields import Array, as_points
+from fempol.mesh import Grid, Mesh
+from fempol.mesh.grids.boundary import Boundary
+from fempol.mesh.grids.grid import check_node_count
+from fempol.mesh.grids.loop import Loop
+from fempol.mesh.making.generation import mesh_loops
+from fempol.mesh.making.gmsh_session import GRADING
+from fempol.mesh.making.tetrahedra import expected_nodes, tetrahedralise
+from fempol.mesh.mesh import check_measure
+from fempol.mesh.repair.solid_validation import checked_solid_grid
+
 from .curves import Circle, Curve, loop_of
 from .outline import resmoothed
 from .placement import moved, placement

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..errors import InputError
-from ..fields import Array, place
-from ..mesh.boundary import Boundary
-from ..mesh.facets import cone_volumes, proper, surface_area
-from ..mesh.topology import components, edge_keys, sides, twins
+from fempol.errors import InputError
+from fempol.fields import Array, place
+from fempol.mesh.grids.boundary import Boundary
+from fempol.mesh.grids.facets import cone_volumes, proper, surface_area
+from fempol.mesh.grids.topology import components, edge_keys, sides, twins
 
 SAME = 1e-7  # points are one if they are closer than this share of the surface's extent
 REPAIR = "in a mesh editor such as MeshLab or Blender"

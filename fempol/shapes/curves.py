@@ -8,9 +8,9 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.special import ellipe
 
-from ..errors import finite, positive
-from ..fields import Array, as_point
-from ..mesh.loop import Loop
+from fempol.errors import finite, positive
+from fempol.fields import Array, as_point
+from fempol.mesh.grids.loop import Loop
 
 
 class Curve(ABC):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..fields import Array, place
-from ..mesh.boundary import Boundary, spiral
-from ..mesh.facets import FacetTree, encloses, norm, unit
-from ..mesh.surface_spacing import joined
+from fempol.fields import Array, place
+from fempol.mesh.grids.boundary import Boundary, spiral
+from fempol.mesh.grids.facets import FacetTree, encloses, norm, unit
+from fempol.mesh.making.surface_spacing import joined
 
 TOUCH = 1e-9  # surfaces touch if they are closer than this share of their size
 

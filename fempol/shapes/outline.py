@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from ..errors import InputError, non_negative, warn
-from ..fields import Array
-from ..mesh.loop import Loop
-from ..polygons import crossings, signed_area, steps
+from fempol.errors import InputError, non_negative, warn
+from fempol.fields import Array
+from fempol.mesh.grids.loop import Loop
+from fempol.polygons import crossings, signed_area, steps
+
 from .curves import Curve
 from .repair import as_ring, repaired
 from .smoothing import PIXELS, corners_only, sampled_corners, smoothed, staircase_step

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol, Self, TypeVar
 
-from ..fields import Array
+from fempol.fields import Array
 
 _PLACEMENT = "_placement"
 

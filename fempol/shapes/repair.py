@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..fields import Array, place
-from ..polygons import signed_area, steps, turns
+from fempol.errors import InputError
+from fempol.fields import Array, place
+from fempol.polygons import signed_area, steps, turns
 
 MAX_POINTS = 1_000_000
 LARGEST_TWIST = 0.1  # share of the area in loops that run backwards; more is a figure of eight

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 from scipy.spatial import KDTree
 
-from ..fields import Array
-from ..polygons import CORNER, crossings, signed_area, steps, turns
+from fempol.fields import Array
+from fempol.polygons import CORNER, crossings, signed_area, steps, turns
 
 PIXELS = 1.8  # the width of the smoothing that removes a staircase
 GENTLE = np.radians(12)  # points that turn by less are samples of a curve

@@ -10,9 +10,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, positive
-from ..fields import Array, as_point
-from ..mesh.boundary import Boundary
+from fempol.errors import InputError, positive
+from fempol.fields import Array, as_point
+from fempol.mesh.grids.boundary import Boundary
+
 from .closure import closed_boundary
 from .nesting import misfit
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ..fields import Array
+from fempol.fields import Array
+
 from .surfaces import Surface
 
 CORRECTIONS = 6

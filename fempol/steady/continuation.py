@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError, SolverError
-from ..fem.equations import Equations
-from ..fields import Array
+from fempol.errors import InputError, SolverError
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array
+
 from .problems import Linearisation, SteadyProblem
 
 TOLERANCE = 1e-9  # of a Newton step, relative to the state

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import SolverError, positive
-from ..fem.equations import Equations
-from ..fem.resolution import coarseness
-from ..fem.spectrum import slowest_rate
-from ..fields import Array
-from ..mesh import Mesh
-from ..model import Model
-from ..results import Branch, SteadyState
-from ..threads import one_blas_thread
+from fempol.errors import SolverError, positive
+from fempol.fem.measures.resolution import coarseness
+from fempol.fem.measures.spectrum import slowest_rate
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array
+from fempol.mesh import Mesh
+from fempol.model import Model
+from fempol.results import Branch, SteadyState
+from fempol.threads import one_blas_thread
+
 from .continuation import (
     LONGEST,
     MAX_POINTS,

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import ArpackError, eigs
 
-from ..fem.equations import Equations
-from ..fem.jacobian import Jacobian, pivoting
-from ..fem.potential import Potential
-from ..fem.spectrum import SMALL, rate_near_zero
-from ..fields import Array
+from fempol.fem.drifts.potential import Potential
+from fempol.fem.measures.spectrum import SMALL, rate_near_zero
+from fempol.fem.system.equations import Equations
+from fempol.fem.system.jacobian import Jacobian, pivoting
+from fempol.fields import Array
 
 DENSE_NODES = 900  # on the membrane; beyond this the sparse equations are quicker
 DENSE_ENTRIES = 12e6

@@ -4,20 +4,21 @@ from itertools import islice
 
 import numpy as np
 
-from ..errors import InputError, SolverError, positive
-from ..fem.equations import Equations
-from ..fem.jacobian import Jacobian, pivoting
-from ..fem.observables import CapFinder
-from ..fem.resolution import UNDERSHOOT, coarseness
-from ..fem.spectrum import leading_modes
-from ..fields import Array
-from ..mesh import Mesh
-from ..mesh.transfer import InCytoplasm, OnMembrane
-from ..model import Model
-from ..results import Result, SteadyState
-from ..results.record import State
-from ..results.steady import last_state
-from ..threads import one_blas_thread
+from fempol.errors import InputError, SolverError, positive
+from fempol.fem.measures.observables import CapFinder
+from fempol.fem.measures.resolution import UNDERSHOOT, coarseness
+from fempol.fem.measures.spectrum import leading_modes
+from fempol.fem.system.equations import Equations
+from fempol.fem.system.jacobian import Jacobian, pivoting
+from fempol.fields import Array
+from fempol.mesh import Mesh
+from fempol.mesh.adapting.transfer import InCytoplasm, OnMembrane
+from fempol.model import Model
+from fempol.results import Result, SteadyState
+from fempol.results.contents.record import State
+from fempol.results.steady import last_state
+from fempol.threads import one_blas_thread
+
 from .continuation import (
     MAX_POINTS,
     TOLERANCE,

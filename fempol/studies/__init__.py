@@ -1,6 +1,6 @@
 """Case files, sweeps over them, and ensembles of seeds."""
 
 from .ensembles import Ensemble, ensemble
-from .sweeps import sweep
+from .sweeping.sweeps import sweep
 
 __all__ = ["Ensemble", "ensemble", "sweep"]

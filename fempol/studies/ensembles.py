@@ -13,18 +13,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import plots
-from ..adaptive import simulate
-from ..adaptive.goal import starting_point
-from ..errors import InputError, SolverError, whole
-from ..estimate import supported_place
-from ..fields import Array
-from ..mesh import Mesh, grid_of
-from ..mesh.drawing import domain
-from ..model import Model
-from ..progress import progress_bar
-from ..shapes import Cell
-from .executors import Workers
+from fempol import plots
+from fempol.adaptive import simulate
+from fempol.adaptive.goal import starting_point
+from fempol.errors import InputError, SolverError, whole
+from fempol.estimate import supported_place
+from fempol.fields import Array
+from fempol.mesh import Mesh, grid_of
+from fempol.mesh.drawing import domain
+from fempol.model import Model
+from fempol.progress import progress_bar
+from fempol.shapes import Cell
+
+from .parallel.executors import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

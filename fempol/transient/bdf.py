@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import cg
 
-from ..errors import SolverError
-from ..fem.algebra import Matrix, Solver, diagonal
-from ..fields import Array
+from fempol.errors import SolverError
+from fempol.fem.algebra.matrices import Matrix, Solver, diagonal
+from fempol.fields import Array
 
 MAX_ORDER = 6
 HEAD_START = 20  # first steps, by which the clock is put forward

@@ -5,13 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..errors import SolverError
-from ..fem.equations import Equations
-from ..fem.observables import POLARISED, CapFinder
-from ..fem.resolution import UNDERSHOOT, coarseness
-from ..fem.spectrum import leading_modes
-from ..fields import Array
-from ..results.record import Findings
+from fempol.errors import SolverError
+from fempol.fem.measures.observables import POLARISED, CapFinder
+from fempol.fem.measures.resolution import UNDERSHOOT, coarseness
+from fempol.fem.measures.spectrum import leading_modes
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array
+from fempol.results.contents.record import Findings
+
 from .bdf import BDF
 
 MESH_NOISE = 0.4  # times (edge / radius)²: how uneven a mesh leaves an even membrane

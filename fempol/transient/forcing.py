@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..fem.equations import Equations
-from ..fields import Array
-from ..signals import with_time
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array
+from fempol.signals import with_time
 
 LOOKS = 50  # at the signal in a mixing time: about three in a unit of time, for the paper's cell
 FEWEST_LOOKS, MOST_LOOKS = 1000, 200_000  # in a run

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import InputError, non_negative, positive, warn, whole
-from ..fem.equations import Equations, space_on
-from ..fields import AMPLITUDE, Array, Field, evaluate, initial_data, random_field
-from ..mesh import Grid
-from ..mesh.nodes import interpolated
-from ..mesh.transfer import InCytoplasm, OnMembrane, Support, transferred
-from ..results.record import State
+from fempol.errors import InputError, non_negative, positive, warn, whole
+from fempol.fem.system.equations import Equations, space_on
+from fempol.fields import AMPLITUDE, Array, Field, evaluate, initial_data, random_field
+from fempol.mesh import Grid
+from fempol.mesh.adapting.transfer import InCytoplasm, OnMembrane, Support, transferred
+from fempol.mesh.grids.nodes import interpolated
+from fempol.results.contents.record import State
 
 
 @dataclass(frozen=True)

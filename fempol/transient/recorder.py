@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..errors import ResourceError
-from ..fields import Array
-from ..results import folder as storage
-from ..results.record import Checkpoint, Setup
-from ..results.result import Result
+from fempol.errors import ResourceError
+from fempol.fields import Array
+from fempol.results.contents.record import Checkpoint, Setup
+from fempol.results.result import Result
+from fempol.results.storage import folder as storage
 
 MAX_BYTES = 8e9  # of frames in memory
 INTERVAL = 0.25  # seconds between checkpoints, or longer if writing them would slow the run

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, non_negative, positive
-from ..fem.equations import Equations
-from ..fields import Array, saved_times
-from ..results import folder as storage
-from ..results.record import Checkpoint, Findings, Origin, Refinement, Setup
+from fempol.errors import InputError, non_negative, positive
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array, saved_times
+from fempol.results.contents.record import Checkpoint, Findings, Origin, Refinement, Setup
+from fempol.results.storage import folder as storage
+
 from .initial import InitialData
 
 STOPS = ("polarised", "steady")

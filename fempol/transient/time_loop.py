@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ResourceError, SolverError
-from ..fem.equations import Equations
-from ..fem.observables import centroid
-from ..fields import Array
-from ..progress import progress_bar
-from ..results import Result
-from ..results import folder as storage
-from ..results.record import Checkpoint, Setup
+from fempol.errors import ResourceError, SolverError
+from fempol.fem.measures.observables import centroid
+from fempol.fem.system.equations import Equations
+from fempol.fields import Array
+from fempol.progress import progress_bar
+from fempol.results import Result
+from fempol.results.contents.record import Checkpoint, Setup
+from fempol.results.storage import folder as storage
+
 from .bdf import BDF
 from .events import Events
 from .forcing import Forcing

@@ -44,7 +44,7 @@ def test_a_smooth_run_reaches_a_tight_accuracy_by_a_higher_order():
 
 def test_an_imported_mesh_is_refined_without_gmsh(monkeypatch, tmp_path):
     Cell.annulus(0.6, 1.9).mesh(0.4).write(tmp_path / "ring.msh")
-    monkeypatch.setattr("fempol.mesh.generation.triangulate", None)
+    monkeypatch.setattr("fempol.mesh.making.generation.triangulate", None)
     mesh = fempol.read_mesh(tmp_path / "ring.msh")
     result = simulate(mesh, ODD, mass=6, rho0=np.ones(len(mesh.points)), t_end=200, accuracy=1e-3)
     exact = 2 * np.pi * 1.9 * reference.annulus_steady_state(ODD, mass=6, r_min=0.6, r_max=1.9).mu

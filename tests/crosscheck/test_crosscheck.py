@@ -7,8 +7,8 @@ import pytest
 from fempol import InputError, Model, crosscheck
 from fempol.cli import main
 from fempol.crosscheck import Check, Report, ladder
-from fempol.fem.potential import Potential
-from fempol.fem.transversal import Transversal
+from fempol.fem.drifts.potential import Potential
+from fempol.fem.drifts.transversal import Transversal
 
 
 def test_the_verification_passes_and_is_written(tmp_path, capsys):

@@ -6,10 +6,10 @@ from scipy.sparse.linalg import splu, spsolve
 from scipy.special import i1, ivp
 
 import fempol
-from fempol.fem import space
-from fempol.fem.equations import Equations
-from fempol.fem.fluxes import bernoulli
-from fempol.fem.observables import CapFinder
+from fempol.fem.elements import space
+from fempol.fem.elements.fluxes import bernoulli
+from fempol.fem.measures.observables import CapFinder
+from fempol.fem.system.equations import Equations
 from fempol.mesh import grid_of
 from fempol.transient.initial import InitialData
 

@@ -6,9 +6,9 @@ import skfem
 
 import fempol
 from fempol import Cell, Circle, Ellipse, Model, reference, simulate
-from fempol.fem import forms
-from fempol.fem.basis import lagrange_element
-from fempol.fem.lagrange import Lagrange
+from fempol.fem.elements import forms
+from fempol.fem.elements.basis import lagrange_element
+from fempol.fem.elements.lagrange import Lagrange
 from fempol.mesh import grid_of
 
 ORDERS = pytest.mark.parametrize("order", [2, 3, 4])

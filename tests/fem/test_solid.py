@@ -6,12 +6,12 @@ from scipy.sparse.linalg import spsolve
 
 import fempol
 from fempol import Cell, Ellipsoid, InputError, Model, Sphere, reference, simulate
-from fempol.fem import multigrid
-from fempol.fem.equations import Equations
-from fempol.fem.observables import CapFinder
-from fempol.fem.spectrum import slowest_rate
+from fempol.fem.algebra import multigrid
+from fempol.fem.measures.observables import CapFinder
+from fempol.fem.measures.spectrum import slowest_rate
+from fempol.fem.system.equations import Equations
 from fempol.mesh import grid_of
-from fempol.mesh.refinement import refined
+from fempol.mesh.adapting.refinement import refined
 
 CELL = Cell(Ellipsoid(3, 2.2, 2), Sphere(0.7, center=(0.6, 0.3, 0.2)))
 ODD = Model(D=1.2, chi=0.9, k_on=1.3, k_off=0.8, alpha=0.6, signal=1.1)
@@ -95,7 +95,7 @@ def test_multigrid_gives_what_a_factorisation_gives(shell, monkeypatch, assert_s
     direct, state = answers()
     monkeypatch.setattr(multigrid, "FOR_STEPS", 0)
     monkeypatch.setattr(multigrid, "FOR_MANY", 0)
-    monkeypatch.setattr("fempol.fem.potential.DENSE_ENTRIES", 0)
+    monkeypatch.setattr("fempol.fem.drifts.potential.DENSE_ENTRIES", 0)
     iterated, other = answers()
     assert_sound(iterated)
     assert np.abs(iterated.mu - direct.mu).max() < 2e-3 * direct.mu.max()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull, KDTree
 
-from fempol.mesh.boundary import Boundary, spiral
+from fempol.mesh.grids.boundary import Boundary, spiral
 from fempol.shapes.surfaces import Ellipsoid, Sphere, Surface, boundary_of
 
 

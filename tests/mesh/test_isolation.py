@@ -6,7 +6,7 @@ import time
 import psutil
 import pytest
 
-from fempol.mesh.isolation import CrashError, isolated
+from fempol.mesh.making.isolation import CrashError, isolated
 
 
 def test_what_the_child_prints_does_not_spoil_its_answer():
@@ -30,7 +30,7 @@ def test_the_child_of_an_unguarded_script_ends_with_it(tmp_path):
     )
     (tmp_path / "script.py").write_text(
         "import slow, sys\n"
-        "from fempol.mesh.isolation import isolated\n"
+        "from fempol.mesh.making.isolation import isolated\n"
         "isolated(slow.work, sys.argv[1], seconds=100)\n"
     )
     with subprocess.Popen([sys.executable, tmp_path / "script.py", tmp_path / "pid"]) as parent:

@@ -5,7 +5,7 @@ import shapely
 import fempol
 from fempol import Cell, Circle, Ellipse, Mesh, Model, simulate
 from fempol.mesh import grid_of
-from fempol.mesh.refinement import refined
+from fempol.mesh.adapting.refinement import refined
 from fempol.shapes.cell import loops_of
 
 

@@ -7,8 +7,8 @@ from scipy.spatial import ConvexHull
 from skfem.models import laplace
 
 from fempol import SolverError
-from fempol.mesh import tetrahedra as module
-from fempol.mesh.tetrahedra import expected_nodes, tetrahedralise
+from fempol.mesh.making import tetrahedra as module
+from fempol.mesh.making.tetrahedra import expected_nodes, tetrahedralise
 from fempol.shapes.surfaces import Ellipsoid, Sphere, Surface, boundary_of
 
 BENCHMARK = [Ellipsoid(3, 2.2, 2), Sphere(0.7, (0.6, 0.3, 0.2))]

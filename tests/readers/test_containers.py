@@ -18,7 +18,7 @@ from PIL import Image
 from scipy.io import savemat
 
 from fempol import FempolWarning, InputError, cli, read_cell, read_cells, read_mesh
-from fempol.readers import archives
+from fempol.readers.common import archives
 
 BOX = [[0, 0], [4.5, 0], [4.5, 2], [0, 2]]
 CSV = "x,y\n" + "".join(f"{x},{y}\n" for x, y in BOX)

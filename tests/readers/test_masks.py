@@ -5,7 +5,7 @@ import tifffile
 from PIL import Image
 
 from fempol import FempolWarning, InputError, read_cell, read_cells
-from fempol.readers import raster
+from fempol.readers.images import raster
 
 Y, X = np.mgrid[:120, :160]
 

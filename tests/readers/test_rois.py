@@ -6,7 +6,7 @@ import pytest
 from roifile import ROI_TYPE, ImagejRoi
 
 from fempol import FempolWarning, InputError, read_cell, read_cells
-from fempol.readers import archives
+from fempol.readers.common import archives
 
 TRIANGLE = [[10, 10], [50, 10], [10, 40]]
 

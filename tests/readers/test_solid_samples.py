@@ -6,8 +6,8 @@ import tifffile
 
 import fempol
 from fempol import InputError
-from fempol.readers.stacks import stack_solids
-from fempol.readers.surfaces import read_surfaces
+from fempol.readers.images.stacks import stack_solids
+from fempol.readers.mesh_files.surfaces import read_surfaces
 from fempol.shapes.surfaces import boundary_of
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from fempol import InputError
-from fempol.readers.stacks import stack_solids
+from fempol.readers.images.stacks import stack_solids
 from fempol.shapes.surfaces import boundary_of
 
 Z, Y, X = np.mgrid[:24, :48, :64] * np.array([2, 1, 1])[:, None, None, None]

@@ -14,8 +14,8 @@ from vtkmodules import (
 )
 
 from fempol import InputError
-from fempol.readers import polydata
-from fempol.readers.surfaces import is_surface_file, read_surfaces
+from fempol.readers.mesh_files import polydata
+from fempol.readers.mesh_files.surfaces import is_surface_file, read_surfaces
 from fempol.shapes.surfaces import boundary_of
 
 PRISM = 7 / 2 * 1.3**2 * np.sin(2 * np.pi / 7) * 2.4  # its volume

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fempol import FempolWarning, InputError, read_cell, read_cells
-from fempol.readers import source
+from fempol.readers.common import source
 
 POINTS = np.array([[10.5, 2.25], [1210.75, 3], [1300, 800.5], [600.25, 1100], [-20.5, 700.125]])
 

@@ -8,7 +8,7 @@ import tifffile
 from roifile import ROI_TYPE, ImagejRoi
 
 from fempol import FempolWarning, InputError, read_cell, read_cells
-from fempol.readers.images import decode_image
+from fempol.readers.images.decoding import decode_image
 
 Y, X = np.mgrid[:60, :90]
 CELL, NUCLEUS = np.hypot(X - 30, Y - 24) < 20, np.hypot(X - 33, Y - 24) < 7

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from fempol import InputError, Model, cli, load, simulate
-from fempol.results import folder as storage
+from fempol.results.storage import folder as storage
 
 resource = pytest.importorskip("resource")
 FIXTURE = Path(__file__).parent / "format-1"

@@ -12,8 +12,8 @@ import pytest
 
 import fempol
 from fempol import FempolWarning, InputError, Model, load, resume, simulate
-from fempol.results import folder as storage
-from fempol.results.locks import locked
+from fempol.results.storage import folder as storage
+from fempol.results.storage.locks import locked
 
 LINE = fempol.half_line(3, 0.3)
 

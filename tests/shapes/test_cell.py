@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fempol import Cell, Circle, Ellipse, InputError, half_line, strip
-from fempol.mesh import generation
+from fempol.mesh.making import generation
 
 CELL = Cell(Ellipse(3, 1.5, center=(4, -2), angle=0.6), Circle(0.5, center=(4.4, -1.8)))
 

@@ -16,7 +16,7 @@ from fempol import (
     steady_state,
 )
 from fempol.crosscheck.cells import BENCHMARK_CELL
-from fempol.fem.equations import Equations
+from fempol.fem.system.equations import Equations
 from fempol.steady.problems import MembraneProblem
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from fempol import InputError
-from fempol.studies.case import read_case
+from fempol.studies.cases.case import read_case
 
 CASE = """\
 [cell]

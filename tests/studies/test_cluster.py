@@ -9,8 +9,8 @@ import pytest
 
 import fempol
 from fempol import FempolWarning, InputError
-from fempol.studies import cluster
-from fempol.studies.executors import Workers
+from fempol.studies.parallel import cluster
+from fempol.studies.parallel.executors import Workers
 
 distributed = pytest.importorskip("distributed")
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}

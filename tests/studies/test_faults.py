@@ -14,9 +14,9 @@ import pytest
 
 from fempol import Cell, Ellipse, InputError, sweep
 from fempol.formula import Formula
-from fempol.results.locks import locked
-from fempol.studies import jobs, summary
-from fempol.studies.executors import Workers
+from fempol.results.storage.locks import locked
+from fempol.studies.parallel.executors import Workers
+from fempol.studies.sweeping import jobs, summary
 
 CASE = {"mesh": {"size": 0.5}, "run": {"t_end": 0.1, "rho0": "2 + x/9"}, "sweep": {"mass": [1, 2]}}
 

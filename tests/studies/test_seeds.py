@@ -62,7 +62,7 @@ def test_a_chosen_seed_is_said_to_be_shared(mask, tmp_path):
 def test_rows_with_the_seed_that_all_cells_once_had_stay(tmp_path, monkeypatch):
     folder = shutil.copytree(Path(__file__).parent / "format-1-cells", tmp_path / "sweep")
     before = list(csv.DictReader((folder / "summary.csv").read_text().splitlines()))
-    monkeypatch.setattr("fempol.studies.build.run", None)
+    monkeypatch.setattr("fempol.studies.cases.build.run", None)
     with pytest.warns(fempol.FempolWarning, match="share the seed 0"):
         sweep(folder / "case.toml", folder)
     after = list(csv.DictReader((folder / "summary.csv").read_text().splitlines()))

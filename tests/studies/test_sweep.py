@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_info
 
 import fempol
 from fempol import Cell, Ellipse, InputError, sweep
-from fempol.studies import executors, jobs
+from fempol.studies.parallel import executors
+from fempol.studies.sweeping import jobs
 
 CASE = {
     "mesh": {"size": 0.15},

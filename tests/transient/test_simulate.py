@@ -6,7 +6,7 @@ import pytest
 
 import fempol
 from fempol import Cell, Circle, Ellipse, InputError, Model, SolverError, simulate
-from fempol.fem.equations import Equations
+from fempol.fem.system.equations import Equations
 from fempol.transient import bdf
 
 OUTLINES = ["036_round", "554_elongated", "561_triangular", "556_spiky", "474_ragged", "461_star"]

@@ -1,0 +1,4 @@
+"""Sparse matrices, their factorisation, and iterative solvers.
+
+It imports nothing from the other folders of `fem`.
+"""

@@ -1,0 +1,4 @@
+"""The weak forms, and the finite elements that discretise them.
+
+It may import `fem.algebra`.
+"""

@@ -1,0 +1,79 @@
+"""The forms of drift and diffusion, applied without assembling them."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fempol.fem.algebra.matrices import Matrix, diagonal, rows, with_entries
+from fempol.fields import Array
+
+
+class DriftKernel:
+    """`drift(ρ, φ) − diffusion(ρ, φ)`, from the quadrature and mapping of scikit-fem's basis.
+
+    Samples are a field's components along the reference element's axes, at the quadrature points,
+    in the shape (axis, point, element). All elements then share one small table of basis functions,
+    so that the work is a few dense products, and their geometry is one tensor at each point.
+    """
+
+    def __init__(self, basis: Any, elements: Array, diffusion: Matrix) -> None:
+        """`elements` has the nodes of each as a column, and `diffusion` is that form's matrix."""
+        self._elements, self._diffusion, self._size = elements, diffusion, diffusion.shape[0]
+        self._mapping, self._quadrature = basis.mapping, basis.X
+        values, gradients = basis.elem.table(basis.X)
+        self._phi, self._dphi = values.T.copy(), gradients.transpose(0, 2, 1).copy()
+        self._flat_dphi = self._dphi.reshape(-1, len(elements))
+        self._table = np.vstack([self._phi, self._flat_dphi])
+        self._advection = np.einsum("iqa,qb->abiq", self._dphi, self._phi)
+        inverse = basis.mapping.invDF(basis.X)
+        self._metric = np.einsum("ikeq,jkeq,eq->ijqe", inverse, inverse, basis.dx, order="C")
+        # Where each entry of each element's matrix lies among those of `diffusion`.
+        keys = np.repeat(np.arange(self._size) * self._size, np.diff(diffusion.indptr))
+        pairs = elements[:, None] * self._size + elements
+        self._slots = np.searchsorted(keys + diffusion.indices, pairs.ravel())
+
+    def _raised(self, samples: Array) -> Array:
+        """Weighted so that its product with another field's samples is their integral."""
+        return np.einsum("ijqe,jqe->iqe", self._metric, samples.reshape(self._metric.shape[1:]))
+
+    def apply(self, rho: Array, v: Array) -> Array:
+        at_points = (self._table @ rho.take(self._elements)).reshape(-1, *self._metric.shape[2:])
+        flux = at_points[0] * v.reshape(self._metric.shape[1:])
+        flux -= at_points[1:]
+        gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
+        gained[0] -= gained.sum(axis=0)  # or the table's round-off would leak mass at every step
+        return np.bincount(self._elements.ravel(), gained.ravel())
+
+    def matrix(self, v: Array) -> Matrix:
+        """The derivative of `apply` with respect to ρ."""
+        products = self._advection.reshape(len(self._elements) ** 2, -1)
+        local = products @ self._raised(v).reshape(products.shape[1], -1)
+        drift = np.bincount(self._slots, local.ravel())
+        return with_entries(self._diffusion, drift - self._diffusion.data)
+
+    def sensitivity(self, rho: Array) -> Matrix:
+        """The derivative of `apply` with respect to v."""
+        return self.gradient.T @ _pointwise(self._metric * (self._phi @ rho[self._elements]))
+
+    @cached_property
+    def gradient(self) -> Matrix:
+        """From nodal values to the samples of their gradient."""
+        return rows(self._flat_dphi[:, None], self._elements.T, self._size)
+
+    def gradient_of(self, values: Array) -> Array:
+        return (self._flat_dphi @ values.take(self._elements)).ravel()
+
+    def sampler(self) -> tuple[Array, Matrix]:
+        """The quadrature points, and the map from a field's vectors there to its samples."""
+        points = self._mapping.F(self._quadrature).transpose(2, 1, 0)
+        slopes = self._mapping.DF(self._quadrature).transpose(1, 0, 3, 2)  # ∂x_j/∂ξ_i
+        return points.reshape(-1, len(slopes)), _pointwise(slopes)
+
+
+def _pointwise(tensor: Array) -> Matrix:
+    """The matrix that applies a tensor, by (i, j, point, element), at each point."""
+    return sparse.block_array(
+        [[diagonal(entry.ravel()) for entry in row] for row in tensor], format="csr"
+    )

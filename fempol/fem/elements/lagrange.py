@@ -1,0 +1,51 @@
+"""Lagrange elements of order 2 and more, curved to the true boundary to the same order."""
+
+from fempol.errors import InputError
+from fempol.fem.algebra.matrices import Matrix
+from fempol.fields import Array, place
+from fempol.mesh import Grid
+
+from . import forms
+from .drift_kernel import DriftKernel
+from .space import Space
+
+
+class Lagrange(Space):
+    """The isoparametric Galerkin method. Its samples of a vector field are `DriftKernel`'s."""
+
+    keeps_sign = False
+
+    def __init__(self, grid: Grid, order: int) -> None:
+        super().__init__(grid, order)
+        basis = self.bases.in_cells()
+        volumes = basis.mapping.detDF(basis.X)
+        if (folded := (volumes * volumes[:, :1] < 0).any(axis=1)).any():
+            where = self.nodes.points[self.bases.elements[0, folded.argmax()]]
+            raise InputError(
+                f"the boundary bends too sharply near {place(where)} for curved elements of this "
+                "size; refine the mesh or use order=1"
+            )
+        self.mass = self.gram = self.assembled(forms.mass, basis)
+        self.stiffness = self.assembled(forms.diffusion, basis)
+        self._kernel = DriftKernel(basis, self.bases.elements, self.stiffness)
+        self.membrane_mass = self.on_membrane(forms.exchange)
+
+    @property
+    def gradient(self) -> Matrix:
+        return self._kernel.gradient
+
+    def gradient_of(self, values: Array) -> Array:
+        return self._kernel.gradient_of(values)
+
+    def sampler(self) -> tuple[Array, Matrix]:
+        points, to_samples = self._kernel.sampler()
+        return points + self.bases.origin, to_samples
+
+    def transport(self, rho: Array, v: Array) -> Array:
+        return self._kernel.apply(rho, v)
+
+    def transport_matrix(self, rho: Array, v: Array, monotone: bool = False) -> Matrix:
+        return self._kernel.matrix(v)
+
+    def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
+        return self._kernel.sensitivity(rho)

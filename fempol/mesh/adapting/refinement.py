@@ -1,0 +1,73 @@
+"""Local refinement by bisection, which keeps the true boundary and needs no mesher."""
+
+from itertools import combinations
+
+import numpy as np
+
+from fempol.fields import Array
+from fempol.mesh.grids.arcs import Arcs
+from fempol.mesh.grids.grid import Grid
+from fempol.mesh.grids.patches import Patches, eased
+from fempol.mesh.grids.topology import find_edges, signed_measures
+from fempol.mesh.repair.validation import mended_grid
+
+SQUEEZE = 0.1  # the least share of its measure that a cell keeps when the boundary moves into it
+
+
+def refined(grid: Grid, marked: Array | None = None) -> Grid:
+    """The grid with every edge of the `marked` cells halved; by default, of all.
+
+    The half-line and the strip are refined everywhere, so that they stay regular.
+    """
+    if grid.is_flat:
+        return grid.nodes_of(2)
+    edges, edges_of = grid.edges
+    lengths = np.linalg.norm(grid.vectors(edges), axis=1)
+    chosen = np.flatnonzero(_closed(edges_of, lengths, slice(None) if marked is None else marked))
+    edges = edges[chosen[np.argsort(-lengths[chosen], kind="stable")]]
+    points = np.vstack([grid.points, grid.points[edges].mean(axis=1)])
+    cells, _ = _bisected(grid.cells, edges, len(grid.points))
+    boundary, parent = _bisected(grid.boundary, edges, len(grid.points))
+
+    shape, lifts = grid.true_boundary, np.zeros_like(points)
+    if isinstance(shape, Patches):
+        lifts[len(grid.points) :] = shape.lifts(grid.points, edges, grid.boundary, grid.on_membrane)
+    elif grid.dimension == 2:
+        arcs, cut = shape or Arcs.straight(len(grid.boundary)), parent[len(grid.boundary) :]
+        lifts[boundary[cut, 1]] = arcs[cut].offsets(np.array([0.5]))[:, 0]
+        shape = arcs.split(cut, np.full(len(cut), 0.5))
+    lifts = eased(lifts, cells, lambda by, some: signed_measures(points[some] + by[some]), SQUEEZE)
+    if isinstance(shape, Arcs):  # only triangles can be rid of negative weights
+        return mended_grid(points + lifts, cells, boundary, grid.on_membrane[parent], shape)
+    return Grid(points + lifts, cells, boundary, grid.on_membrane[parent], shape)
+
+
+def _closed(edges_of: Array, lengths: Array, marked: Array | slice) -> Array:
+    """Marks the edges to halve. A cell that is cut is cut at its longest, so none grows thin."""
+    longest = edges_of[np.arange(len(edges_of)), lengths[edges_of].argmax(axis=1)]
+    halved = np.zeros(len(lengths), bool)
+    halved[edges_of[marked]] = True
+    while (missing := halved[edges_of].any(axis=1) & ~halved[longest]).any():
+        halved[longest[missing]] = True
+    return halved
+
+
+def _bisected(simplices: Array, edges: Array, first: int) -> tuple[Array, Array]:
+    """The simplices cut at the middle of `edges`, and the row that each came from.
+
+    Edge i has the node `first` + i. Every simplex is cut at its edges in their order, so that
+    neighbours cut the face between them alike.
+    """
+    pairs = np.array(list(combinations(range(simplices.shape[1]), 2)))
+    simplices, parent = simplices.copy(), np.arange(len(simplices))
+    active = parent.copy()
+    while len(active):
+        found = find_edges(simplices[active][:, pairs].reshape(-1, 2), edges)
+        found = np.where(found < 0, len(edges), found).reshape(len(active), -1)
+        edge, pair = found.min(axis=1), pairs[found.argmin(axis=1)]
+        active, edge, pair = (each[edge < len(edges)] for each in (active, edge, pair))
+        second, rows = simplices[active], np.arange(len(active))
+        simplices[active, pair[:, 1]] = second[rows, pair[:, 0]] = first + edge
+        simplices, parent = np.vstack([simplices, second]), np.r_[parent, parent[active]]
+        active = np.r_[active, len(simplices) - len(active) + rows]
+    return simplices, parent

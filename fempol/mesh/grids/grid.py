@@ -1,0 +1,240 @@
+"""The arrays behind a `Mesh`, for the rest of fempol."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fempol.errors import InputError, whole
+from fempol.fields import Array
+
+from .arcs import FOLD, Arcs, bend_coefficients, unfolded
+from .lattice import lattice
+from .membrane import CurveMembrane, Membrane, PeriodicMembrane, PointMembrane
+from .nodes import node_grid, numbered
+from .patches import Patches, eased, jacobians
+from .surface_membrane import SurfaceMembrane
+from .topology import find_edges, sides, signed_measures, turned, unique_edges
+
+MAX_NODES = {1: 2_000_000, 2: 2_000_000, 3: 400_000}  # by dimension; some 8 GB, and 4 in a solid
+MAX_ORDER = 4
+SIMPLICES = ("vertex", "line", "triangle", "tetra")  # meshio's names, by dimension
+
+T = TypeVar("T")
+
+
+def element_order(order: object) -> int:
+    """`order` as an int, if there are elements of that order."""
+    if (checked := whole("order", order, 1)) > MAX_ORDER:
+        raise InputError(f"order must be from 1 to {MAX_ORDER}, not {order}")
+    return checked
+
+
+def check_node_count(count: float, cause: str, dimension: int = 2) -> None:
+    """Refuses a mesh of more than MAX_NODES before any work is spent on it."""
+    if count > (limit := MAX_NODES[dimension]):
+        raise InputError(
+            f"{cause} would make about {count:.2g} nodes, and the limit is {limit:,}; "
+            "choose a larger size"
+        )
+
+
+def _kept(method: Callable[["Grid", int], T]) -> Callable[["Grid", int], T]:
+    """Like `cached_property`, for what a grid has for each order."""
+
+    @wraps(method)
+    def kept(grid: "Grid", order: int) -> T:
+        if (key := f"{method.__name__}({order})") not in vars(grid):
+            vars(grid)[key] = method(grid, order)
+        return vars(grid)[key]
+
+    return kept
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Simplices that fill the cytoplasm. It never changes: to move its points, make another."""
+
+    points: Array
+    cells: Array  # segments, anticlockwise triangles, or tetrahedra of positive volume
+    boundary: Array  # end points, edges with the cytoplasm on their left, or outward faces
+    on_membrane: Array  # for each of those, whether it is membrane and not wall
+    true_boundary: Arcs | Patches | None = None  # that those stand for, unless it is straight
+    period: float | None = None  # in y, of a strip
+
+    def __post_init__(self) -> None:
+        for array in (self.points, self.cells, self.boundary, self.on_membrane):
+            array.flags.writeable = False
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
+
+    @property
+    def highest_order(self) -> int:
+        """Of the elements that there are for its cells."""
+        return 2 if self.dimension == 3 else MAX_ORDER
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it is the half-line or a strip."""
+        return self.dimension == 1 or self.period is not None
+
+    @cached_property
+    def is_round(self) -> bool:
+        """Whether every boundary is a circle or sphere about one centre, or the domain is flat."""
+        if self.is_flat:
+            return True
+        points = self.membrane.points - self.points[0]
+        lifted = np.column_stack([2 * points, np.ones(len(points))])
+        centre = np.linalg.lstsq(lifted, (points**2).sum(axis=1))[0][:-1] + self.points[0]
+        radii = np.linalg.norm(self.points[self.boundary] - centre, axis=2)
+        parts = radii[self.on_membrane], radii[~self.on_membrane]
+        return all(not part.size or np.ptp(part) < 1e-3 * radii.max() for part in parts)
+
+    @property
+    def is_curved(self) -> bool:
+        return self.true_boundary is not None
+
+    @property
+    def triangles(self) -> Array:
+        """The cells, if they are triangles."""
+        return self.cells if self.dimension == 2 else np.empty((0, 3), int)
+
+    @property
+    def tetrahedra(self) -> Array:
+        """The cells, if they are tetrahedra."""
+        return self.cells if self.dimension == 3 else np.empty((0, 4), int)
+
+    @cached_property
+    def measure(self) -> float:
+        """The total length, area or volume of the cells."""
+        return float(signed_measures(self.corners).sum())
+
+    @property
+    def extent(self) -> float:
+        """The longest side of the box around the domain."""
+        return float(np.ptp(self.unwrapped[0], axis=0).max())
+
+    @property
+    def radius(self) -> float:
+        """That of the ball with the cytoplasm's measure: the scale for errors of position."""
+        return float(
+            (self.measure / (2, np.pi, 4 * np.pi / 3)[self.dimension - 1]) ** (1 / self.dimension)
+        )
+
+    def distance(self, start: ArrayLike, end: ArrayLike) -> float:
+        """Between two points, the short way round a strip."""
+        return float(self.distances(start, end))
+
+    def distances(self, start: ArrayLike, ends: ArrayLike) -> Array:
+        """The same for many points."""
+        return np.linalg.norm(self._shortest(np.subtract(ends, start, dtype=float)), axis=-1)
+
+    def vectors(self, edges: Array) -> Array:
+        """From the start to the end of each edge, the short way round a strip."""
+        return self._shortest(self.points[edges[:, 1]] - self.points[edges[:, 0]])
+
+    def _shortest(self, vectors: Array) -> Array:
+        if self.period is not None:
+            vectors[..., 1] -= self.period * np.round(vectors[..., 1] / self.period)
+        return vectors
+
+    @property
+    def corners(self) -> Array:
+        """Those of each cell, by (cell, corner, axis), in one piece even at a strip's seam."""
+        points, cells, _ = self.unwrapped
+        return points[cells]
+
+    @property
+    def membrane(self) -> Membrane:
+        """The membrane, curved as quadratic elements are."""
+        return self.curved_membrane(2)
+
+    @cached_property
+    def membrane_positions(self) -> Array:
+        """Where each point is among the membrane's nodes, or −1."""
+        positions = np.full(len(self.points), -1)
+        positions[self.membrane.nodes] = np.arange(len(self.membrane.nodes))
+        return positions
+
+    @_kept
+    def curved_membrane(self, order: int) -> Membrane:
+        """The membrane, curved as elements of this order are."""
+        facets = self.boundary[self.on_membrane]
+        if self.dimension == 1:
+            depth = float(np.abs(self.vectors(self.cells[:1])).sum())
+            return PointMembrane(facets[0], self.points[facets[0]], np.zeros((1, 1), int), depth)
+        if self.dimension == 3:
+            nodes, corners = np.unique(facets, return_inverse=True)
+            bulges = np.zeros((len(facets), 3, 3))
+            if self.is_curved:
+                bulges = self.lifts[find_edges(sides(facets), self.edges[0])].reshape(-1, 3, 3)
+            return SurfaceMembrane(nodes, self.points[nodes], corners.reshape(-1, 3), bulges)
+        bends = bend_coefficients(self.offsets(order)[self.on_membrane])
+        if self.period is None:
+            return CurveMembrane.along(facets, self.points, self.vectors(facets), bends)
+        return PeriodicMembrane.along(facets[:, ::-1], self.points, -self.vectors(facets), bends)
+
+    @cached_property
+    def unwrapped(self) -> tuple[Array, Array, Array]:
+        """Points and cells with a strip's seam cut open, and the node that each point is."""
+        nodes = np.arange(len(self.points))
+        if self.period is None:
+            return self.points, self.cells, nodes
+        y = self.points[self.cells, 1]
+        wrapped = y.max(axis=1, keepdims=True) - y > self.period / 2
+        seam, copy = np.unique(self.cells[wrapped], return_inverse=True)
+        cells = self.cells.copy()
+        cells[wrapped] = len(nodes) + copy
+        copies = self.points[seam] + [0, self.period]
+        return np.vstack([self.points, copies]), cells, np.r_[nodes, seam]
+
+    @cached_property
+    def edges(self) -> tuple[Array, Array]:
+        """Every edge once, and for each cell the edge of each of its sides."""
+        return unique_edges(self.cells)
+
+    @cached_property
+    def boundary_sides(self) -> Array:
+        """Which of the triangles' `sides` each boundary edge is."""
+        # Few triangles have two corners on the boundary, and only those need to be searched.
+        outer = np.bincount(self.boundary.ravel(), minlength=len(self.points)) > 0
+        near = np.flatnonzero(outer[self.cells].sum(axis=1) > 1)
+        cell, side = np.divmod(find_edges(self.boundary, sides(self.cells[near])), 3)
+        return 3 * near[cell] + side
+
+    @_kept
+    def offsets(self, order: int) -> Array:
+        """The steps from each boundary edge to its inner nodes, for elements of this order."""
+        if not isinstance(self.true_boundary, Arcs):
+            return np.zeros((len(self.boundary), order - 1, self.dimension))
+        cell = self.boundary_sides // 3
+        corners = self.points[np.array(turned(self.cells, self.boundary_sides))]
+        offsets = self.true_boundary.offsets(np.arange(1, order) / order)
+        return unfolded(offsets, corners, np.bincount(cell)[cell])
+
+    @cached_property
+    def lifts(self) -> Array:
+        """In a solid, the step from the middle of each edge to its node of quadratic elements."""
+        assert isinstance(self.true_boundary, Patches)
+        edges, count = self.edges[0], len(self.points)
+        lifts = self.true_boundary.lifts(self.points, edges, self.boundary, self.on_membrane)
+        straight = np.vstack([self.points, self.points[edges].mean(axis=1)])
+        return eased(
+            np.pad(lifts, ((count, 0), (0, 0))),
+            numbered(self, self.cells, lattice(3, 2)),
+            lambda lifts, cells: jacobians(straight[cells] + lifts[cells]),
+            least=1 - FOLD,
+        )[count:]
+
+    def nodes_of(self, order: int) -> "Grid":
+        """The grid whose points are the nodes of elements of this order."""
+        if order > self.highest_order:
+            raise InputError(f"order must be 1 or 2 for a solid cell, not {order}")
+        return self if order == 1 else self._node_grid(order)
+
+    _node_grid = _kept(node_grid)

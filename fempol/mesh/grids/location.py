@@ -1,0 +1,104 @@
+"""Finding the cell that holds a point, and a field's value there."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fempol.fields import Array
+
+from .grid import Grid
+from .lattice import lattice, parts, polynomials
+from .nodes import numbered
+
+SKIN = 1e-3  # of a cell: how far the true boundary may lie outside a curved one
+EDGE = 1e-9  # of a cell: a point this far outside it is on its edge
+
+
+def located(grid: Grid, points: Array) -> tuple[Array, Array]:
+    """For each point a cell, taken as straight, and its barycentric weights in that cell.
+
+    A point outside the grid gets a cell close by, and some negative weight.
+    """
+    if grid.period is not None:
+        points = np.column_stack([points[:, 0], points[:, 1] % grid.period])
+    corners = grid.corners
+    centres, to_weights = corners.mean(axis=1), np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    tree = KDTree(centres)
+    reach = np.linalg.norm(corners - centres[:, None], axis=2).max()
+    cell, weights = np.zeros(len(points), int), np.empty((len(points), grid.dimension + 1))
+    waiting = np.arange(len(points))
+    for count in (3, 16, 128):  # beside far smaller cells, a cell's centre is not the nearest
+        unsettled = []
+        for some in np.array_split(waiting, 1 + len(waiting) * count // 500_000):
+            distance, near = tree.query(points[some], np.arange(min(count, len(centres))) + 1)
+            last = np.einsum(
+                "pki,pkij->pkj", points[some, None] - corners[near, 0], to_weights[near]
+            )
+            every = np.concatenate([1 - last.sum(axis=2, keepdims=True), last], axis=2)
+            best = np.arange(len(some)), every.min(axis=2).argmax(axis=1)
+            cell[some], weights[some] = near[best], every[best]
+            unsettled.append(some[(every[best].min(axis=1) < -EDGE) & (distance[:, -1] < reach)])
+        waiting = np.concatenate(unsettled)
+    return cell, weights
+
+
+def preimage(lattice_nodes: Array, places: Array, points: Array) -> Array:
+    """The barycentric weights, by (corner, cell, point), that curved cells map to `points`.
+
+    Those are by (cell, point, axis). Each cell has its `lattice_nodes` at `places`, by (cell, node,
+    axis). Newton's method works in differences, so it converges on cells however small.
+    """
+    corners = places[:, lattice_nodes.argmax(axis=0)]
+    places, points = places - corners[:, :1], points - corners[:, :1]
+    last = points @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    for _ in range(20):
+        values, slopes = polynomials(lattice_nodes, _with_first(last))
+        miss = points - np.einsum("eni,neq->eqi", places, values)
+        jacobian = np.einsum("eni,jneq->eqij", places, slopes[1:] - slopes[0])
+        step = np.linalg.solve(jacobian, miss[..., None])[..., 0]
+        last = np.clip(last + step, -0.5, 1.5)
+        if np.abs(step).max(initial=0) < 1e-6:  # the error left is under the square of that
+            break
+    return _with_first(last)
+
+
+def _with_first(last: Array) -> Array:
+    last = last.transpose(2, 0, 1)
+    return np.concatenate([[1 - last.sum(axis=0)], last])
+
+
+def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Array, Array]:
+    """A field of this order at any points, and by what share of its cell each lies outside."""
+    nodes, reference = grid.nodes_of(order), lattice(grid.dimension, order)
+    part, weights = located(nodes, points)
+    cell = part // len(parts(grid.dimension, order))
+    numbers = numbered(grid, grid.cells, reference)[cell]
+    in_part = reference[parts(grid.dimension, order)[part % len(parts(grid.dimension, order))]]
+    weights = np.einsum("pk,pkc->cp", weights, in_part / order)
+    near = weights.min(axis=0) > -0.5
+    if order > 1 and grid.is_curved and near.any():
+        places = nodes.points[numbers[near]]
+        weights[:, near] = preimage(reference, places, points[near, None])[..., 0]
+    shapes, _ = polynomials(reference, np.where(near, weights, 1 / len(weights)))
+    return np.einsum("np,pn->p", shapes, values[numbers]), np.maximum(0, -weights.min(axis=0))
+
+
+def along_membrane(grid: Grid, order: int, facet: Array, s: Array) -> tuple[Array, Array]:
+    """For each of these places, the membrane's nodes on its facet and the weight of each."""
+    membrane, nodes = grid.curved_membrane(max(2, order)), lattice(grid.dimension - 1, order)
+    numbers = numbered(grid, membrane.nodes[membrane.facets], nodes)
+    values, _ = polynomials(nodes, membrane.corner_weights(s).T)
+    return grid.nodes_of(order).membrane_positions[numbers][facet], values.T
+
+
+def sampled(grid: Grid, order: int, values: Array, points: Array) -> Array:
+    """A field of this order at any points, and NaN outside the cytoplasm."""
+    found, finite = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(points).all(axis=1))
+    if order == 1 and grid.is_curved:  # the cytoplasm ends at the true boundary, not at its chords
+        outside = evaluated(grid, 2, np.zeros(len(grid.nodes_of(2).points)), points[finite])[1]
+        cell, weights = located(grid, points[finite])
+        weights = np.maximum(weights, 0)
+        inside = (values[grid.cells[cell]] * weights).sum(axis=1) / weights.sum(axis=1)
+    else:
+        inside, outside = evaluated(grid, order, values, points[finite])
+    found[finite] = np.where(outside < SKIN, inside, np.nan)
+    return found

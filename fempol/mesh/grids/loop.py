@@ -1,0 +1,24 @@
+"""What the mesher needs of a closed curve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scipy.interpolate import PPoly
+
+from fempol.fields import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A simple closed curve, run through anticlockwise by a parameter of period 1."""
+
+    at: Callable[[Array], Array]  # the points, of shape (n, 2), at parameters in [0, 1]
+    knots: Array  # rising parameters in [0, 1), from 0, whose polygon follows the curve closely
+    corners: Array  # the knots at which it has a corner; a mesh has a node at each
+    perimeter: float
+    cubic: PPoly  # its shape, as complex numbers, which a mesh keeps
+    given: Array | None = None  # the polygon that it was made from, if it was
+
+    @property
+    def polygon(self) -> Array:
+        return self.at(self.knots)

@@ -1,0 +1,101 @@
+"""The true boundary of a solid grid, and the curved faces that follow it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fempol.fields import Array
+
+from .boundary import Boundary
+from .facets import dot, normals, unit
+from .lattice import lattice, polynomials
+from .topology import find_edges, sides, subdivided, unique_edges
+
+CREASE = np.cos(np.radians(25))  # a node whose faces lean further from their mean is on a crease
+MOST_TRIANGLES = 100_000  # of a guessed surface
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """The surface that the membrane's faces stand for, and then any that the walls' do."""
+
+    surfaces: tuple[Boundary, ...]
+
+    def lifts(self, points: Array, edges: Array, faces: Array, on_membrane: Array) -> Array:
+        """The step from the middle of each edge to the true boundary; zero for an inner one."""
+        lifts = np.zeros((len(edges), 3))
+        for surface, own in reversed(
+            list(zip(self.surfaces, (on_membrane, ~on_membrane), strict=False))
+        ):
+            rows = np.unique(find_edges(sides(faces[own]), edges))
+            rows = rows[rows >= 0]
+            middles = points[edges[rows]].mean(axis=1)
+            lifts[rows] = surface.project(middles) - middles
+        return lifts
+
+
+def guessed_surface(points: Array, faces: Array, middles: tuple[Array, Array] | None) -> Boundary:
+    """The smooth surface that flat faces stand for, as finer triangles. Creases stay sharp.
+
+    `middles` are edges and the true point in the middle of each, if a file gave those.
+    """
+    used, corners = np.unique(faces, return_inverse=True)
+    points, faces = points[used], corners.reshape(-1, 3)
+    for level in range(2):
+        if 4 * len(faces) > MOST_TRIANGLES:
+            break
+        edges, edges_of = unique_edges(faces)
+        added = points[edges].mean(axis=1) + _bulges(points, faces, edges)
+        if middles is not None and not level:
+            rows = find_edges(used[edges], middles[0])
+            added[rows >= 0] = middles[1][rows[rows >= 0]]
+        points, faces = np.vstack([points, added]), subdivided(faces, len(points) + edges_of)
+    return Boundary(points.mean(axis=0), points=points, triangles=faces)
+
+
+def _bulges(points: Array, faces: Array, edges: Array) -> Array:
+    """How far the arc that meets the normals at both ends of each edge passes from its middle."""
+    corners, at_node = points[faces], np.zeros_like(points)
+    for k in range(3):  # these weights are exact on a sphere (Max, 1999)
+        u, v = (corners[:, (k + j) % 3] - corners[:, k] for j in (1, 2))
+        np.add.at(at_node, faces[:, k], np.cross(u, v) / (dot(u, u) * dot(v, v))[:, None])
+    at_node, of_face = unit(at_node), unit(normals(*points[faces.T]))
+    creased = np.zeros(len(points), bool)
+    creased[faces[dot(at_node[faces], of_face[:, None]) < CREASE]] = True
+    start, end = at_node[edges.T]
+    height = dot(points[edges[:, 1]] - points[edges[:, 0]], end - start) / 8
+    return unit(start + end) * np.where(creased[edges].any(axis=1), 0, height)[:, None]
+
+
+def eased(
+    lifts: Array, cells: Array, measure: Callable[[Array, Array], Array], least: float
+) -> Array:
+    """The lifts of the nodes, shortened until every cell keeps the share `least` of its measure.
+
+    `measure` takes lifts and cells, and gives one or more signed measures for each cell.
+    """
+    lifts, cells = lifts.copy(), cells[lifts[cells].any(axis=(1, 2))]
+    floor = least * measure(0 * lifts, cells)
+    waiting = np.arange(len(cells))
+    while len(waiting):
+        crushed = (measure(lifts, cells[waiting]) < floor[waiting]).reshape(len(waiting), -1)
+        eased_nodes = np.zeros(len(lifts), bool)
+        eased_nodes[cells[waiting[crushed.any(axis=1)]]] = True
+        lifts[eased_nodes] *= 0.8
+        waiting = np.flatnonzero(eased_nodes[cells].any(axis=1))
+    return lifts
+
+
+def jacobians(places: Array) -> Array:
+    """Those of quadratic tetrahedra all over each, from their nodes in the lattice's order."""
+    return np.linalg.det(
+        np.einsum("eni,jnq->eqij", places - places[:, :1], _slopes(), optimize=True)
+    )
+
+
+@cache
+def _slopes() -> Array:
+    slopes = polynomials(lattice(3, 2), lattice(3, 3).T / 3)[1]
+    return slopes[1:] - slopes[0]

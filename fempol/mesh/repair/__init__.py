@@ -1,0 +1,4 @@
+"""Checks and repairs that turn any points and elements into a sound grid.
+
+It may import `mesh.grids`.
+"""

@@ -1,0 +1,83 @@
+"""From anybody's points and tetrahedra to a sound grid."""
+
+import numpy as np
+
+from fempol.errors import InputError
+from fempol.fields import Array, place
+from fempol.mesh.grids.boundary import Boundary
+from fempol.mesh.grids.facets import cone_volumes
+from fempol.mesh.grids.grid import Grid, check_node_count
+from fempol.mesh.grids.patches import Patches, guessed_surface
+from fempol.mesh.grids.topology import components, sides, signed_measures
+
+from .ears import FACES
+
+
+def checked_solid_grid(
+    points: Array,
+    tetrahedra: Array,
+    membrane: Array | None = None,
+    curved: tuple[Array, Array] | None = None,
+    surfaces: list[Boundary] | None = None,
+) -> Grid:
+    """Checks and orients the tetrahedra, and drops unused nodes.
+
+    Args:
+        points: Of shape (n, 3).
+        tetrahedra: Of shape (m, 4), in any orientation.
+        membrane: Boundary faces, as triples of nodes. The default is the outer surface.
+        curved: Edges, as pairs of nodes, and the true boundary's point in the middle of each.
+        surfaces: The true membrane and any nucleus. The default is the smooth surface through the
+            boundary's nodes.
+    """
+    used = np.bincount(tetrahedra.ravel(), minlength=len(points)) > 0
+    check_node_count(used.sum(), "the mesh", 3)
+    number = np.where(used, np.cumsum(used) - 1, -1)
+    points = np.array(points[used], dtype=float)
+    cells = _positive(points, number[tetrahedra])
+    if pieces := components(sides(cells), len(points)).max():
+        raise InputError(f"the mesh is in {pieces + 1} separate pieces, but a cell is one piece")
+    faces = _outer_faces(points, cells)
+
+    if membrane is None:
+        piece = components(sides(faces), len(points))[faces[:, 0]]
+        enclosed = np.bincount(piece, cone_volumes(points, faces, points.mean(axis=0)))
+        on_membrane = piece == enclosed.argmax()
+    else:
+        labels = _labels(np.vstack([faces, number[membrane]]))
+        outer, named = labels[: len(faces)], labels[len(faces) :]
+        if not len(named) or not np.isin(named, outer).all():
+            raise InputError("the membrane's triangles must lie on the boundary of the cytoplasm")
+        on_membrane = np.isin(outer, named)
+    if surfaces is None:
+        middles = None if curved is None else (number[curved[0]], curved[1])
+        parts = faces[on_membrane], faces[~on_membrane]
+        surfaces = [guessed_surface(points, part, middles) for part in parts if len(part)]
+    return Grid(points, cells, faces, on_membrane, Patches(tuple(surfaces)))
+
+
+def _positive(points: Array, cells: Array) -> Array:
+    if not np.isfinite(points).all():
+        raise InputError("the mesh has a node whose coordinates are not finite")
+    volumes = signed_measures(points[cells])
+    flat = np.abs(volumes) <= 1e-13 * np.ptp(points[cells], axis=1).max(axis=1) ** 3
+    if flat.any():
+        where = points[cells[flat.argmax(), 0]]
+        raise InputError(f"the mesh has a tetrahedron without volume at {place(where)}")
+    return np.where(volumes[:, None] > 0, cells, cells[:, [1, 0, 2, 3]])
+
+
+def _labels(faces: Array) -> Array:
+    """One integer for each face, whichever way it turns."""
+    return np.sort(faces + 1).astype(np.int64) @ (1 << 21 * np.arange(3))
+
+
+def _outer_faces(points: Array, cells: Array) -> Array:
+    faces = cells[:, FACES].reshape(-1, 3)
+    _, label, count = np.unique(_labels(faces), return_inverse=True, return_counts=True)
+    # The two cells at an inner face see it turn opposite ways.
+    rising = np.bincount(label, (faces < np.roll(faces, -1, axis=1)).sum(axis=1) == 2)
+    if (overlapping := (np.maximum(rising, count - rising) > 1)[label]).any():
+        where = points[faces[overlapping.argmax(), 0]]
+        raise InputError(f"the mesh's tetrahedra overlap at {place(where)}")
+    return faces[count[label] == 1]

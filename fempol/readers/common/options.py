@@ -1,0 +1,135 @@
+"""What a user may say of a file that could be read in more than one way."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, Self
+
+from fempol.errors import InputError, positive, suggestion
+
+Value = int | str
+"""A pixel's value: a whole number, or a colour such as "white", "#0c0c0c" or "rgb(12,12,12)"."""
+Values = str | Mapping[str, Value | Sequence[Value]]
+Columns = str | Sequence[str | int]
+
+MEANINGS = ("labels", "blobs", "outlines", "grey", "overlay")
+CLASSES = ("cytoplasm", "nucleus", "border")
+OF_IMAGES = ("background", "values", "axes", "spacing", "channel", "nucleus_channel")
+
+_ITEMS = re.compile(r"(?:[^,;(]|\([^)]*\))+")  # split at commas, but not at those of a colour
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `read_cell` that settle how a file is read, each in one form."""
+
+    background: str | None = None
+    values: str | None = None  # one of MEANINGS, or "classes"
+    columns: tuple[str, ...] | None = None
+    axes: str | None = None
+    channel: str | None = None
+    spacing: tuple[float, float, float] | None = None
+    classes: dict[str, list[str]] = field(default_factory=dict)  # the values of each of CLASSES
+    besides: str | None = None  # the channel of nuclei, so that the cells are in the other
+    inherited: bool = False  # they were given for another file, and need not apply to this one
+
+    @classmethod
+    def of(
+        cls,
+        background: Value | None = None,
+        values: Values | None = None,
+        columns: Columns | None = None,
+        axes: str | None = None,
+        channel: int | str | None = None,
+        spacing: Sequence[float] | None = None,
+    ) -> Self:
+        meaning, classes = (None, {}) if values is None else _meaning(values)
+        return cls(
+            None if background is None else word("background", background),
+            meaning,
+            None if columns is None else _columns(columns),
+            None if axes is None else _axes(axes),
+            None if channel is None else word("channel", channel),
+            None if spacing is None else _spacing(spacing),
+            classes,
+        )
+
+    def for_nuclei(self, channel: int | str | None) -> "Options":
+        """The options for the nuclei's file or channel, which is laid out as the cells' is."""
+        channel = None if channel is None else word("nucleus_channel", channel)
+        return Options(None, None, self.columns, self.axes, channel, self.spacing, inherited=True)
+
+    def allow(self, source: str, *names: str) -> None:
+        """Refuses any other option, as it would be ignored."""
+        given = {"nucleus_channel": self.channel if self.inherited else self.besides}
+        if not self.inherited:
+            given |= {name: getattr(self, name) for name in (*OF_IMAGES[:-1], "columns")}
+        for name, value in given.items():
+            if value is not None and name not in names:
+                raise InputError(f"{name} does not apply to {source}; leave it out")
+
+
+def word(name: str, value: Any) -> str:
+    """A name or a whole number, as text."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
+        raise InputError(f"{name} must be text or a whole number, not {value!r:.60}")
+    return str(value).strip()
+
+
+def _several(name: str, value: Any) -> list[str]:
+    items = _ITEMS.findall(value) if isinstance(value, str) else value
+    return [word(name, item) for item in (items if isinstance(items, list | tuple) else [items])]
+
+
+def _columns(columns: Columns) -> tuple[str, ...]:
+    names = tuple(_several("each of columns", columns))
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise InputError(
+            "columns must name the column of x, that of y, and then any that tell cells apart, "
+            f"as in 'x,y,cell_id', not {columns!r:.60}"
+        )
+    return names
+
+
+def _axes(axes: str) -> str:
+    letters = word("axes", axes).upper()
+    if not {"X", "Y"} <= set(letters) <= set("TZCYXS") or len(set(letters)) < len(letters):
+        raise InputError(
+            "axes must have a letter for each axis, as in 'TYX': Y and X, and any of T (frames), "
+            f"Z (depth), C (channels) and S (colours), not {axes!r:.60}"
+        )
+    return letters
+
+
+def _spacing(spacing: Any) -> tuple[float, float, float]:
+    try:
+        dz, dy, dx = spacing
+    except (TypeError, ValueError):
+        raise InputError(f"spacing must be a triple (dz, dy, dx), not {spacing!r:.60}") from None
+    return positive("spacing", dz), positive("spacing", dy), positive("spacing", dx)
+
+
+def _meaning(values: Values) -> tuple[str, dict[str, list[str]]]:
+    if isinstance(values, str) and "=" not in values:
+        if (meaning := values.strip().lower().replace("gray", "grey")) not in MEANINGS:
+            raise InputError(
+                f"values cannot be {values!r:.60}; it is one of {', '.join(MEANINGS)}, or it gives "
+                "the classes, as in 'cytoplasm=1,nucleus=2,border=3'"
+            )
+        return meaning, {}
+    if isinstance(values, str):
+        _, *parts = re.split(r"(\w+)\s*=", values)
+        values = dict(zip(parts[::2], (part.strip() for part in parts[1::2]), strict=True))
+    if not isinstance(values, Mapping):
+        raise InputError(f"values must be text or a dictionary of classes, not {values!r:.60}")
+    for name in values:
+        if name not in CLASSES:
+            raise InputError(f"values has no class {name!r}; {suggestion(str(name), CLASSES)}")
+    classes = {name: _several(f"the value of the {name}", each) for name, each in values.items()}
+    every = [value for each in classes.values() for value in each]
+    if not classes or not all(classes.values()) or len(set(every)) < len(every):
+        raise InputError("values must give each class a value of its own, as in 'cytoplasm=1'")
+    return "classes", classes

@@ -1,0 +1,120 @@
+"""What every reader of cells returns: shapes as the file has them, before any repair."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from fempol.fields import Array
+from fempol.shapes import Curve
+from fempol.shapes.curves import loop_of
+from fempol.shapes.repair import as_ring
+
+Ring = Array | Curve
+Place = dict[str, str]
+
+CENTRES, CORNERS = 0.0, 0.5  # the first pixel's centre, if coordinates count from these
+
+
+@dataclass
+class Shape:
+    """One cell's rings, and what its reader has to say of it."""
+
+    membrane: Ring
+    nucleus: Ring | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Contents:
+    """A file's shapes, each made when it is asked for, so that a bad one spoils no other."""
+
+    shapes: dict[str, Callable[[], Shape]] = field(default_factory=dict)
+    passed_over: dict[str, str] = field(default_factory=dict)  # label: what it is instead
+    notes: list[str] = field(default_factory=list)
+    y_down: bool = True
+    image_size: tuple[int, ...] | None = None  # if the rings are traced around pixels
+    calibration: tuple[float, float, str] | None = None  # a pixel's width, height and unit
+    origin: float | None = None  # CENTRES or CORNERS, if the format says
+    places: dict[str, Place] = field(default_factory=dict)  # each shape's frame or field of view
+    families: dict[str, Place] = field(default_factory=dict)  # its ids, which `nuclei` share
+    nuclei: "Contents | None" = None  # if the file holds them apart from their cells
+    _repeats: dict[str, int] = field(default_factory=dict)
+
+    def add(
+        self,
+        label: str,
+        shape: Callable[[], Shape] | str,
+        place: Place | None = None,
+        family: Place | None = None,
+    ) -> str:
+        """Adds a shape, or what stands in its place, under a label that is not yet taken."""
+        unique = label
+        while unique in self.shapes or unique in self.passed_over:
+            self._repeats[label] = self._repeats.get(label, 1) + 1
+            unique = f"{label}-{self._repeats[label]}"
+        if isinstance(shape, str):
+            self.passed_over[unique] = shape
+        else:
+            self.shapes[unique] = shape
+            self.places[unique], self.families[unique] = place or {}, family or {}
+        return unique
+
+    def include(self, part: "Contents", name: Callable[[str], str], place: Place) -> None:
+        """Adds a frame, a sheet or a zipped file, whose labels are changed by `name`."""
+        for label, shape in part.shapes.items():
+            self.add(name(label), shape, part.places[label] | place, part.families[label])
+        for label, kind in part.passed_over.items():
+            self.add(name(label), kind)
+        self.notes += [note for note in part.notes if note not in self.notes]
+        self.y_down, self.origin, self.image_size = part.y_down, part.origin, part.image_size
+        if part.nuclei is not None:
+            self.nuclei = self.nuclei or Contents()
+            self.nuclei.include(part.nuclei, name, place)
+
+
+def polygon_of(ring: Ring) -> shapely.Geometry:
+    points = loop_of(ring).polygon if isinstance(ring, Curve) else as_ring(ring)
+    return shapely.make_valid(shapely.polygons(points))
+
+
+def nucleus_among(holes: Array, area: float, pixels: bool = False) -> int | None:
+    """Which of the holes, given by their areas, is the nucleus of a cell that encloses `area`.
+
+    It is the largest, if that takes up 2% of the cell, or 0.4% and dwarfs all the others.
+    """
+    if not len(holes):
+        return None
+    second, first = np.sort(np.r_[0, holes])[-2:]
+    large = first >= max(0.02 * area, 10 * pixels)
+    alone = first >= max(0.004 * area, 25 * pixels, 4 * second)
+    return int(np.argmax(holes)) if large or alone else None
+
+
+def losses(area: float, pieces: float, holes: float) -> list[str]:
+    """Notes on the separate pieces left out of a cell and the holes filled, if they matter."""
+    notes = []
+    if pieces > 0.01 * (area + pieces):
+        share = pieces / (area + pieces)
+        notes.append(f"it is in pieces; all but the largest, {share:.1%} of its area, are left out")
+    if holes > 0.01 * (area - holes):
+        notes.append(
+            f"holes that are no nucleus are filled, "
+            f"which adds {holes / (area - holes):.1%} to its area"
+        )
+    return notes
+
+
+def from_rings(rings: list[Array]) -> Shape:
+    """The largest ring, with the hole in it that is its nucleus."""
+    polygons = shapely.make_valid([shapely.Polygon(ring) for ring in rings])
+    areas = shapely.area(polygons)
+    outer = int(areas.argmax())
+    others = np.arange(len(rings)) != outer
+    inside = shapely.area(shapely.intersection(polygons, polygons[outer])) > areas / 2
+    holes = np.flatnonzero(others & inside)
+    which = nucleus_among(areas[holes], areas[outer])
+    filled = areas[holes].sum() - (0 if which is None else areas[holes[which]])
+    notes = losses(areas[outer], areas[others & ~inside].sum(), filled)
+    return Shape(rings[outer], None if which is None else rings[holes[which]], notes)

@@ -1,0 +1,4 @@
+"""Images and stacks, and the masks of cells in them.
+
+It may import `readers.common`.
+"""

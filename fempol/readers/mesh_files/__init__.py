@@ -1,0 +1,4 @@
+"""Files of meshes and of closed surfaces.
+
+It may import `readers.common`.
+"""

@@ -1,0 +1,157 @@
+"""Tables of numbers, told apart by their layout: a point a row, a cell a row, or an image."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fempol.errors import InputError
+from fempol.fields import Array
+from fempol.polygons import signed_area, steps
+from fempol.readers.common.options import Options
+from fempol.readers.common.shapes import CENTRES, Contents
+from fempol.readers.images.decoding import raster_of
+from fempol.readers.images.masks import read_mask
+
+from .grouping import in_blocks
+from .headers import SETTLE, header_and_body, words
+from .long_tables import long_table
+from .numerals import numbers
+from .rows import Rows, as_text, split_rows
+from .traces import traced
+
+WIDE = 6  # numbers in a row; fewer are no polygon
+
+
+def read_table(text: str, options: Options) -> Contents:
+    if options.inherited and options.columns:  # the nuclei's table may have other columns
+        with suppress(InputError):
+            return read_table(text, replace(options, inherited=False, axes=None))
+        options = replace(options, columns=None)
+    rows = split_rows(text)
+    if len(rows) == 2 and sorted(words(rows.row(k).fields[0]) for k in (0, 1)) == ["x", "y"]:
+        return read_table(_transposed(rows), options)
+    header, body = header_and_body(rows, options.columns or ())
+    if not len(body):
+        raise InputError("no rows of coordinates were found; expected columns of x and y")
+    if header is None and not options.columns and _is_wide(body):
+        return _wide_table(body, options, first_line=_first_line(rows, body))
+    options.allow("a table", "columns")
+    if header is None:
+        header = [""] * _width(body) if options.columns else _unnamed_columns(body)
+    return long_table(header, body, options.columns or ())
+
+
+def _transposed(rows: Rows) -> str:
+    if np.ptp(rows.trimmed().widths):
+        raise InputError("the rows of x and y differ in length; is the file truncated?")
+    return as_text(zip(*(rows.trimmed().row(k).fields for k in range(len(rows))), strict=True))
+
+
+def _is_wide(body: Rows) -> bool:
+    return max(body.widths[0], np.median(body.widths)) >= WIDE
+
+
+def _first_line(rows: Rows, body: Rows) -> int:
+    """The line of the first cell, which may be an empty one unless a title comes before."""
+    return int(body.lines[0]) if rows.comments or rows.lines[0] < body.lines[0] else 1
+
+
+def _width(body: Rows) -> int:
+    width = int(body.widths[len(body) // 2])
+    if (odd := body.widths != width).any():
+        k = odd.argmax()
+        raise InputError(
+            f"line {body.lines[k]} has {body.widths[k]} fields where the others have {width}; "
+            "the file may be truncated, or its decimal commas may be separators too"
+        )
+    return width
+
+
+def _unnamed_columns(body: Rows) -> list[str]:
+    if (width := _width(body)) == 2:
+        return ["x", "y"]
+    if width == 3:
+        first, last = body.column(0), body.column(2)
+        if (last == last[0]).all():
+            return ["x", "y", "z"]
+        if first[0] in ("0", "1") and all(f == str(k) for k, f in enumerate(first, int(first[0]))):
+            return ["", "x", "y"]
+        if in_blocks(first) and len(body) >= 8 * len(set(first)):
+            return ["id", "x", "y"]
+    raise InputError(
+        f"the table is ambiguous: it has {width} columns, and no header that names x and y. It may "
+        f"be 3D, or have decimal commas between comma separators. {SETTLE}"
+    )
+
+
+def _wide_table(body: Rows, options: Options, first_line: int) -> Contents:
+    even, width = not np.ptp(body.widths), body.widths[0]
+    pictured = options.values or options.background
+    if even and len(body) >= 12 and width < 16 and not pictured:
+        sample = body.take(np.s_[:1000]).numbers(range(width))
+        if not _is_image(sample):
+            _unnamed_columns(body)  # a table of several columns, not Cellpose's: this says so
+    fields, lines = body.flat()
+    values = numbers(fields, lines, body.separator)
+    if even and len(body) >= WIDE:
+        matrix = _without_indices(values.reshape(len(body), -1))
+        if pictured or _is_image(matrix):
+            return read_mask(raster_of(matrix), options)
+    elif len(body) >= 16 and np.mean(values[1:] == values[:-1]) > 0.5:
+        _width(body)  # an image whose rows differ in length: this says so
+    options.allow("a table", "columns")
+    if even and len(body) == 2 and _is_x_and_y(values.reshape(2, -1)):
+        return long_table(["x", "y"], split_rows(_transposed(body)))
+    return _one_cell_a_line(body, values, first_line)
+
+
+def _without_indices(matrix: Array) -> Array:
+    """Without the numbers of columns and rows that pandas writes."""
+    if np.array_equal(matrix[0, 1:], np.arange(len(matrix[0]) - 1) + matrix[0, 1]):
+        matrix = matrix[1:]
+    if np.array_equal(matrix[:, 0], np.arange(len(matrix)) + matrix[0, 0]):
+        matrix = matrix[:, 1:]
+    return matrix
+
+
+def _is_image(matrix: Array) -> bool:
+    """A pixel is like the next. Among x and y in turn, a number is like the next but one."""
+    matrix = np.nan_to_num(matrix)
+    if np.mean(matrix[:, 1:] == matrix[:, :-1]) > 0.5 and np.mean(matrix[1:] == matrix[:-1]) > 0.5:
+        return True
+    one, two = (np.abs(matrix[:, k:] - matrix[:, :-k]).mean() for k in (1, 2))
+    return min(matrix.shape) >= 16 and one <= 1.1 * two
+
+
+def _is_x_and_y(matrix: Array) -> bool:
+    """Whether two rows make a much rounder outline together than each does by itself."""
+
+    def roundness(ring: Array) -> float:
+        return abs(signed_area(ring)) / max(np.abs(steps(ring)).sum() ** 2, 1e-300)
+
+    matrix = matrix[:, np.isfinite(matrix).all(axis=0)]
+    if matrix.shape[1] < 3:
+        return False
+    paired = matrix[:, : matrix.shape[1] // 2 * 2]
+    return roundness(matrix.T) > 2 * max(roundness(row.reshape(-1, 2)) for row in paired)
+
+
+def _one_cell_a_line(body: Rows, values: Array, first_line: int) -> Contents:
+    """Cellpose's outlines. It leaves a line empty for a cell that has none, so those count."""
+    contents = Contents(origin=CENTRES)
+    labels = body.lines - first_line + 1
+    spaced = len(body) > 2 and (np.diff(labels) > 1).all()
+    remarks = [row for row in body.comments if row.line > first_line]
+    if spaced or remarks or (np.nan_to_num(values) % 1).any():
+        labels = np.arange(len(body)) + 1
+    for k, line in enumerate(np.split(values, np.cumsum(body.widths)[:-1])):
+        contents.add(str(labels[k]), partial(traced, line, partial(_field, body, k)))
+    for label in np.setdiff1d(np.arange(1, labels[-1]), labels):
+        contents.add(str(label), "an empty line")
+    return contents
+
+
+def _field(body: Rows, row: int, k: int) -> tuple[int, str]:
+    return body.lines[row], body.row(row).fields[k]

@@ -1,0 +1,50 @@
+"""Fields as the plain arrays that figures are made from."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fempol import plots
+from fempol.fields import Array
+from fempol.mesh import Grid
+from fempol.model import Model
+from fempol.polygons import cross
+
+
+def snapshot(
+    grid: Grid,
+    drawn: plots.Domain | plots.Body,
+    model: Model,
+    rho: Array,
+    mu: Array,
+    c: Array | None,
+    source: Array,
+    title: str,
+) -> plots.Snapshot:
+    """`drawn` is the grid's `domain`, and `source` is Sμ at the membrane's nodes."""
+    drift = _towards_membrane(grid, source) if c is None else _gradient(grid, c)
+    name = "μ" if model.exchange else "ρ"
+    return plots.Snapshot(
+        drawn, rho, mu, drift if grid.dimension < 3 else None, f"{name} on the membrane", title
+    )
+
+
+def _gradient(grid: Grid, c: Array) -> Callable[[Array, Array], Array]:
+    def drift(_: Array, triangles: Array) -> Array:
+        points, cells, node = grid.unwrapped
+        corners = cells[triangles]
+        opposite = points[corners[:, [2, 0, 1]]] - points[corners[:, [1, 2, 0]]]
+        turned = np.einsum("tk,tkd->td", c[node[corners]], opposite)
+        return turned[:, ::-1] * [-1, 1] / cross(opposite[:, 0], opposite[:, 1])[:, None]
+
+    return drift
+
+
+def _towards_membrane(grid: Grid, source: Array) -> Callable[[Array, Array], Array]:
+    def drift(points: Array, _: Array) -> Array:
+        edge, s, towards = grid.membrane.nearest(points)
+        start, end = source[grid.membrane.facets[edge].T]
+        distance = np.maximum(np.linalg.norm(towards, axis=1), np.finfo(float).tiny)
+        return towards / distance[:, None] * ((1 - s) * start + s * end)[:, None]
+
+    return drift

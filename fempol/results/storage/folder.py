@@ -1,0 +1,146 @@
+"""A run's folder, which can be read and resumed whenever its writer died.
+
+Frames are appended to one file and flushed. Only then does a new checkpoint, which counts them,
+replace the old one in a single rename. Readers believe the checkpoint, and take no lock.
+Whoever writes holds `locked(folder)`, from the first look at the folder to the last write.
+"""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from fempol.errors import InputError, ResourceError, writing
+from fempol.fields import Array
+from fempol.results.contents.record import Checkpoint, Setup
+from fempol.results.result import Result
+from fempol.version import __version__
+
+from .encoding import decode_checkpoint, decode_setup, encode_checkpoint, encode_setup
+from .files import current, flush, replacing, replacing_together, settle, undisturbed
+from .locks import locked
+from .mapping import mapped
+
+FORMAT = 2
+FILES = ("setup.npz", "frames.bin", "checkpoint.npz", "run.json")  # the last makes it a run
+_DAMAGE = (
+    *(FileNotFoundError, IsADirectoryError, EOFError, zipfile.BadZipFile),
+    *(ValueError, KeyError, TypeError),
+)
+
+
+def load(folder: str | Path) -> Result:
+    """The run stored in `folder`, as far as it has got. Its frames are read as they are used."""
+    path = Path(folder)
+    with _reading(path):
+        return undisturbed(lambda: stored_result(path, *read(path)), path, FILES)
+
+
+def stored_result(folder: Path, setup: Setup, checkpoint: Checkpoint) -> Result:
+    """The run as far as this checkpoint, which may go on changing."""
+    frames = stored_frames(folder, setup, checkpoint.frames)
+    return Result(setup, frames, checkpoint)
+
+
+def stored_frames(folder: Path, setup: Setup, count: int) -> Array:
+    with _reading(folder):
+        return mapped(current(folder, "frames.bin"), setup.frame_type, count)
+
+
+def check_run(folder: Path) -> None:
+    """Refuses a folder that holds no run."""
+    with _reading(folder):
+        if not current(folder, "run.json").is_file():
+            raise InputError(f"{folder} holds no run: it has no run.json")
+
+
+def read(folder: Path) -> tuple[Setup, Checkpoint]:
+    check_run(folder)
+    with _reading(folder):
+        run = json.loads(current(folder, "run.json").read_text("utf-8-sig"))
+        if run["format"] > FORMAT:
+            raise InputError(
+                f"{folder} is in format {run['format']}, which is newer than format {FORMAT} of "
+                f"fempol {__version__}; upgrade fempol to read it"
+            )
+        setup = decode_setup(run, _arrays(folder, "setup.npz"))
+        return setup, decode_checkpoint(_arrays(folder, "checkpoint.npz"))
+
+
+def _arrays(folder: Path, name: str) -> Any:
+    # The bytes come first, since zipfile reports a failure to read as a bad file.
+    return np.load(io.BytesIO(current(folder, name).read_bytes()), allow_pickle=False)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"the run in {folder} is damaged: {error!r:.200}") from error
+    except OSError as error:
+        raise ResourceError(
+            f"cannot read the run in {folder}: {error.strerror or error}"
+        ) from error
+
+
+def check_free(folder: Path) -> None:
+    """Refuses a folder in which a new run would replace something."""
+    if taken := [name for name in reversed(FILES) if current(folder, name).exists()]:
+        raise InputError(
+            f"{folder} already holds a run ({taken[0]} exists). Choose another folder, resume it, "
+            "or ask to overwrite it"
+        )
+
+
+def create(folder: Path, setup: Setup, checkpoint: Checkpoint, frames: Array | None = None) -> None:
+    """Writes a run over any in `folder`. A kill leaves that or this, whole."""
+    run, arrays = encode_setup(setup)
+    run = {"format": FORMAT, "versions": _versions()} | run
+    with locked(folder), writing(folder), replacing_together(folder, FILES) as draft:
+        with replacing(draft / "setup.npz") as file:
+            np.savez(file, **arrays)
+        with replacing(draft / "frames.bin") as file:
+            file.writelines(frame.tobytes() for frame in (() if frames is None else frames))
+        write_checkpoint(draft, checkpoint)
+        with replacing(draft / "run.json") as file:
+            file.write(json.dumps(run, indent=2).encode() + b"\n")
+
+
+@contextmanager
+def appending(folder: Path) -> Iterator[BinaryIO]:
+    """The file of frames, which no other process writes to meanwhile."""
+    with locked(folder):
+        with writing(folder):
+            settle(folder, FILES)
+            file = (folder / "frames.bin").open("ab", buffering=0)
+        with file:
+            yield file
+
+
+def commit(folder: Path, frames: BinaryIO, checkpoint: Checkpoint) -> None:
+    """Makes the frames written so far, and this checkpoint, what readers see."""
+    flush(frames)
+    write_checkpoint(folder, checkpoint)
+
+
+def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
+    with replacing(folder / "checkpoint.npz") as file:
+        np.savez(file, **encode_checkpoint(checkpoint))
+
+
+def _versions() -> dict[str, str]:
+    versions = {"fempol": __version__, "python": python_version()}
+    for name in ("numpy", "scipy", "scikit-fem", "gmsh"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

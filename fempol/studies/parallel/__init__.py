@@ -1,0 +1,4 @@
+"""Running independent jobs: here, in local processes, or on a cluster.
+
+It imports nothing from the other folders of `studies`.
+"""
