@@ -51,6 +51,12 @@ def solid_samples():
 
 
 @pytest.fixture(scope="session")
+def films():
+    """The same for real films."""
+    return _folder("FEMPOL_FILMS")
+
+
+@pytest.fixture(scope="session")
 def torus():
     """Makes the points and triangles of a torus around the z axis."""
 

@@ -23,7 +23,7 @@ class Indicator:
 
     def __init__(self, equations: Equations) -> None:
         self._equations, nodes = equations, equations.space.nodes
-        self._cells, corners = nodes.cells, nodes.corners
+        self._cells, corners = nodes.elements, nodes.corners
         self._sizes = measures(corners)
         self._gradient = rows(weight_gradients(corners), self._cells[:, None], len(nodes.points))
         touching = rows(np.ones(1), self._cells, len(nodes.points)).T.tocsr()
@@ -38,7 +38,7 @@ class Indicator:
             c = np.log(np.abs(rho) + 1e-3 * np.abs(rho).mean() + 1e-300)
         jumps, energy = self._jumps(c)
         errors = misplaced / abs(equations.weights @ y), self._sizes * jumps / (energy or 1)
-        return np.reshape(errors, (2, len(grid.cells), -1)).sum(axis=2)
+        return np.reshape(errors, (2, len(grid.elements), -1)).sum(axis=2)
 
     def _jumps(self, values: Array) -> tuple[Array, float]:
         """The squared distance of each cell's gradient from the smoothed one, and ∫|∇|²."""

@@ -85,7 +85,7 @@ class Ladder:
     def integrated(self, equations: Equations, setup: Setup, checkpoint: Checkpoint) -> Level:
         """The level, once its run has gone on from this checkpoint to the end."""
         if checkpoint.indicators is None:
-            checkpoint.indicators = np.zeros((4, len(equations.space.grid.cells)))
+            checkpoint.indicators = np.zeros((4, len(equations.space.grid.elements)))
         observer = RunningSum(equations, checkpoint.indicators, checkpoint.findings.time)
         result = integrate(equations, setup, checkpoint, self.folder, self.progress, observer)
         observer.add(checkpoint.findings.time, checkpoint.state)

@@ -36,7 +36,7 @@ def finer_grid(result: Result, errors: Array | None, first: bool) -> Grid:
     marked |= near(grid, caps)
     if result.model.membrane_diffusion and result.polarised:
         # Such a cap can travel. A patch of finer cells would hold it, level after level.
-        rim, sizes = grid.membrane_positions[grid.cells].max(axis=1) >= 0, _sizes(grid)
+        rim, sizes = grid.membrane_positions[grid.elements].max(axis=1) >= 0, _sizes(grid)
         marked |= rim & (sizes > 0.7 * np.median(sizes[rim & near(grid, caps[:1])]))
     finer = refined(grid, marked if marked.any() else None)
     if (
@@ -44,7 +44,7 @@ def finer_grid(result: Result, errors: Array | None, first: bool) -> Grid:
         or result.order > 1
         or result.model.membrane_diffusion
         or not caps
-        or grid.is_flat
+        or grid.is_half_space
     ):
         return finer
     # Around a collapsed cap the error is only of first order, so the cells are halved twice,

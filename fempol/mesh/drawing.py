@@ -13,7 +13,7 @@ def domain(grid: Grid, y_down: bool, aim: Array | None = None) -> plots.Domain |
     if grid.dimension < 3:
         return _flat(grid, y_down)
     membrane, walls = grid.membrane, grid.boundary[~grid.on_membrane]
-    return plots.Body(grid.points, grid.cells, membrane.nodes, membrane.facets, walls, aim)
+    return plots.Body(grid.points, grid.elements, membrane.nodes, membrane.facets, walls, aim)
 
 
 def _flat(grid: Grid, y_down: bool) -> plots.Domain:

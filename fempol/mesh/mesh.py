@@ -111,16 +111,16 @@ class Mesh:
         import meshio
 
         grid = self._grid
-        if grid.is_flat:
+        if grid.is_half_space:
             raise InputError("a half-line or a strip cannot be written as a Gmsh file")
         if Path(path).suffix.lower() != ".msh":
             raise InputError(f"a mesh is written in Gmsh's format, so {path} must end in .msh")
-        tags = [np.where(grid.on_membrane, 1, 2), np.full(len(grid.cells), 3)]
+        tags = [np.where(grid.on_membrane, 1, 2), np.full(len(grid.elements), 3)]
         d = grid.dimension
         groups = {"membrane": [1, d - 1], "wall": [2, d - 1], "cytoplasm": [3, d]}
         mesh = meshio.Mesh(
             np.pad(self.points, ((0, 0), (0, 3 - d))),
-            [(SIMPLICES[d - 1], grid.boundary), (SIMPLICES[d], grid.cells)],
+            [(SIMPLICES[d - 1], grid.boundary), (SIMPLICES[d], grid.elements)],
             cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
             field_data={
                 name: np.array(group) for name, group in groups.items() if group[0] in np.r_[*tags]

@@ -130,7 +130,7 @@ def test_refinement_keeps_the_true_surfaces(coarse):
     assert np.linalg.norm(grid.membrane.points / [3, 2.2, 2], axis=1) == pytest.approx(1, abs=1e-12)
     assert np.linalg.norm(walls - [0.6, 0.3, 0.2], axis=2) == pytest.approx(0.7, abs=1e-12)
     assert coarse.volume < grid.measure < CELL.volume
-    faces = np.sort(grid.cells[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3))
+    faces = np.sort(grid.elements[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3))
     assert (np.unique(faces, axis=0, return_counts=True)[1] == 1).sum() == len(grid.boundary)
 
 

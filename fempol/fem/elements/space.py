@@ -71,7 +71,7 @@ class Space(ABC):
         if self.size < DISSECTED or self.grid.dimension == 1:
             return None
         return nested_dissection(
-            self.grid.points[self.grid.cells].mean(axis=1), self.bases.elements
+            self.grid.points[self.grid.elements].mean(axis=1), self.bases.elements
         )
 
     @cached_property

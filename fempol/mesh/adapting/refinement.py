@@ -19,14 +19,14 @@ def refined(grid: Grid, marked: Array | None = None) -> Grid:
 
     The half-line and the strip are refined everywhere, so that they stay regular.
     """
-    if grid.is_flat:
+    if grid.is_half_space:
         return grid.nodes_of(2)
     edges, edges_of = grid.edges
     lengths = np.linalg.norm(grid.vectors(edges), axis=1)
     chosen = np.flatnonzero(_closed(edges_of, lengths, slice(None) if marked is None else marked))
     edges = edges[chosen[np.argsort(-lengths[chosen], kind="stable")]]
     points = np.vstack([grid.points, grid.points[edges].mean(axis=1)])
-    cells, _ = _bisected(grid.cells, edges, len(grid.points))
+    cells, _ = _bisected(grid.elements, edges, len(grid.points))
     boundary, parent = _bisected(grid.boundary, edges, len(grid.points))
 
     shape, lifts = grid.true_boundary, np.zeros_like(points)

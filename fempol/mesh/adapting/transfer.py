@@ -59,7 +59,7 @@ class InCytoplasm(Support):
     def __init__(self, grid: Grid, order: int) -> None:
         super().__init__(grid, order)
         nodes = self._nodes
-        self.points, self.simplices, self.corners = nodes.points, nodes.cells, nodes.corners
+        self.points, self.simplices, self.corners = nodes.points, nodes.elements, nodes.corners
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         cell, weights = located(self._nodes, points)

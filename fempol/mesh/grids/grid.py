@@ -59,14 +59,14 @@ class Grid:
     """Simplices that fill the cytoplasm. It never changes: to move its points, make another."""
 
     points: Array
-    cells: Array  # segments, anticlockwise triangles, or tetrahedra of positive volume
+    elements: Array  # intervals, anticlockwise triangles, or tetrahedra of positive volume
     boundary: Array  # end points, edges with the cytoplasm on their left, or outward faces
     on_membrane: Array  # for each of those, whether it is membrane and not wall
     true_boundary: Arcs | Patches | None = None  # that those stand for, unless it is straight
     period: float | None = None  # in y, of a strip
 
     def __post_init__(self) -> None:
-        for array in (self.points, self.cells, self.boundary, self.on_membrane):
+        for array in (self.points, self.elements, self.boundary, self.on_membrane):
             array.flags.writeable = False
 
     @property
@@ -79,14 +79,14 @@ class Grid:
         return 2 if self.dimension == 3 else MAX_ORDER
 
     @property
-    def is_flat(self) -> bool:
+    def is_half_space(self) -> bool:
         """Whether it is the half-line or a strip."""
         return self.dimension == 1 or self.period is not None
 
     @cached_property
     def is_round(self) -> bool:
         """Whether every boundary is a circle or sphere about one centre, or the domain is flat."""
-        if self.is_flat:
+        if self.is_half_space:
             return True
         points = self.membrane.points - self.points[0]
         lifted = np.column_stack([2 * points, np.ones(len(points))])
@@ -102,12 +102,12 @@ class Grid:
     @property
     def triangles(self) -> Array:
         """The cells, if they are triangles."""
-        return self.cells if self.dimension == 2 else np.empty((0, 3), int)
+        return self.elements if self.dimension == 2 else np.empty((0, 3), int)
 
     @property
     def tetrahedra(self) -> Array:
         """The cells, if they are tetrahedra."""
-        return self.cells if self.dimension == 3 else np.empty((0, 4), int)
+        return self.elements if self.dimension == 3 else np.empty((0, 4), int)
 
     @cached_property
     def measure(self) -> float:
@@ -166,7 +166,7 @@ class Grid:
         """The membrane, curved as elements of this order are."""
         facets = self.boundary[self.on_membrane]
         if self.dimension == 1:
-            depth = float(np.abs(self.vectors(self.cells[:1])).sum())
+            depth = float(np.abs(self.vectors(self.elements[:1])).sum())
             return PointMembrane(facets[0], self.points[facets[0]], np.zeros((1, 1), int), depth)
         if self.dimension == 3:
             nodes, corners = np.unique(facets, return_inverse=True)
@@ -184,11 +184,11 @@ class Grid:
         """Points and cells with a strip's seam cut open, and the node that each point is."""
         nodes = np.arange(len(self.points))
         if self.period is None:
-            return self.points, self.cells, nodes
-        y = self.points[self.cells, 1]
+            return self.points, self.elements, nodes
+        y = self.points[self.elements, 1]
         wrapped = y.max(axis=1, keepdims=True) - y > self.period / 2
-        seam, copy = np.unique(self.cells[wrapped], return_inverse=True)
-        cells = self.cells.copy()
+        seam, copy = np.unique(self.elements[wrapped], return_inverse=True)
+        cells = self.elements.copy()
         cells[wrapped] = len(nodes) + copy
         copies = self.points[seam] + [0, self.period]
         return np.vstack([self.points, copies]), cells, np.r_[nodes, seam]
@@ -196,15 +196,15 @@ class Grid:
     @cached_property
     def edges(self) -> tuple[Array, Array]:
         """Every edge once, and for each cell the edge of each of its sides."""
-        return unique_edges(self.cells)
+        return unique_edges(self.elements)
 
     @cached_property
     def boundary_sides(self) -> Array:
         """Which of the triangles' `sides` each boundary edge is."""
         # Few triangles have two corners on the boundary, and only those need to be searched.
         outer = np.bincount(self.boundary.ravel(), minlength=len(self.points)) > 0
-        near = np.flatnonzero(outer[self.cells].sum(axis=1) > 1)
-        cell, side = np.divmod(find_edges(self.boundary, sides(self.cells[near])), 3)
+        near = np.flatnonzero(outer[self.elements].sum(axis=1) > 1)
+        cell, side = np.divmod(find_edges(self.boundary, sides(self.elements[near])), 3)
         return 3 * near[cell] + side
 
     @_kept
@@ -213,7 +213,7 @@ class Grid:
         if not isinstance(self.true_boundary, Arcs):
             return np.zeros((len(self.boundary), order - 1, self.dimension))
         cell = self.boundary_sides // 3
-        corners = self.points[np.array(turned(self.cells, self.boundary_sides))]
+        corners = self.points[np.array(turned(self.elements, self.boundary_sides))]
         offsets = self.true_boundary.offsets(np.arange(1, order) / order)
         return unfolded(offsets, corners, np.bincount(cell)[cell])
 
@@ -226,7 +226,7 @@ class Grid:
         straight = np.vstack([self.points, self.points[edges].mean(axis=1)])
         return eased(
             np.pad(lifts, ((count, 0), (0, 0))),
-            numbered(self, self.cells, lattice(3, 2)),
+            numbered(self, self.elements, lattice(3, 2)),
             lambda lifts, cells: jacobians(straight[cells] + lifts[cells]),
             least=1 - FOLD,
         )[count:]

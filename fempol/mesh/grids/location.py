@@ -71,7 +71,7 @@ def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Arr
     nodes, reference = grid.nodes_of(order), lattice(grid.dimension, order)
     part, weights = located(nodes, points)
     cell = part // len(parts(grid.dimension, order))
-    numbers = numbered(grid, grid.cells, reference)[cell]
+    numbers = numbered(grid, grid.elements, reference)[cell]
     in_part = reference[parts(grid.dimension, order)[part % len(parts(grid.dimension, order))]]
     weights = np.einsum("pk,pkc->cp", weights, in_part / order)
     near = weights.min(axis=0) > -0.5
@@ -97,7 +97,7 @@ def sampled(grid: Grid, order: int, values: Array, points: Array) -> Array:
         outside = evaluated(grid, 2, np.zeros(len(grid.nodes_of(2).points)), points[finite])[1]
         cell, weights = located(grid, points[finite])
         weights = np.maximum(weights, 0)
-        inside = (values[grid.cells[cell]] * weights).sum(axis=1) / weights.sum(axis=1)
+        inside = (values[grid.elements[cell]] * weights).sum(axis=1) / weights.sum(axis=1)
     else:
         inside, outside = evaluated(grid, order, values, points[finite])
     found[finite] = np.where(outside < SKIN, inside, np.nan)

@@ -46,7 +46,7 @@ def numbered(grid: "Grid", simplices: Array, nodes: Array) -> Array:
 def node_grid(grid: "Grid", order: int) -> "Grid":
     """The grid of straight cells whose points are the nodes, with the boundary's on the curve."""
     dimension, nodes = grid.dimension, lattice(grid.dimension, order)
-    cells = numbered(grid, grid.cells, nodes)
+    cells = numbered(grid, grid.elements, nodes)
     facets = numbered(grid, grid.boundary, lattice(dimension - 1, order))
     points = np.empty((cells.max() + 1, dimension))
     points[cells] = nodes / order @ grid.corners
@@ -61,7 +61,7 @@ def node_grid(grid: "Grid", order: int) -> "Grid":
     return replace(
         grid,
         points=points,
-        cells=cells[:, parts(dimension, order)].reshape(-1, dimension + 1),
+        elements=cells[:, parts(dimension, order)].reshape(-1, dimension + 1),
         boundary=facets[:, pieces].reshape(-1, dimension),
         on_membrane=np.repeat(grid.on_membrane, len(pieces)),
         true_boundary=None,
@@ -82,5 +82,5 @@ def interpolated(grid: "Grid", order: int, values: Array) -> Array:
     """Values at the grid's own points, taken as linear in between, at every node."""
     nodes = lattice(grid.dimension, order)
     every = np.empty(len(grid.nodes_of(order).points))
-    every[numbered(grid, grid.cells, nodes)] = values[grid.cells] @ (nodes.T / order)
+    every[numbered(grid, grid.elements, nodes)] = values[grid.elements] @ (nodes.T / order)
     return every

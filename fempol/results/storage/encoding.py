@@ -29,7 +29,13 @@ from fempol.signals import depends_on_time
 
 Arrays = dict[str, Any]
 _SURFACES = ("membrane", "wall")
-_GRID = ("points", "cells", "boundary", "on_membrane")
+# The names under which a grid's arrays are stored, and the attributes that they are.
+_GRID = {
+    "points": "points",
+    "cells": "elements",
+    "boundary": "boundary",
+    "on_membrane": "on_membrane",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +118,7 @@ def decode_setup(run: dict[str, Any], arrays: Mapping[str, Array]) -> Setup:
 
 
 def _encode_grid(grid: Grid, prefix: str) -> Arrays:
-    arrays = {name: getattr(grid, name) for name in _GRID}
+    arrays = {name: getattr(grid, attribute) for name, attribute in _GRID.items()}
     shape = grid.true_boundary
     parts: dict[str, Any] = (
         dict(zip(_SURFACES, shape.surfaces, strict=False))

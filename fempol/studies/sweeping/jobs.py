@@ -193,7 +193,7 @@ def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
         arrays = [loop.polygon for loop in loops_of(geometry)]
     else:
         grid = grid_of(geometry)
-        arrays = [grid.points, grid.cells, grid.on_membrane]
+        arrays = [grid.points, grid.elements, grid.on_membrane]
     if start is not None:
         stored = load(start)
         arrays += [stored.rho[-1:], stored.mu[-1:]]
