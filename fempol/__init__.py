@@ -6,6 +6,8 @@ print(result)
 result.plot()
 """
 
+import logging
+
 from . import crosscheck, reference
 from .adaptive import critical_mass, resume, simulate
 from .errors import FempolWarning, InputError, SolverError
@@ -19,6 +21,8 @@ from .shapes import Cell, Circle, Ellipse, Ellipsoid, Outline, Sphere, Surface
 from .steady import branch, steady_state
 from .studies import Ensemble, ensemble, sweep
 from .version import __version__
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())  # silent unless the user asks
 
 __all__ = [
     "Branch",

@@ -12,6 +12,7 @@ from fempol.errors import InputError, SolverError
 from fempol.version import __version__
 
 from . import critical, fit, mesh, run, stored, sweep, verify
+from .log import showing_log
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.register(commands)
     options = parser.parse_args(arguments)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), showing_log(options.verbose):
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
         try:

@@ -29,6 +29,13 @@ def add_command(
         name, help=summary[:1].lower() + summary[1:], description=text, allow_abbrev=False
     )
     parser.set_defaults(command=function)
+    parser.add_argument(
+        "-v",
+        "--verbose",
+        action="count",
+        default=0,
+        help="say what is decided, and how the work goes; -vv also shows each step",
+    )
     return parser
 
 
