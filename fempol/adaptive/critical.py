@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -24,11 +25,15 @@ from .goal import ACCURACY, Goal, first_mesh, starting_point
 from .indicators import Indicator
 from .marking import holding_most, rule_for
 
-COARSER = 1.6  # the first mesh than a run's, if its elements are of a higher order
-MAX_LEVELS = 8
-FLOOR = 1 / 200  # of the accuracy: two levels that agree more closely may do so by luck
-PATIENCE = 4  # levels in a row without a critical mass, after which there is taken to be none
-SMOOTHINGS = (0.5, 2)  # times the outline's own
+log = logging.getLogger(__name__)
+
+COARSER = 1.6  # Elements of a higher order start from a mesh this much coarser than a run's.
+MAX_LEVELS = 8  # Steady states are smooth, so a mass that eight levels do not settle never will.
+FLOOR = 1 / 200  # The least bar, as a share of the accuracy: a closer agreement may be luck.
+# If this many levels in a row lose the branch for want of resolution, it is taken to collapse
+# before it has a critical mass.
+PATIENCE = 4
+SMOOTHINGS = (0.5, 2)  # `outline_range` tries these multiples of the outline's own smoothing.
 
 
 class Found(NamedTuple):
@@ -98,7 +103,7 @@ def find(
 
 
 def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tuple[Found, float]:
-    """The critical mass with where it was found, and its error."""
+    """Refines to the goal. Returns the critical mass with its last mesh, and its error bar."""
     grid = grid_of(mesh)
     wanted = 2 + (goal.accuracy < 3e-4) + (goal.accuracy < 3e-6)
     order = goal.order or min(wanted, grid.highest_order)
@@ -117,18 +122,27 @@ def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tu
         error = max(
             error_bar(masses), max(loss.step**3 / 4, FLOOR * goal.accuracy) * (loss.mass or 0)
         )
+        log.info(
+            "level %d: %s nodes of order %d, %s",
+            len(masses),
+            f"{equations.space.size:,}",
+            order,
+            loss.reason if loss.mass is None else f"critical mass {loss.mass:.8g} ± {error:.2g}",
+        )
         if loss.mass is None:
             patience = PATIENCE if loss.unresolved else 2
             done = masses[-patience:] == [None] * patience
         else:
             done = error <= goal.accuracy * loss.mass and not equations.too_coarse
         if done or len(masses) == MAX_LEVELS:
+            log.info("refinement stopped: %s", "the levels agree" if done else "too many levels")
             break
         if (y := loss.approach) is not None:
             approach = State(grid, order, equations.rho(y), equations.mu(y) * model.exchange)
         errors = Indicator(equations)(loss.state).sum(axis=0)
         grid = refined(grid, holding_most(errors, rule_for(grid).share))
         if len(grid.nodes_of(order).points) > goal.max_nodes:
+            log.info("refinement stopped: a finer level would pass %d nodes", goal.max_nodes)
             break
     seen = [mass for mass in masses[-LEVELS:] if mass is not None]
     span = f"from {min(seen, default=0):.5g} to {max(seen, default=0):.5g}"

@@ -5,9 +5,13 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
-LEVELS = 3  # that a bar is drawn from
-EARLIER = 6  # the change before the last counts, divided by this
-SLOWEST = 0.75  # ratio of one change to the last, that is still taken to be convergence
+LEVELS = 3  # A bar is drawn from the last three levels, since two changes show a rate.
+# The change before the last counts too, divided by this. If each level cuts the error to a third,
+# that change is six times the error that is left.
+EARLIER = 6
+# Changes that fall more slowly than by this ratio are summed as if they fell by it.
+SLOWEST = 0.75
+ONE_CHANGE = 5  # Two levels show no rate, so their bar is this many times their difference.
 
 
 def error_bar(
@@ -25,7 +29,7 @@ def error_bar(
         for a, b in pairwise(values[-LEVELS:])
     ]
     if len(changes) < 2:
-        return 5 * changes[0] if changes else math.inf
+        return ONE_CHANGE * changes[0] if changes else math.inf
     earlier, last = changes
     if math.inf in changes or not last:
         return max(last, earlier / EARLIER)

@@ -10,16 +10,20 @@ from fempol.model import Model, check_model
 from fempol.shapes import Cell
 from fempol.shapes.cell import is_solid, radius_of
 
-ACCURACY = 0.01  # for a Cell, by default
-# For a flat cell and a solid one: the default budget, at least and in first meshes; and the first
-# mesh's sizes inside and along the membrane, as shares of the cell's radius.
+ACCURACY = 0.01  # The default for a Cell: a real outline is seldom known better.
+# The default budget of a planar cell and of a solid one: this many nodes, which take about a
+# minute, or this many times the first mesh's if that is more.
 MAX_NODES = (60_000, 10), (15_000, 3)
+# The first mesh's sizes inside and along the membrane, as shares of the cell's radius, for a planar
+# cell and a solid one. They are the coarsest that still show where the caps will be.
 FIRST_SIZES = (1 / 8, 1 / 16), (1 / 3, 1 / 5)
-PIXELS = 15  # a cell whose radius is this many screening lengths is probably in pixels
+PIXELS = 15  # A cell whose radius is this many screening lengths is probably measured in pixels.
 
 
 @dataclass(frozen=True)
 class Goal:
+    """The relative error that is wanted, and the most nodes that may be spent on it."""
+
     accuracy: float
     max_nodes: int
     order: int | None  # if the user chose it
@@ -33,7 +37,10 @@ def starting_point(
     order: int | None,
     coarser: float = 1,
 ) -> tuple[Mesh, Goal | None]:
-    """The first mesh, and the goal. Without one, that mesh is used as it is."""
+    """Checks the user's arguments, and returns the first mesh and the goal.
+
+    The goal is None for a mesh that is to be used as it is. `coarser` scales a cell's first mesh.
+    """
     if not isinstance(domain, Cell | Mesh):
         raise InputError(f"mesh must be a Cell or a Mesh, not {type(domain).__name__}")
     check_model(model)
@@ -62,7 +69,7 @@ def starting_point(
 
 
 def first_mesh(cell: Cell, model: Model, coarser: float = 1) -> Mesh:
-    """A coarse one, that still sees the cell's bends and the potential's screening."""
+    """A coarse mesh that still resolves the cell's bends and the screening length 1/√α."""
     radius = coarser * radius_of(cell)
     size, membrane_size = (share * radius for share in FIRST_SIZES[is_solid(cell)])
     screened = 0.8 * coarser * COARSEST / (_screening(model) or 1e-300)
@@ -71,4 +78,5 @@ def first_mesh(cell: Cell, model: Model, coarser: float = 1) -> Mesh:
 
 
 def _screening(model: Model) -> float:
+    """The inverse of the length over which the potential decays, or 0 if there is none."""
     return model.alpha**0.5 if model.drift == "potential" else 0

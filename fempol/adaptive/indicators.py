@@ -12,25 +12,26 @@ from fempol.fem.system.equations import Equations
 from fempol.fields import Array
 from fempol.mesh.grids.topology import measures, weight_gradients
 
-EVERY = 6  # steps between looks at a run
+EVERY = 6  # time steps between evaluations of the indicator, each of which costs about a step
 
 
 class Indicator:
-    """The gradient of a linear field jumps between cells by about its error times their size.
+    """Zienkiewicz and Zhu's estimate of each element's error, for ρ and for the drift.
 
-    This is Zienkiewicz and Zhu's estimate, on the small cells between the nodes.
+    The gradient of a piecewise linear field is compared with its mean around each node, which is
+    more accurate. An element of higher order is taken as the linear ones between its nodes.
     """
 
     def __init__(self, equations: Equations) -> None:
         self._equations, nodes = equations, equations.space.nodes
-        self._cells, corners = nodes.elements, nodes.corners
+        self._elements, corners = nodes.elements, nodes.corners
         self._sizes = measures(corners)
-        self._gradient = rows(weight_gradients(corners), self._cells[:, None], len(nodes.points))
-        touching = rows(np.ones(1), self._cells, len(nodes.points)).T.tocsr()
+        self._gradient = rows(weight_gradients(corners), self._elements[:, None], len(nodes.points))
+        touching = rows(np.ones(1), self._elements, len(nodes.points)).T.tocsr()
         self._mean = sparse.csr_array(diagonal(1 / touching.sum(axis=1)) @ touching)
 
     def __call__(self, y: Array) -> Array:
-        """Each cell's part in the relative errors of ρ and of the drift, as two rows."""
+        """Each element's part in the relative errors of ρ and of the drift, as two rows."""
         equations, grid = self._equations, self._equations.space.grid
         rho, c = equations.rho(y), equations.potential(y)
         misplaced = self._sizes ** (1 + 1 / grid.dimension) * np.sqrt(self._jumps(rho)[0])
@@ -41,10 +42,10 @@ class Indicator:
         return np.reshape(errors, (2, len(grid.elements), -1)).sum(axis=2)
 
     def _jumps(self, values: Array) -> tuple[Array, float]:
-        """The squared distance of each cell's gradient from the smoothed one, and ∫|∇|²."""
-        gradient = (self._gradient @ values).reshape(len(self._cells), -1)
-        apart = (self._mean @ gradient)[self._cells] - gradient[:, None]
-        jumps = np.einsum("ckd,ckd->c", apart, apart) / self._cells.shape[1]
+        """The squared distance of each element's gradient from the smoothed one, and ∫|∇|²."""
+        gradient = (self._gradient @ values).reshape(len(self._elements), -1)
+        apart = (self._mean @ gradient)[self._elements] - gradient[:, None]
+        jumps = np.einsum("ckd,ckd->c", apart, apart) / self._elements.shape[1]
         return jumps, float(self._sizes @ (gradient * gradient).sum(axis=1))
 
 
@@ -65,6 +66,7 @@ class RunningSum:
             self.add(time, y)
 
     def add(self, time: float, y: Array) -> None:
+        """Counts this state's indicators for the time since the last call."""
         collapsed = coarseness(self._equations, y) > 1
         self._totals[2 * collapsed :][:2] += (time - self._time) * self._indicator(y)
         self._time = time

@@ -1,13 +1,14 @@
-"""A run, solved again on ever finer levels until its answers meet an accuracy."""
+"""The levels of a run on a still cell: a higher order, or locally halved elements."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fempol.errors import writing
-from fempol.fem.measures.observables import POLARISED
 from fempol.fem.system.equations import Equations
 from fempol.mesh import Grid, Mesh, grid_of
 from fempol.mesh.adapting.refinement import refined
@@ -20,180 +21,140 @@ from fempol.transient.initial import InitialData
 from fempol.transient.runs import Plan, begin
 from fempol.transient.time_loop import integrate, refusing_unresolved
 
-from .error_bars import LEVELS, error_bar, spread
 from .indicators import RunningSum
+from .judging import ANSWERS, answers_of
+from .ladder import MAX_LEVELS, level_rtol
 from .marking import finer_grid
 
-LEAST = (
-    0.2  # of the accuracy: a smaller bar is luck, as the cells that are left alone have errors too
-)
-MAX_LEVELS = 12
-SETBACKS = 2  # failures of higher orders, after which the order stays
+log = logging.getLogger(__name__)
+
+# After higher orders have failed this often, the order stays. Each failure wastes a run, and a cap
+# that is too sharp for two meshes is usually collapsing.
+SETBACKS = 2
 
 
 @dataclass(frozen=True)
-class Level:
+class Problem:
+    """What all levels of a run share. Each replaces the one before in `folder`, if there is one."""
+
+    model: Model
+    initial: InitialData
+    plan: Plan
+    origin: Origin
+    y_down: bool
+    folder: Path | None
+    progress: bool | None
+
+
+class Run(NamedTuple):
     """A run on one mesh."""
 
     setup: Setup
     checkpoint: Checkpoint
     result: Result
 
-    @property
-    def grid(self) -> Grid:
-        return grid_of(self.setup.mesh)
 
+class StillLevels:
+    """The `Levels` of a still cell. They begin at the first mesh, or else at a `stored` run."""
 
-@dataclass(frozen=True)
-class Ladder:
-    """What all levels share. Each replaces the one before in `folder`, if there is one."""
+    def __init__(self, problem: Problem, refinement: Refinement, stored: Run | None = None) -> None:
+        self._problem, self._refinement, self._stored = problem, refinement, stored
+        self.grid = grid_of(stored.setup.mesh) if stored else problem.origin.grid
+        self._order = stored.setup.order if stored else refinement.order or 1
 
-    model: Model
-    initial: InitialData
-    plan: Plan
-    origin: Origin
-    refinement: Refinement
-    y_down: bool
-    folder: Path | None
-    progress: bool | None
+    def solve(self) -> Answers:
+        self._run = self._taken_up(self._stored) if self._stored else self._from_the_start()
+        self._stored = None
+        while not self._is_sound():
+            self.grid, self._order = self._after_setback()
+            self._run = self._from_the_start()
+        setup, checkpoint, result = self._run
+        return answers_of(result, checkpoint.findings, setup.nodes.membrane, len(result.points))
 
-    def climb(self, level: Level | None = None) -> Result:
-        """From the first mesh, or else on from this level."""
-        refinement = self.refinement
-        level = level or self._solved(self.origin.grid, refinement.order or 1)
-        while True:
-            if self._is_sound(level):
-                refinement.history.append(_answers(level))
-                errors, unsettled = _judged(refinement, level.grid)
-                following = self._finer(level, unsettled)
-                if following is None:
-                    return self._finished(level, errors, unsettled)
-            else:
-                following = self._after_setback(level)
-            level = self._solved(*following)
-
-    def _solved(self, grid: Grid, order: int) -> Level:
-        refinement = self.refinement
-        equations = Equations(Mesh(grid, self.y_down), self.model, order, quiet=True)
-        done = len(refinement.history)  # rtol falls to a third twice, and after that to a half
-        rtol = max(refinement.first_rtol / 2**done / 1.5 ** min(done, 2), 1e-12)
-        started = begin(
-            equations, self.initial, self.plan, rtol, self.folder, (self.origin, refinement)
-        )
-        return self.integrated(equations, *started)
-
-    def integrated(self, equations: Equations, setup: Setup, checkpoint: Checkpoint) -> Level:
-        """The level, once its run has gone on from this checkpoint to the end."""
-        if checkpoint.indicators is None:
-            checkpoint.indicators = np.zeros((4, len(equations.space.grid.elements)))
-        observer = RunningSum(equations, checkpoint.indicators, checkpoint.findings.time)
-        result = integrate(equations, setup, checkpoint, self.folder, self.progress, observer)
-        observer.add(checkpoint.findings.time, checkpoint.state)
-        return Level(setup, checkpoint, result)
-
-    def _is_sound(self, level: Level) -> bool:
-        """Whether it reached its end. An order that fempol chose must also have kept the sign."""
-        result = level.result
-        if level.checkpoint.findings.status == "unresolved":
-            return False
-        chosen = self.refinement.order is None and result.order > 1
-        return not chosen or min(result.rho.min(initial=0), result.mu.min(initial=0)) >= 0
-
-    def _fits(self, grid: Grid, order: int) -> bool:
-        return len(grid.nodes_of(order).points) <= self.refinement.max_nodes
-
-    def _finer(self, level: Level, unsettled: list[str]) -> tuple[Grid, int] | None:
-        """The next level's grid and order, or None if this is the last."""
-        refinement, result, grid = self.refinement, level.result, level.grid
-        history = refinement.history
-        if len(history) >= LEVELS and (
-            not unsettled
-            or len(history) >= MAX_LEVELS
-            or all(answers.seeded_by_mesh for answers in history[-LEVELS:])  # no mesh cures that
-        ):
-            return None
+    def refine(self) -> bool:
+        refinement, (_, checkpoint, result) = self._refinement, self._run
         # While the solution is smooth, a higher order gains more than a finer mesh, and everywhere.
         may_rise = refinement.order is None and refinement.setbacks < SETBACKS
         if (
             may_rise
             and result.resolved
-            and result.order < grid.highest_order
-            and self._fits(grid, result.order + 1)
+            and self._order < self.grid.highest_order
+            and self._fits(self.grid, self._order + 1)
         ):
-            return grid, result.order + 1
-        finer = finer_grid(result, level.checkpoint.indicators, first=len(history) == 1)
-        return (finer, result.order) if self._fits(finer, result.order) else None
+            self._order += 1
+            return True
+        finer = finer_grid(result, checkpoint.indicators, first=len(refinement.history) == 1)
+        if fits := self._fits(finer, self._order):
+            self.grid = finer
+        return fits
 
-    def _after_setback(self, level: Level) -> tuple[Grid, int]:
-        """What to try when elements of a higher order have failed."""
-        refinement, order = self.refinement, level.result.order
+    def result(self) -> Result:
+        checkpoint = replace(self._run.checkpoint, refinement=self._refinement, indicators=None)
+        if folder := self._problem.folder:
+            with writing(folder):
+                storage.write_checkpoint(folder, checkpoint)
+        return with_checkpoint(self._run.result, checkpoint)
+
+    def _from_the_start(self) -> Run:
+        problem, rtol = self._problem, level_rtol(self._refinement)
+        mesh = Mesh(self.grid, problem.y_down)
+        equations = Equations(mesh, problem.model, self._order, quiet=True)
+        log.info(
+            "solving on %s nodes of order %d, rtol %.2g",
+            f"{equations.space.size:,}",
+            self._order,
+            rtol,
+        )
+        setup, checkpoint = begin(equations, problem.initial, problem.plan, rtol, None)
+        setup, checkpoint.refinement = replace(setup, origin=problem.origin), self._refinement
+        if problem.folder:
+            storage.create(problem.folder, setup, checkpoint)
+        return self._to_the_end(equations, setup, checkpoint)
+
+    def _taken_up(self, stored: Run) -> Run:
+        """A stored level, run on to its end if it had not got there."""
+        setup, checkpoint, _ = stored
+        if checkpoint.findings.status not in ("unfinished", "failed"):
+            return stored
+        checkpoint.findings.status = "unfinished"
+        equations = Equations(setup.mesh, setup.model, setup.order, quiet=True)
+        return self._to_the_end(equations, setup, checkpoint)
+
+    def _to_the_end(self, equations: Equations, setup: Setup, checkpoint: Checkpoint) -> Run:
+        """Runs on from this checkpoint, and sums the error indicators on the way."""
+        if checkpoint.indicators is None:
+            checkpoint.indicators = np.zeros((4, len(equations.space.grid.elements)))
+        observer = RunningSum(equations, checkpoint.indicators, checkpoint.findings.time)
+        folder, progress = self._problem.folder, self._problem.progress
+        result = integrate(equations, setup, checkpoint, folder, progress, observer)
+        observer.add(checkpoint.findings.time, checkpoint.state)
+        return Run(setup, checkpoint, result)
+
+    def _is_sound(self) -> bool:
+        """Whether the run reached its end. An order that fempol chose must have kept the sign."""
+        _, checkpoint, result = self._run
+        if checkpoint.findings.status == "unresolved":
+            return False
+        chosen = self._refinement.order is None and result.order > 1
+        return not chosen or min(result.rho.min(initial=0), result.mu.min(initial=0)) >= 0
+
+    def _fits(self, grid: Grid, order: int) -> bool:
+        return len(grid.nodes_of(order).points) <= self._refinement.max_nodes
+
+    def _after_setback(self) -> tuple[Grid, int]:
+        """The grid and the order to try when elements of a higher order have failed."""
+        refinement, order, (_, checkpoint, result) = self._refinement, self._order, self._run
+        log.info("order %d could not follow the density, so this level is discarded", order)
         refinement.setbacks += 1
         if refinement.order is not None:
-            finer = finer_grid(level.result, level.checkpoint.indicators, first=False)
+            finer = finer_grid(result, checkpoint.indicators, first=False)
             if self._fits(finer, order) and refinement.setbacks < MAX_LEVELS:
                 return finer, order
-            refusing_unresolved(self._finished(level, dict.fromkeys(ANSWERS, math.inf), [*ANSWERS]))
-        if self._fits(finer := refined(level.grid), order - 1):
+            refinement.errors, refinement.unsettled = dict.fromkeys(ANSWERS, math.inf), [*ANSWERS]
+            refusing_unresolved(self.result())
+        if self._fits(finer := refined(self.grid), order - 1):
             return finer, order - 1
         refinement.setbacks = SETBACKS
-        if refinement.history[-1].nodes == len(level.grid.nodes_of(order - 1).points):
+        if refinement.history[-1].nodes == len(self.grid.nodes_of(order - 1).points):
             refinement.history.pop()  # that level again, and it must not be compared with itself
-        return level.grid, order - 1
-
-    def _finished(self, level: Level, errors: dict[str, float], unsettled: list[str]) -> Result:
-        self.refinement.errors, self.refinement.unsettled = errors, unsettled
-        checkpoint = replace(level.checkpoint, refinement=self.refinement, indicators=None)
-        if self.folder:
-            with writing(self.folder):
-                storage.write_checkpoint(self.folder, checkpoint)
-        return with_checkpoint(level.result, checkpoint)
-
-
-ANSWERS = ("polarisation_time", "cap_position", "cap_share", "membrane_mass")
-
-
-def _answers(level: Level) -> Answers:
-    result, findings = level.result, level.checkpoint.findings
-    membrane, position = level.setup.nodes.membrane, result.cap_position[-1]
-    since = findings.unresolved_from
-    collapsed = membrane.has_extent and since is not None and since <= result.t[-1]
-    return Answers(
-        nodes=len(result.points),
-        polarisation_time=result.polarisation_time,
-        polarisation_position=findings.polarisation_position,
-        cap_position=None if np.isnan(position).any() else position.tolist(),
-        cap_share=float(result.cap_share[-1]),
-        membrane_mass=float(result.membrane_mass[-1]),
-        caps=len(result.caps()),
-        pinning=float(membrane.spacing[result.mu[-1].argmax()] / 2) if collapsed else 0.0,
-        seeded_by_mesh=result.seeded_by_mesh,
-    )
-
-
-def _judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[str]]:
-    """The errors of the last level's answers, and the names of those that are too large."""
-    history, last = refinement.history, refinement.history[-1]
-
-    def column(name: str) -> list[object]:
-        return [getattr(answers, name) for answers in history]
-
-    scales = last.polarisation_time or 0, grid.radius, last.cap_share, last.membrane_mass
-    errors, unsettled = {}, []
-    for name, scale in zip(ANSWERS, scales, strict=True):
-        if name == "cap_position":
-            formed = [at for at in column("polarisation_position") if at is not None]
-            bars = [error_bar(column(name), grid.distance), last.pinning]
-            bar = max(bars + [error_bar(formed, grid.distance)] * (len(formed) > 1))
-            widest = spread(column(name), grid.distance)
-        else:
-            bar, widest = error_bar(column(name)), spread(column(name))
-        errors[name] = max(bar, LEAST * refinement.accuracy * scale)
-        is_an_answer = name != "cap_position" or last.caps or last.polarisation_time is not None
-        if is_an_answer and errors[name] > refinement.accuracy * scale:
-            errors[name] = max(errors[name], widest)
-            unsettled.append(name)
-    undecided = last.cap_share + errors["cap_share"] > POLARISED
-    if last.polarisation_time is None and undecided and "polarisation_time" not in unsettled:
-        errors["polarisation_time"] = math.inf
-        unsettled.insert(0, "polarisation_time")
-    return errors, unsettled
+        return self.grid, order - 1

@@ -27,11 +27,17 @@ from fempol.transient.runs import Plan, begin, checked_rtol, reopened
 from fempol.transient.time_loop import integrate, refusing_unresolved
 
 from .goal import starting_point
-from .levels import Ladder, Level
+from .ladder import climb
+from .levels import Problem, Run, StillLevels
 
-RTOL = 1e-4  # on a mesh that is used as it is
-FIRST_RTOL = 0.1  # of the accuracy, on the first level
-TABLE_NODES = 100_000  # at most, for the stored table of data that were Python functions
+# The time stepping's tolerance on a mesh that is used as it is: well under a default mesh's error.
+RTOL = 1e-4
+# Its tolerance on the first level, as a share of the accuracy: the polarisation time is some ten
+# times as sensitive as the state. It is never looser than LOOSEST_RTOL, at which steps still
+# follow a growing instability.
+FIRST_RTOL, LOOSEST_RTOL = 0.1, 0.003
+# Python functions are stored as tables of at most about this many values, a megabyte or two.
+TABLE_NODES = 100_000
 
 
 @one_blas_thread()
@@ -118,16 +124,18 @@ def simulate(
                 "of values, pass the Mesh that they are on"
             )
         initial = initial.for_any_mesh(grid_of(first), goal.order or 1)
-        first_rtol = min(FIRST_RTOL * goal.accuracy, rtol or 0.003)
+        first_rtol = min(FIRST_RTOL * goal.accuracy, rtol or LOOSEST_RTOL)
         refinement = Refinement(goal.accuracy, goal.max_nodes, goal.order, first_rtol)
         origin = _origin(first, model, initial)
-        return Ladder(
-            model, initial, plan, origin, refinement, first.y_down, folder, progress
-        ).climb()
+        problem = Problem(model, initial, plan, origin, first.y_down, folder, progress)
+        return climb(StillLevels(problem, refinement), refinement)
 
 
 def _origin(mesh: Mesh, model: Model, initial: InitialData) -> Origin:
-    """Functions cannot be stored, so they are tabulated, at as high an order as will fit."""
+    """The first mesh and the data, from which a stored run can be refined afresh.
+
+    Python functions cannot be stored, so they are tabulated, at as high an order as will fit.
+    """
     grid = grid_of(mesh)
     order = grid.highest_order if len(grid.points) * 4**grid.dimension < TABLE_NODES else 2
     signal = signal_at(model.signal, grid.nodes_of(order).membrane.points, 0)
@@ -190,6 +198,7 @@ def _refined_further(
     t_end: float | None,
     progress: bool | None,
 ) -> Result:
+    """`resume` for a run with an accuracy: on from its last level, or afresh for a new end."""
     refinement, origin, findings = checkpoint.refinement, setup.origin, checkpoint.findings
     assert refinement is not None and origin is not None
     ends = (None, checkpoint.t_end) if refinement.errors is None else (None, findings.time)
@@ -205,13 +214,6 @@ def _refined_further(
     initial = InitialData(
         mass=setup.mass, state=origin.state, seed=setup.seed, amplitude=setup.amplitude
     )
-    ladder = Ladder(
-        setup.model, initial, plan, origin, refinement, setup.mesh.y_down, folder, progress
-    )
-    if t_end not in ends:
-        return ladder.climb()
-    if findings.status not in ("unfinished", "failed"):
-        return ladder.climb(Level(setup, checkpoint, stored))
-    findings.status = "unfinished"
-    equations = Equations(setup.mesh, setup.model, setup.order, quiet=True)
-    return ladder.climb(ladder.integrated(equations, setup, checkpoint))
+    problem = Problem(setup.model, initial, plan, origin, setup.mesh.y_down, folder, progress)
+    last = Run(setup, checkpoint, stored) if t_end in ends else None
+    return climb(StillLevels(problem, refinement, last), refinement)

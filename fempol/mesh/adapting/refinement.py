@@ -11,11 +11,13 @@ from fempol.mesh.grids.patches import Patches, eased
 from fempol.mesh.grids.topology import find_edges, signed_measures
 from fempol.mesh.repair.validation import mended_grid
 
-SQUEEZE = 0.1  # the least share of its measure that a cell keeps when the boundary moves into it
+# A new boundary node moves onto the true boundary only so far that each element keeps this share
+# of its area or volume. Further on, the element would be degenerate or inverted.
+SQUEEZE = 0.1
 
 
 def refined(grid: Grid, marked: Array | None = None) -> Grid:
-    """The grid with every edge of the `marked` cells halved; by default, of all.
+    """The grid with every edge of the `marked` elements halved; by default, of all.
 
     The half-line and the strip are refined everywhere, so that they stay regular.
     """
@@ -26,7 +28,7 @@ def refined(grid: Grid, marked: Array | None = None) -> Grid:
     chosen = np.flatnonzero(_closed(edges_of, lengths, slice(None) if marked is None else marked))
     edges = edges[chosen[np.argsort(-lengths[chosen], kind="stable")]]
     points = np.vstack([grid.points, grid.points[edges].mean(axis=1)])
-    cells, _ = _bisected(grid.elements, edges, len(grid.points))
+    elements, _ = _bisected(grid.elements, edges, len(grid.points))
     boundary, parent = _bisected(grid.boundary, edges, len(grid.points))
 
     shape, lifts = grid.true_boundary, np.zeros_like(points)
@@ -36,14 +38,19 @@ def refined(grid: Grid, marked: Array | None = None) -> Grid:
         arcs, cut = shape or Arcs.straight(len(grid.boundary)), parent[len(grid.boundary) :]
         lifts[boundary[cut, 1]] = arcs[cut].offsets(np.array([0.5]))[:, 0]
         shape = arcs.split(cut, np.full(len(cut), 0.5))
-    lifts = eased(lifts, cells, lambda by, some: signed_measures(points[some] + by[some]), SQUEEZE)
+    lifts = eased(
+        lifts, elements, lambda by, some: signed_measures(points[some] + by[some]), SQUEEZE
+    )
     if isinstance(shape, Arcs):  # only triangles can be rid of negative weights
-        return mended_grid(points + lifts, cells, boundary, grid.on_membrane[parent], shape)
-    return Grid(points + lifts, cells, boundary, grid.on_membrane[parent], shape)
+        return mended_grid(points + lifts, elements, boundary, grid.on_membrane[parent], shape)
+    return Grid(points + lifts, elements, boundary, grid.on_membrane[parent], shape)
 
 
 def _closed(edges_of: Array, lengths: Array, marked: Array | slice) -> Array:
-    """Marks the edges to halve. A cell that is cut is cut at its longest, so none grows thin."""
+    """Marks the edges to halve. An element that is cut is also cut at its longest edge.
+
+    That keeps elements from growing thin, however often they are refined.
+    """
     longest = edges_of[np.arange(len(edges_of)), lengths[edges_of].argmax(axis=1)]
     halved = np.zeros(len(lengths), bool)
     halved[edges_of[marked]] = True
