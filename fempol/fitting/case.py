@@ -14,8 +14,8 @@ from fempol.studies.cases import build
 from fempol.studies.cases.case import Case, Settings, case_from, located, read_tables
 from fempol.studies.cases.settings import SECTIONS, keys_of
 
+from .data.kymograph import Kymograph
 from .fits import fit
-from .kymograph import Kymograph
 from .result import Fit
 
 OF_RUN = ("mass", "rho0", "mu0")

@@ -17,13 +17,13 @@ from fempol.shapes import Cell
 from fempol.shapes.cell import radius_of
 from fempol.threads import one_blas_thread
 
-from .experiment import Experiment
-from .identifiability import Uncertainty, Verdict
-from .kymograph import Kymograph
-from .least_squares import LeastSquares, Minimum
-from .polishing import is_poor, is_resolved, is_settled, mesh_shifts, polished
+from .data.kymograph import Kymograph
+from .inference.identifiability import Uncertainty, Verdict
+from .inference.least_squares import LeastSquares, Minimum
+from .inference.polishing import is_poor, is_resolved, is_settled, mesh_shifts, polished
+from .inference.unknowns import Parameters
+from .prediction.experiment import Experiment
 from .result import FLAT, POOR, UNRESOLVED, CellFit, Fit
-from .unknowns import Parameters
 
 
 @one_blas_thread()

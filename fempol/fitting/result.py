@@ -16,8 +16,8 @@ from fempol.model import Model
 from fempol.plots.fit import Panels, data_model_residuals
 from fempol.version import __version__
 
-from .kymograph import Kymograph
-from .noise import Noise
+from .data.kymograph import Kymograph
+from .data.noise import Noise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ from scipy.signal import resample
 import fempol
 from fempol import InputError, Kymograph, SolverError
 from fempol.crosscheck.ladder import extrapolated
-from fempol.fitting import discretisation
-from fempol.fitting.initial_state import FirstFrame, starting_at
+from fempol.fitting.prediction import discretisation
+from fempol.fitting.prediction.initial_state import FirstFrame, starting_at
 from fempol.formula import Formula
 from fempol.signals import signal_at
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter1d
 
-from fempol.fitting.noise import EVENNESS, measured_noise, rms
+from fempol.fitting.data.noise import EVENNESS, measured_noise, rms
 
 ANGLES = np.linspace(0, 2 * np.pi, 128, endpoint=False)
 POINTS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])

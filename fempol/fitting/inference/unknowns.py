@@ -7,9 +7,8 @@ import numpy as np
 
 from fempol.errors import InputError, suggestion
 from fempol.fields import Array
+from fempol.fitting.prediction.experiment import DRIVE
 from fempol.model import Model
-
-from .experiment import DRIVE
 
 NUMBERS = [field.name for field in fields(Model) if field.name not in ("drift", "exchange")]
 FACTORS = ("chi", "signal", "mass")  # with an unknown brightness, only their product shows

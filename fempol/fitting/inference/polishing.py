@@ -7,11 +7,11 @@ import numpy as np
 
 from fempol.errors import SolverError
 from fempol.fields import Array
+from fempol.fitting.data.noise import rms
+from fempol.fitting.prediction.experiment import Experiment
 
-from .experiment import Experiment
 from .identifiability import DETERMINED, Uncertainty
 from .least_squares import LeastSquares, Minimum
-from .noise import rms
 
 MESH_ERROR = 0.15  # of the noise, or of a misfit if that is larger
 MESH_SHIFT = 0.4  # of a standard error: how far a finer mesh may move a parameter

@@ -9,13 +9,13 @@ import numpy as np
 
 from fempol.errors import InputError, SolverError
 from fempol.fields import Array, Field, place
+from fempol.fitting.data.kymograph import Kymograph
+from fempol.fitting.data.noise import guessed_noise, measured_noise, rms
 from fempol.mesh import Mesh, grid_of
 from fempol.model import Model
 
 from .discretisation import Discretisation, ladders
 from .initial_state import FirstFrame, GivenState, starting_at
-from .kymograph import Kymograph
-from .noise import guessed_noise, measured_noise, rms
 
 DRIVE = "drive"  # the product of χ, the signal's level and the mass
 FARTHEST = 0.15  # of the cell's radius: how far from the membrane a point may lie

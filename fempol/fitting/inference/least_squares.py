@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 
 from fempol.errors import SolverError
 from fempol.fields import Array
+from fempol.fitting.prediction.experiment import Experiment
 
-from .experiment import Experiment
 from .unknowns import Parameters
 
 SPREAD = 3.0  # of a logarithm about its guess. It only keeps still what the data do not feel.
