@@ -1,4 +1,4 @@
-"""From any file of shapes to cells."""
+"""`read_cell` and `read_cells`, which turn a file of any kind into cells."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -8,16 +8,12 @@ from fempol.errors import InputError, listed, suggestion, warn
 from fempol.shapes import Cell
 
 from .cell_file import CellFile
-from .common.options import Columns, Value, Values
+from .common.options import Columns, Value, Values, reading
 from .formats import Source
 
 
-def _as_label(key: Any) -> Any:
-    return str(key) if isinstance(key, Integral) else key
-
-
 class Cells(dict[str, Cell]):
-    """Labels are text, but a whole number finds its label too."""
+    """Cells by their labels. A label is text, but the whole number 7 finds "7" too."""
 
     def __missing__(self, label: Any) -> Cell:
         if label in self:
@@ -25,10 +21,10 @@ class Cells(dict[str, Cell]):
         raise KeyError(f"there is no cell {label!r}; {suggestion(str(label), list(self))}")
 
     def __contains__(self, label: Any) -> bool:
-        return super().__contains__(_as_label(label))
+        return super().__contains__(str(label) if isinstance(label, Integral) else label)
 
     def get(self, label: Any, default: Any = None) -> Any:
-        return super().get(_as_label(label), default)
+        return self[label] if label in self else default  # noqa: SIM401
 
 
 def read_cell(
@@ -66,20 +62,16 @@ def read_cell(
             also says that a stack with unnamed axes is a 3D image.
         channel: An image's channel of cells, by its name or counted from 0.
         nucleus_channel: Its channel of nuclei, or that of the image `nucleus`.
+
+    >>> import numpy as np
+    >>> read_cell(np.array([[0, 0], [8, 0], [0, 6]]), scale=0.5).area
+    6.0
     """
-    file = CellFile(
-        path,
-        nucleus,
-        scale,
-        smoothing,
-        nucleus_channel,
-        background=background,
-        values=values,
-        columns=columns,
-        axes=axes,
-        spacing=spacing,
-        channel=channel,
-    )
+    return one_cell(CellFile(path, **reading(locals())), label)
+
+
+def one_cell(file: CellFile, label: str | int | None) -> Cell:
+    """The cell with this label, or else the only one. The notes on it become warnings."""
     if label is None and len(file.labels) > 1:
         raise InputError(
             f"{file.name} holds {len(file.labels)} cells, so choose one by its label: "
@@ -108,20 +100,12 @@ def read_cells(
     """Every cell of a file by its label. A cell that cannot be used is left out, with a warning.
 
     The arguments are those of `read_cell`.
+
+    >>> import numpy as np
+    >>> list(read_cells(np.kron([[0, 0, 0, 0], [0, 3, 7, 0], [0, 0, 0, 0]], np.ones((9, 9), int))))
+    ['3', '7']
     """
-    file = CellFile(
-        path,
-        nucleus,
-        scale,
-        smoothing,
-        nucleus_channel,
-        background=background,
-        values=values,
-        columns=columns,
-        axes=axes,
-        spacing=spacing,
-        channel=channel,
-    )
+    file = CellFile(path, **reading(locals()))
     cells, failures = Cells(), []
     remarks: dict[str, list[str]] = {}
     for label in file.labels:

@@ -1,12 +1,18 @@
-"""What a user may say of a file that could be read in more than one way."""
+"""The readers' options, which settle how a file is read where it could mean several things.
+
+`READING` and `GROUPS` declare each option once. A case file's keys and the command's flags are
+derived from them, and a test holds the public functions' signatures to them.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 from fempol.errors import InputError, positive, suggestion
+from fempol.options import Option, by_name
 
 Value = int | str
 """A pixel's value: a whole number, or a colour such as "white", "#0c0c0c" or "rgb(12,12,12)"."""
@@ -15,14 +21,40 @@ Columns = str | Sequence[str | int]
 
 MEANINGS = ("labels", "blobs", "outlines", "grey", "overlay")
 CLASSES = ("cytoplasm", "nucleus", "border")
-OF_IMAGES = ("background", "values", "axes", "spacing", "channel", "nucleus_channel")
+_BY_CLASS = "cytoplasm=1,nucleus=2,border=3"
+_ITEM = r"(?:[^,;(]|\([^)]*\))+"  # of a list; the commas of a colour do not end it
 
-_ITEMS = re.compile(r"(?:[^,;(]|\([^)]*\))+")  # split at commas, but not at those of a colour
+OF_IMAGES = by_name(
+    Option("background", "name", "a mask's background: a value, a colour, or none"),
+    Option("values", "names", f"what a mask's values mean: {', '.join(MEANINGS)}, or {_BY_CLASS}"),
+    Option("axes", "name", "a stack's axes, such as TYX for frames or CYX for channels"),
+    Option("spacing", "numbers", "a voxel's sides dz dy dx, which also say that a stack is 3D"),
+    Option("channel", "name", "an image's channel of cells, by name or counted from 0"),
+    Option("nucleus_channel", "name", "its channel of nuclei"),
+)
+READING = by_name(
+    Option("label", "name", "which cell of the file"),
+    Option("nucleus", "name", "a file of nuclei; for a mesh, the group to leave out"),
+    Option("scale", "number", "multiplies the file's lengths", 1),
+    Option("smoothing", "number", "length over which to smooth, in the file's units; 0 for none"),
+    Option("columns", "names", "a table's columns of x, of y, and any that tell cells apart"),
+    *OF_IMAGES.values(),
+)
+GROUPS = by_name(
+    Option("membrane", "name", "a mesh's group that is membrane", otherwise="the outer boundary"),
+    Option("cytoplasm", "name", "a mesh's group of elements to keep", otherwise="all"),
+    READING["nucleus"],
+)
+
+
+def reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's arguments, or of a case's settings, that say how to read a file."""
+    return {name: arguments[name] for name in READING if name in arguments and name != "label"}
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `read_cell` that settle how a file is read, each in one form."""
+    """The options that the reader of one file needs, checked, and each in a single form."""
 
     background: str | None = None
     values: str | None = None  # one of MEANINGS, or "classes"
@@ -35,25 +67,12 @@ class Options:
     inherited: bool = False  # they were given for another file, and need not apply to this one
 
     @classmethod
-    def of(
-        cls,
-        background: Value | None = None,
-        values: Values | None = None,
-        columns: Columns | None = None,
-        axes: str | None = None,
-        channel: int | str | None = None,
-        spacing: Sequence[float] | None = None,
-    ) -> Self:
+    def of(cls, values: Values | None = None, **given: Any) -> Self:
+        """From the options as a user gave them, with None for those that were left out."""
+        forms: dict[str, Any] = {"columns": _columns, "axes": _axes, "spacing": _spacing}
+        given = {k: forms.get(k, partial(word, k))(v) for k, v in given.items() if v is not None}
         meaning, classes = (None, {}) if values is None else _meaning(values)
-        return cls(
-            None if background is None else word("background", background),
-            meaning,
-            None if columns is None else _columns(columns),
-            None if axes is None else _axes(axes),
-            None if channel is None else word("channel", channel),
-            None if spacing is None else _spacing(spacing),
-            classes,
-        )
+        return cls(values=meaning, classes=classes, **given)
 
     def for_nuclei(self, channel: int | str | None) -> "Options":
         """The options for the nuclei's file or channel, which is laid out as the cells' is."""
@@ -61,12 +80,10 @@ class Options:
         return Options(None, None, self.columns, self.axes, channel, self.spacing, inherited=True)
 
     def allow(self, source: str, *names: str) -> None:
-        """Refuses any other option, as it would be ignored."""
+        """Refuses every option but the named ones, since this kind of source would ignore it."""
         given = {"nucleus_channel": self.channel if self.inherited else self.besides}
-        if not self.inherited:
-            given |= {name: getattr(self, name) for name in (*OF_IMAGES[:-1], "columns")}
-        for name, value in given.items():
-            if value is not None and name not in names:
+        for name, value in (given if self.inherited else given | vars(self)).items():
+            if value is not None and name in READING and name not in names:
                 raise InputError(f"{name} does not apply to {source}; leave it out")
 
 
@@ -80,7 +97,7 @@ def word(name: str, value: Any) -> str:
 
 
 def _several(name: str, value: Any) -> list[str]:
-    items = _ITEMS.findall(value) if isinstance(value, str) else value
+    items = re.findall(_ITEM, value) if isinstance(value, str) else value
     return [word(name, item) for item in (items if isinstance(items, list | tuple) else [items])]
 
 
@@ -117,7 +134,7 @@ def _meaning(values: Values) -> tuple[str, dict[str, list[str]]]:
         if (meaning := values.strip().lower().replace("gray", "grey")) not in MEANINGS:
             raise InputError(
                 f"values cannot be {values!r:.60}; it is one of {', '.join(MEANINGS)}, or it gives "
-                "the classes, as in 'cytoplasm=1,nucleus=2,border=3'"
+                f"the classes, as in {_BY_CLASS!r}"
             )
         return meaning, {}
     if isinstance(values, str):
