@@ -1,7 +1,7 @@
 """The arrays behind a `Mesh`, for the rest of fempol."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import TypeVar
 
@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from fempol.errors import InputError, whole
 from fempol.fields import Array
 
-from .arcs import FOLD, Arcs, bend_coefficients, unfolded
-from .lattice import lattice
+from .arcs import FOLD, Arcs, bend_coefficients, blend, unfolded
+from .lattice import lattice, parts
 from .membrane import CurveMembrane, Membrane, PeriodicMembrane, PointMembrane
-from .nodes import node_grid, numbered
+from .numbering import node_numbers
 from .patches import Patches, eased, jacobians
 from .surface_membrane import SurfaceMembrane
 from .topology import find_edges, sides, signed_measures, turned, unique_edges
@@ -92,8 +92,8 @@ class Grid:
         lifted = np.column_stack([2 * points, np.ones(len(points))])
         centre = np.linalg.lstsq(lifted, (points**2).sum(axis=1))[0][:-1] + self.points[0]
         radii = np.linalg.norm(self.points[self.boundary] - centre, axis=2)
-        parts = radii[self.on_membrane], radii[~self.on_membrane]
-        return all(not part.size or np.ptp(part) < 1e-3 * radii.max() for part in parts)
+        loops = radii[self.on_membrane], radii[~self.on_membrane]
+        return all(not part.size or np.ptp(part) < 1e-3 * radii.max() for part in loops)
 
     @property
     def is_curved(self) -> bool:
@@ -226,10 +226,19 @@ class Grid:
         straight = np.vstack([self.points, self.points[edges].mean(axis=1)])
         return eased(
             np.pad(lifts, ((count, 0), (0, 0))),
-            numbered(self, self.elements, lattice(3, 2)),
+            self.node_numbers(self.elements, lattice(3, 2)),
             lambda lifts, cells: jacobians(straight[cells] + lifts[cells]),
             least=1 - FOLD,
         )[count:]
+
+    def node_numbers(self, simplices: Array, nodes: Array) -> Array:
+        """The numbers in `nodes_of` of these rows of `lattice` in each simplex, by (simplex, node).
+
+        If a node lies inside a triangle, the simplices must be all the grid's elements.
+        """
+        if nodes[0].sum() == 1:  # linear elements need no list of edges
+            return simplices[:, nodes.argmax(axis=1)]
+        return node_numbers(simplices, nodes, len(self.points), self.edges[0])
 
     def nodes_of(self, order: int) -> "Grid":
         """The grid whose points are the nodes of elements of this order."""
@@ -237,4 +246,37 @@ class Grid:
             raise InputError(f"order must be 1 or 2 for a solid cell, not {order}")
         return self if order == 1 else self._node_grid(order)
 
-    _node_grid = _kept(node_grid)
+    @_kept
+    def _node_grid(self, order: int) -> "Grid":
+        dimension, nodes = self.dimension, lattice(self.dimension, order)
+        elements = self.node_numbers(self.elements, nodes)
+        facets = self.node_numbers(self.boundary, lattice(dimension - 1, order))
+        points = np.empty((elements.max() + 1, dimension))
+        points[elements] = nodes / order @ self.corners
+        points[: len(self.points)] = self.points
+        if self.period is not None:
+            points[:, 1] %= self.period
+        if self.is_curved and dimension == 3:
+            points[len(self.points) :] += self.lifts
+        elif self.is_curved:
+            self._bend(order, points, elements, facets)
+        pieces = parts(dimension - 1, order)
+        return replace(
+            self,
+            points=points,
+            elements=elements[:, parts(dimension, order)].reshape(-1, dimension + 1),
+            boundary=facets[:, pieces].reshape(-1, dimension),
+            on_membrane=np.repeat(self.on_membrane, len(pieces)),
+            true_boundary=None,
+        )
+
+    def _bend(self, order: int, points: Array, elements: Array, facets: Array) -> None:
+        """Moves the boundary's nodes onto the curve, and its triangles' inner nodes with them."""
+        offsets, nodes = self.offsets(order), lattice(2, order)
+        points[facets[:, 1:-1]] += offsets
+        inside = np.flatnonzero(nodes.all(axis=1))
+        element, side = np.divmod(self.boundary_sides, 3)
+        for k in range(3 if len(inside) else 0):
+            a, b = nodes[inside][:, [k, (k + 1) % 3]].T / order
+            moving = elements[element[side == k]][:, inside]
+            points[moving] += blend(a, b, order) @ offsets[side == k]

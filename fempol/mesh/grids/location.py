@@ -7,7 +7,6 @@ from fempol.fields import Array
 
 from .grid import Grid
 from .lattice import lattice, parts, polynomials
-from .nodes import numbered
 
 SKIN = 1e-3  # of a cell: how far the true boundary may lie outside a curved one
 EDGE = 1e-9  # of a cell: a point this far outside it is on its edge
@@ -71,7 +70,7 @@ def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Arr
     nodes, reference = grid.nodes_of(order), lattice(grid.dimension, order)
     part, weights = located(nodes, points)
     cell = part // len(parts(grid.dimension, order))
-    numbers = numbered(grid, grid.elements, reference)[cell]
+    numbers = grid.node_numbers(grid.elements, reference)[cell]
     in_part = reference[parts(grid.dimension, order)[part % len(parts(grid.dimension, order))]]
     weights = np.einsum("pk,pkc->cp", weights, in_part / order)
     near = weights.min(axis=0) > -0.5
@@ -85,7 +84,7 @@ def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Arr
 def along_membrane(grid: Grid, order: int, facet: Array, s: Array) -> tuple[Array, Array]:
     """For each of these places, the membrane's nodes on its facet and the weight of each."""
     membrane, nodes = grid.curved_membrane(max(2, order)), lattice(grid.dimension - 1, order)
-    numbers = numbered(grid, membrane.nodes[membrane.facets], nodes)
+    numbers = grid.node_numbers(membrane.nodes[membrane.facets], nodes)
     values, _ = polynomials(nodes, membrane.corner_weights(s).T)
     return grid.nodes_of(order).membrane_positions[numbers][facet], values.T
 
