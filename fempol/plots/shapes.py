@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fempol.fields import Array
+from fempol.polyhedra import outer_faces
 
 from .canvas import figure_or_axes, finish, frame, new_figure
 from .domains import Body, Domain
@@ -43,10 +44,7 @@ def _draw_cutaway(axes: Any, body: Body) -> None:
     from matplotlib.colors import to_rgba_array
 
     along, _, up = ((body.points[body.tetrahedra].mean(axis=1) - body.centre) @ body.axes.T).T
-    kept = body.tetrahedra[(along < 0) | (up < 0)]
-    faces = kept[:, [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]].reshape(-1, 3)
-    _, first, count = np.unique(np.sort(faces), axis=0, return_index=True, return_counts=True)
-    faces = faces[first[count == 1]]
+    faces = outer_faces(body.tetrahedra[(along < 0) | (up < 0)])
     kind = np.isin(faces, body.membrane_nodes).all(axis=1) + 2 * np.isin(faces, body.walls).all(
         axis=1
     )

@@ -8,7 +8,8 @@ import numpy as np
 from fempol.errors import SolverError
 from fempol.fields import Array
 from fempol.mesh.grids.boundary import Boundary
-from fempol.mesh.repair.ears import outer_faces, quality, without_ears
+from fempol.mesh.repair.ears import quality, without_ears
+from fempol.polyhedra import is_outer_face
 
 from .gmsh_session import GRADING, own_model
 from .isolation import CrashError, isolated
@@ -80,7 +81,7 @@ def _filled(meshes: list[Triangulation], size: float, algorithm: int) -> tuple[A
     count, points = len(points), np.vstack([points, origin + unit * inside.reshape(-1, 3)])
     used, tetrahedra = np.unique(index[corners], return_inverse=True)
     points, tetrahedra = points[used], tetrahedra.reshape(-1, 4)
-    outer = outer_faces(tetrahedra)
+    outer = is_outer_face(tetrahedra)
     if not np.array_equal(used[:count], np.arange(count)) or outer.sum() != len(triangles):
         raise SolverError("its tetrahedra do not fit the surfaces")
     if quality(points[tetrahedra]).min() <= 0:

@@ -8,8 +8,7 @@ import numpy as np
 from fempol.fields import Array
 from fempol.mesh.grids.facets import dot, normals
 from fempol.mesh.grids.topology import edge_keys, sides
-
-FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # opposite each corner, outwards
+from fempol.polyhedra import faces_of
 
 
 def quality(corners: Array) -> Array:
@@ -19,22 +18,12 @@ def quality(corners: Array) -> Array:
     return np.sqrt(2) * dot(d - a, normals(a, b, c)) / np.power(squares / 6, 1.5)
 
 
-def outer_faces(tetrahedra: Array) -> Array:
-    """For each tetrahedron, marks those of its FACES that no other has."""
-    faces = np.sort(tetrahedra[:, FACES].reshape(-1, 3), axis=1)
-    order = np.lexsort(faces.T)
-    paired = (faces[order[1:]] == faces[order[:-1]]).all(axis=1)
-    outer = np.empty(len(faces), bool)
-    outer[order] = ~(np.r_[paired, False] | np.r_[False, paired])
-    return outer.reshape(-1, 4)
-
-
 def without_ears(points: Array, tetrahedra: Array, outer: Array) -> tuple[Array, Array]:
     """With a new node in or behind each ear, given the `outer_faces`."""
     rows = np.flatnonzero(outer.sum(axis=1) > 1)
     if not len(rows):
         return points, tetrahedra
-    ears, rim = tetrahedra[rows], set(edge_keys(sides(tetrahedra[:, FACES][outer])).tolist())
+    ears, rim = tetrahedra[rows], set(edge_keys(sides(faces_of(tetrahedra)[outer])).tolist())
     near = np.isin(tetrahedra, ears).any(axis=1)
     rest, tetrahedra = tetrahedra[~near], tetrahedra[near]
     count, points = len(points), np.vstack([points, np.zeros((len(ears), 3))])

@@ -9,8 +9,7 @@ from fempol.mesh.grids.facets import cone_volumes
 from fempol.mesh.grids.grid import Grid, check_node_count
 from fempol.mesh.grids.patches import Patches, guessed_surface
 from fempol.mesh.grids.topology import components, sides, signed_measures
-
-from .ears import FACES
+from fempol.polyhedra import face_labels, faces_of, outer_faces
 
 
 def checked_solid_grid(
@@ -37,14 +36,15 @@ def checked_solid_grid(
     cells = _positive(points, number[tetrahedra])
     if pieces := components(sides(cells), len(points)).max():
         raise InputError(f"the mesh is in {pieces + 1} separate pieces, but a cell is one piece")
-    faces = _outer_faces(points, cells)
+    _check_no_overlap(points, cells)
+    faces = outer_faces(cells)
 
     if membrane is None:
         piece = components(sides(faces), len(points))[faces[:, 0]]
         enclosed = np.bincount(piece, cone_volumes(points, faces, points.mean(axis=0)))
         on_membrane = piece == enclosed.argmax()
     else:
-        labels = _labels(np.vstack([faces, number[membrane]]))
+        labels = face_labels(np.vstack([faces, number[membrane]]))
         outer, named = labels[: len(faces)], labels[len(faces) :]
         if not len(named) or not np.isin(named, outer).all():
             raise InputError("the membrane's triangles must lie on the boundary of the cytoplasm")
@@ -67,17 +67,11 @@ def _positive(points: Array, cells: Array) -> Array:
     return np.where(volumes[:, None] > 0, cells, cells[:, [1, 0, 2, 3]])
 
 
-def _labels(faces: Array) -> Array:
-    """One integer for each face, whichever way it turns."""
-    return np.sort(faces + 1).astype(np.int64) @ (1 << 21 * np.arange(3))
-
-
-def _outer_faces(points: Array, cells: Array) -> Array:
-    faces = cells[:, FACES].reshape(-1, 3)
-    _, label, count = np.unique(_labels(faces), return_inverse=True, return_counts=True)
-    # The two cells at an inner face see it turn opposite ways.
+def _check_no_overlap(points: Array, elements: Array) -> None:
+    """Two tetrahedra on opposite sides of a face run round it in opposite directions."""
+    faces = faces_of(elements).reshape(-1, 3)
+    label = face_labels(faces)
     rising = np.bincount(label, (faces < np.roll(faces, -1, axis=1)).sum(axis=1) == 2)
-    if (overlapping := (np.maximum(rising, count - rising) > 1)[label]).any():
+    if (overlapping := (np.maximum(rising, np.bincount(label) - rising) > 1)[label]).any():
         where = points[faces[overlapping.argmax(), 0]]
         raise InputError(f"the mesh's tetrahedra overlap at {place(where)}")
-    return faces[count[label] == 1]
