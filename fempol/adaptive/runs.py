@@ -167,7 +167,7 @@ def resume(
         storage.check_run(folder)
     with storage.locked(folder):
         setup, checkpoint = storage.read(folder)
-        stored = storage.stored_result(folder, setup, checkpoint)
+        stored = Result(storage.stored_run(folder, setup, checkpoint))
         if signal is not None:
             setup = _with_signal(setup, signal)
         if checkpoint.refinement is not None:

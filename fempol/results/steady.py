@@ -15,6 +15,7 @@ from fempol.mesh import Grid, Mesh, grid_of
 from fempol.mesh.drawing import domain
 from fempol.model import Model
 
+from .contents.frame import Frame
 from .contents.record import State
 from .presentation.drawing import snapshot
 from .result import Result
@@ -145,14 +146,19 @@ class Branch:
         return plots.bifurcation_diagram(self.mass, self.peak, self.growth_rate, label, path)
 
 
-def last_state(name: str, source: Result | SteadyState) -> State:
-    """A steady state, or a result's state at its last saved time."""
-    if isinstance(source, SteadyState):
-        rho, mu = source.rho, source.mu
-    elif not isinstance(source, Result):
-        raise InputError(f"{name} must be a Result or a SteadyState, not {type(source).__name__}")
-    elif not len(source.t):
-        raise InputError(f"{name} has no saved time")
-    else:
-        rho, mu = source.rho[-1], source.mu[-1]
-    return State(grid_of(source.mesh), source.order, rho.copy(), mu * source.model.exchange)
+def last_state(name: str, source: Result | Frame | SteadyState) -> State:
+    """The state of a frame or a steady state, or that of a result at its last saved time.
+
+    `name` is the argument as which the user gave `source`, for the messages.
+    """
+    if isinstance(source, Result):
+        if not len(source.t):
+            raise InputError(f"{name} has no saved time")
+        source = source.at()
+    if not isinstance(source, Frame | SteadyState):
+        raise InputError(
+            f"{name} must be a Result or a SteadyState, or a frame from result.at, "
+            f"not {type(source).__name__}"
+        )
+    mu = source.mu * source.model.exchange
+    return State(grid_of(source.mesh), source.order, source.rho.copy(), mu)

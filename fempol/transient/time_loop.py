@@ -12,7 +12,7 @@ from fempol.fem.measures.observables import centroid
 from fempol.fem.system.equations import Equations
 from fempol.fields import Array
 from fempol.progress import progress_bar
-from fempol.results import Result
+from fempol.results import Result, load
 from fempol.results.contents.record import Checkpoint, Setup
 from fempol.results.storage import folder as storage
 
@@ -46,7 +46,7 @@ def integrate(
     except OSError as error:
         stored = None
         with suppress(ResourceError):  # what stopped the writing may stop the reading too
-            stored = storage.load(folder)
+            stored = load(folder)
         raise SolverError(
             f"cannot write to {folder}: {error.strerror or error}. It holds the run up to its last "
             "checkpoint; make room, then resume it",

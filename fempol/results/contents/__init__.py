@@ -1,4 +1,5 @@
 """What a result holds, as plain data.
 
-It imports nothing from the other folders of `results`.
+A `Run` is a `Setup`, a list of `Segment`s with their saved frames, and a `Checkpoint`. The caps and
+the size of the cell are measured on those. Nothing here imports from the rest of `results`.
 """

@@ -12,7 +12,7 @@ from fempol.signals import depends_on_time
 
 
 class State(NamedTuple):
-    """ρ and μ at one time, with the mesh that they are on."""
+    """ρ and μ at one time, with the grid and the order of the elements that they are on."""
 
     grid: Grid
     order: int
@@ -21,19 +21,23 @@ class State(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """All that it takes to refine a stored run again, though its data were Python functions."""
+    """What it takes to refine a stored run again from its coarsest mesh.
+
+    The initial data and the signal may have been Python functions, which cannot be stored, so they
+    are kept as tables of values.
+    """
 
     grid: Grid  # the first and coarsest
     state: State  # the initial data
-    signal: Array  # at the nodes of the grid's membrane, for elements of the order
+    signal: Array  # at the membrane's nodes of that grid, for elements of `signal_order`
     signal_order: int
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What stays the same throughout a run."""
+    """What is settled when a run starts, and never changes."""
 
-    mesh: Mesh
+    mesh: Mesh  # at t = 0, if the cell moves
     model: Model
     order: int
     signal: Array  # at the membrane's nodes, at t = 0
@@ -43,25 +47,41 @@ class Setup:
     amplitude: float | None = None
     switches: tuple[float, ...] = ()  # times at which the user said that the signal jumps
     origin: Origin | None = None  # of a run that is refined to an accuracy
+    moves: bool = False  # whether the membrane moves, by measured or by driven motion
+    measured: dict[str, Array] | None = None  # the `MovingCell` of a measured motion, as arrays
 
     @property
     def nodes(self) -> Grid:
+        """The grid whose points are all the nodes of the elements, at t = 0."""
         return grid_of(self.mesh).nodes_of(self.order)
 
     @property
+    def saves_signal(self) -> bool:
+        """Whether the signal at the membrane's nodes can change, so that each frame holds it."""
+        return self.moves or depends_on_time(self.model.signal)
+
+    @property
     def frame_type(self) -> np.dtype[Any]:
-        """The record of one saved time, in memory and on disk."""
-        count, dimension = self.nodes.points.shape
+        """The record of one frame of the first segment, in memory and on disk."""
+        return self.frame_type_for(len(self.nodes.points), len(self.signal))
+
+    def frame_type_for(self, nodes: int, membrane_nodes: int) -> np.dtype[Any]:
+        """The record of one frame of a segment with these numbers of nodes."""
+        dimension = grid_of(self.mesh).dimension
         shapes: dict[str, tuple[int, ...]] = {
             **dict.fromkeys(("t", "mass", "membrane_mass", "cap_share"), ()),
             **dict.fromkeys(("centroid", "cap_position"), (dimension,)),
-            "rho": (count,),
-            "mu": self.signal.shape,
+            "rho": (nodes,),
+            "mu": (membrane_nodes,),
         }
         if self.model.drift == "potential":
-            shapes["c"] = (count,)
-        if depends_on_time(self.model.signal):
-            shapes["signal"] = self.signal.shape
+            shapes["c"] = (nodes,)
+        if self.saves_signal:
+            shapes["signal"] = (membrane_nodes,)
+        if self.moves:
+            shapes |= {"cell_area": (), "cell_perimeter": (), "cell_center": (dimension,)}
+            shapes |= {"points": (nodes, dimension)}
+            shapes |= dict.fromkeys(("edge_speed", "arclength"), (membrane_nodes,))
         return np.dtype([(name, "<f8", shape) for name, shape in shapes.items()])
 
 
@@ -73,9 +93,11 @@ class Findings:
     status: str = "unfinished"
     polarisation_time: float | None = None
     polarisation_position: list[float] | None = None
-    unresolved_from: float | None = None
+    unresolved_from: float | None = None  # the time from which the peak depends on the mesh
     seeded_by_mesh: bool = False
-    too_coarse: bool = False  # for the potential's screening, whatever the state
+    too_coarse: bool = False  # the mesh misses the potential's screening length, whatever the state
+    collision: str | None = None  # with the status "collided": a sentence on when and where
+    remeshings: int = 0
 
 
 @dataclass
@@ -109,9 +131,9 @@ class Refinement:
 
 @dataclass
 class Checkpoint:
-    """Where a run stands, and where it is going."""
+    """Where a run stands and where it is going: all that changes, apart from the frames."""
 
-    state: Array
+    state: Array  # the solver's vector of unknowns, on the last segment's mesh
     findings: Findings
     frames: int  # how many are saved
     times: Array  # those still to be saved
@@ -121,3 +143,5 @@ class Checkpoint:
     refinement: Refinement | None = None
     extra_frames: int = 0  # those saved because the run ended, and not by plan
     indicators: Array | None = None  # where this level's error lies, so far
+    segments: int = 1  # how many are stored; only the recorder changes it
+    motion: dict[str, Array] = field(default_factory=dict)  # the moving solver's further arrays

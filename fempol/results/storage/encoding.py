@@ -48,9 +48,11 @@ class StoredSignal:
 
     def __call__(self, *coordinates: Array) -> Array:
         points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-        flat = points.reshape(-1, len(coordinates))
+        raveled = points.reshape(-1, len(coordinates))
         return (
-            OnMembrane(self.grid, self.order).sample(self.values, flat).reshape(points.shape[:-1])
+            OnMembrane(self.grid, self.order)
+            .sample(self.values, raveled)
+            .reshape(points.shape[:-1])
         )
 
     def __repr__(self) -> str:
@@ -81,8 +83,10 @@ def encode_setup(setup: Setup) -> tuple[dict[str, Any], Arrays]:
         "mesh": {"period": grid.period, "y_down": setup.mesh.y_down},
         **{name: getattr(setup, name) for name in ("order", "mass", "seed", "amplitude")},
         "switches": setup.switches,
+        "moves": setup.moves,
     }
     arrays = _encode_grid(grid, "") | {"signal": setup.signal, "initial_state": setup.initial_state}
+    arrays |= _prefixed("measured_", setup.measured or {})
     if origin := setup.origin:
         run["origin"] = {"order": origin.state.order, "signal_order": origin.signal_order}
         arrays |= _encode_grid(origin.grid, "first_") | _encode_grid(origin.state.grid, "start_")
@@ -114,7 +118,18 @@ def decode_setup(run: dict[str, Any], arrays: Mapping[str, Array]) -> Setup:
         run.get("amplitude"),
         tuple(run.get("switches", ())),
         origin,
+        run.get("moves", False),
+        _with_prefix("measured_", arrays) or None,
     )
+
+
+def _prefixed(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    return {prefix + name: value for name, value in arrays.items()}
+
+
+def _with_prefix(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    """The arrays whose names start with `prefix`, by the rest of their names."""
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
 def _encode_grid(grid: Grid, prefix: str) -> Arrays:
@@ -128,7 +143,7 @@ def _encode_grid(grid: Grid, prefix: str) -> Arrays:
     for name, part in parts.items():
         if part is not None:
             arrays |= {f"{name}_{field.name}": getattr(part, field.name) for field in fields(part)}
-    return {prefix + name: value for name, value in arrays.items()}
+    return _prefixed(prefix, arrays)
 
 
 def _decode_grid(arrays: Mapping[str, Array], prefix: str, period: float | None) -> Grid:
@@ -142,17 +157,18 @@ def _decode_grid(arrays: Mapping[str, Array], prefix: str, period: float | None)
         shape = Patches(tuple(part(Boundary, name) for name in names))
     elif "bulge" in arrays and arrays["bulge"].any():  # format 1
         shape = Arcs.parabolas(arrays["bulge"])
-    points, cells, boundary, on_membrane = (arrays[prefix + name] for name in _GRID)
-    return Grid(points, cells, boundary, on_membrane, shape, period)
+    points, elements, boundary, on_membrane = (arrays[prefix + name] for name in _GRID)
+    return Grid(points, elements, boundary, on_membrane, shape, period)
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> Arrays:
     rest = {
         name: getattr(checkpoint, name)
-        for name in ("frames", "t_end", "rtol", "stop", "extra_frames")
+        for name in ("frames", "t_end", "rtol", "stop", "extra_frames", "segments")
     }
     rest["findings"] = asdict(checkpoint.findings)
     arrays = {"state": checkpoint.state, "times": checkpoint.times}
+    arrays |= _prefixed("motion_", checkpoint.motion)
     if checkpoint.refinement is not None:
         rest["refinement"] = asdict(checkpoint.refinement)
     if checkpoint.indicators is not None:
@@ -167,5 +183,9 @@ def decode_checkpoint(arrays: Mapping[str, Array]) -> Checkpoint:
         history = [Answers(**answers) for answers in refinement["history"]]
         rest["refinement"] = Refinement(**refinement | {"history": history})
     return Checkpoint(
-        state=arrays["state"], times=arrays["times"], indicators=arrays.get("indicators"), **rest
+        state=arrays["state"],
+        times=arrays["times"],
+        indicators=arrays.get("indicators"),
+        motion=_with_prefix("motion_", arrays),
+        **rest,
     )

@@ -8,58 +8,69 @@ import numpy as np
 
 from fempol.errors import writing
 from fempol.fields import Array
-from fempol.mesh.grids.grid import SIMPLICES, Grid
+from fempol.mesh.grids.grid import SIMPLICES
+from fempol.results.contents.frame import Frame, nodes_of
+from fempol.results.contents.run import Run
 
 
-def export(grid: Grid, frames: Array, series: dict[str, Array], folder: Path) -> None:
+def export(run: Run, folder: Path) -> None:
     """Writes run.pvd, the VTU files that it lists, series.csv and membrane.csv."""
     with writing(folder):
         (folder / "vtu").mkdir(parents=True, exist_ok=True)
-        _write_paraview(grid, frames, folder)
-        _write_tables(grid, frames, series, folder)
+        _write_paraview(run, folder)
+        _write_series(run, folder / "series.csv")
+        _write_membrane(run, folder / "membrane.csv")
 
 
-def _write_paraview(grid: Grid, frames: Array, folder: Path) -> None:
+def _membrane_fields(frame: Frame, moves: bool) -> dict[str, Array]:
+    return {"mu": frame.mu, "edge_speed": frame.edge_speed} if moves else {"mu": frame.mu}
+
+
+def _write_paraview(run: Run, folder: Path) -> None:
+    """Each VTU file holds its own mesh, so one that moves or is replaced plays like any other."""
     import meshio
-
-    points, cells, node = grid.unwrapped
-    on_membrane, facets, where = grid.membrane.unwrapped
-    bulk_cells = [(SIMPLICES[grid.dimension], cells)]
-    membrane_cells = [(SIMPLICES[grid.dimension - 1], facets)]
-    names = [name for name in ("rho", "c") if name in (frames.dtype.names or ())]
 
     index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(index, "Collection")
-    for number, frame in enumerate(frames):
+    for number, frame in enumerate(run):
+        grid = nodes_of(frame)
+        in_cytoplasm = {"rho": frame.rho} if frame.c is None else {"rho": frame.rho, "c": frame.c}
+        on_membrane = _membrane_fields(frame, run.setup.moves)
         parts = {
-            "cytoplasm": (points, bulk_cells, {name: frame[name][node] for name in names}),
-            "membrane": (on_membrane, membrane_cells, {"mu": frame["mu"][where]}),
+            "cytoplasm": (*grid.unwrapped, in_cytoplasm),
+            "membrane": (*grid.membrane.unwrapped, on_membrane),
         }
-        for part, (name, (xy, blocks, data)) in enumerate(parts.items()):
+        for part, (name, (points, simplices, nodes, fields)) in enumerate(parts.items()):
             file = f"vtu/{name}_{number:05d}.vtu"
-            xyz = np.pad(xy, ((0, 0), (0, 3 - grid.dimension)))
-            meshio.vtu.write(folder / file, meshio.Mesh(xyz, blocks, point_data=data))
-            time = repr(float(frame["t"]))
+            mesh = meshio.Mesh(
+                np.pad(points, ((0, 0), (0, 3 - grid.dimension))),
+                [(SIMPLICES[simplices.shape[1] - 1], simplices)],
+                point_data={field: values[nodes] for field, values in fields.items()},
+            )
+            meshio.vtu.write(folder / file, mesh)
             ElementTree.SubElement(
-                collection, "DataSet", timestep=time, part=str(part), name=name, file=file
+                collection, "DataSet", timestep=repr(frame.t), part=str(part), name=name, file=file
             )
     ElementTree.indent(index)
     ElementTree.ElementTree(index).write(folder / "run.pvd", "utf-8", xml_declaration=True)
 
 
-def _write_tables(grid: Grid, frames: Array, series: dict[str, Array], folder: Path) -> None:
-    axes = "xyz"[: grid.dimension]
-    with (folder / "series.csv").open("w", newline="") as file:
-        csv.writer(file).writerows(
-            [series, *zip(*(column.tolist() for column in series.values()), strict=True)]
-        )
+def _write_series(run: Run, path: Path) -> None:
+    """A row for each saved time."""
+    series = run.series()
+    rows = zip(*(column.tolist() for column in series.values()), strict=True)
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([series, *rows])
 
-    places = dict(zip(axes, grid.membrane.points.T, strict=True))
-    if grid.dimension < 3:
-        places = {"arclength": grid.membrane.arclength} | places
-    with (folder / "membrane.csv").open("w", newline="") as file:
+
+def _write_membrane(run: Run, path: Path) -> None:
+    """A row for each saved time and each node of the membrane."""
+    dimension, moves = run.setup.nodes.dimension, run.setup.moves
+    along = ["arclength"] * (dimension < 3)
+    with path.open("w", newline="") as file:
         table = csv.writer(file)
-        table.writerow(["t", *places, "mu"])
-        for frame in frames:
-            times = np.full(len(frame["mu"]), frame["t"])
-            table.writerows(np.column_stack([times, *places.values(), frame["mu"]]).tolist())
+        table.writerow(["t", *along, *"xyz"[:dimension], "mu", *["edge_speed"] * moves])
+        for frame in run:
+            columns = [np.full(len(frame.mu), frame.t), *([frame.arclength] if along else [])]
+            columns += [frame.membrane_points, *_membrane_fields(frame, moves).values()]
+            table.writerows(np.column_stack(columns).tolist())

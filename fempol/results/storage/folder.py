@@ -1,7 +1,8 @@
 """A run's folder, which can be read and resumed whenever its writer died.
 
-Frames are appended to one file and flushed. Only then does a new checkpoint, which counts them,
-replace the old one in a single rename. Readers believe the checkpoint, and take no lock.
+Frames are appended to one file, and the meshes of new segments to another, and both are flushed.
+Only then does a new checkpoint, which counts them, replace the old one in a single rename. Readers
+believe the checkpoint, ignore whatever lies beyond its counts, and take no lock.
 Whoever writes holds `locked(folder)`, from the first look at the folder to the last write.
 """
 
@@ -10,6 +11,7 @@ import json
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -18,40 +20,34 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fempol.errors import InputError, ResourceError, writing
-from fempol.fields import Array
 from fempol.results.contents.record import Checkpoint, Setup
-from fempol.results.result import Result
+from fempol.results.contents.run import Run
+from fempol.results.contents.segment import Segment
 from fempol.version import __version__
 
 from .encoding import decode_checkpoint, decode_setup, encode_checkpoint, encode_setup
 from .files import current, flush, replacing, replacing_together, settle, undisturbed
 from .locks import locked
-from .mapping import mapped
+from .segments import FRAMES, MESHES, read_segments, write_segments
 
-FORMAT = 2
-FILES = ("setup.npz", "frames.bin", "checkpoint.npz", "run.json")  # the last makes it a run
+FORMAT = 3
+FILES = ("setup.npz", FRAMES, MESHES, "checkpoint.npz", "run.json")  # the last makes it a run
 _DAMAGE = (
     *(FileNotFoundError, IsADirectoryError, EOFError, zipfile.BadZipFile),
     *(ValueError, KeyError, TypeError),
 )
 
 
-def load(folder: str | Path) -> Result:
-    """The run stored in `folder`, as far as it has got. Its frames are read as they are used."""
-    path = Path(folder)
-    with _reading(path):
-        return undisturbed(lambda: stored_result(path, *read(path)), path, FILES)
-
-
-def stored_result(folder: Path, setup: Setup, checkpoint: Checkpoint) -> Result:
-    """The run as far as this checkpoint, which may go on changing."""
-    frames = stored_frames(folder, setup, checkpoint.frames)
-    return Result(setup, frames, checkpoint)
-
-
-def stored_frames(folder: Path, setup: Setup, count: int) -> Array:
+def read_run(folder: Path) -> Run:
+    """The run in `folder`, as far as it has got, even while another process writes to it."""
     with _reading(folder):
-        return mapped(current(folder, "frames.bin"), setup.frame_type, count)
+        return undisturbed(lambda: stored_run(folder, *read(folder)), folder, FILES)
+
+
+def stored_run(folder: Path, setup: Setup, checkpoint: Checkpoint) -> Run:
+    """The run as far as this checkpoint. Its frames are read from the folder as they are used."""
+    with _reading(folder):
+        return Run.of(setup, read_segments(folder, setup, checkpoint), checkpoint)
 
 
 def check_run(folder: Path) -> None:
@@ -102,27 +98,31 @@ def check_free(folder: Path) -> None:
         )
 
 
-def create(folder: Path, setup: Setup, checkpoint: Checkpoint, frames: Array | None = None) -> None:
-    """Writes a run over any in `folder`. A kill leaves that or this, whole."""
-    run, arrays = encode_setup(setup)
-    run = {"format": FORMAT, "versions": _versions()} | run
+def create(folder: Path, setup: Setup, checkpoint: Checkpoint) -> None:
+    """Starts a run without frames, in place of any in `folder`."""
+    write_run(folder, Run(setup, [Segment.first(setup)], checkpoint))
+
+
+def write_run(folder: Path, run: Run) -> None:
+    """Writes a run in place of any in `folder`. A kill leaves the old run or this one, whole."""
+    facts, arrays = encode_setup(run.setup)
+    facts = {"format": FORMAT, "versions": _versions()} | facts
     with locked(folder), writing(folder), replacing_together(folder, FILES) as draft:
         with replacing(draft / "setup.npz") as file:
             np.savez(file, **arrays)
-        with replacing(draft / "frames.bin") as file:
-            file.writelines(frame.tobytes() for frame in (() if frames is None else frames))
-        write_checkpoint(draft, checkpoint)
+        write_segments(draft, run.segments)
+        write_checkpoint(draft, replace(run.checkpoint, segments=len(run.segments)))
         with replacing(draft / "run.json") as file:
-            file.write(json.dumps(run, indent=2).encode() + b"\n")
+            file.write(json.dumps(facts, indent=2).encode() + b"\n")
 
 
 @contextmanager
 def appending(folder: Path) -> Iterator[BinaryIO]:
-    """The file of frames, which no other process writes to meanwhile."""
+    """Opens the file of frames for appending, and keeps other writers out meanwhile."""
     with locked(folder):
         with writing(folder):
             settle(folder, FILES)
-            file = (folder / "frames.bin").open("ab", buffering=0)
+            file = (folder / FRAMES).open("ab", buffering=0)
         with file:
             yield file
 

@@ -1,4 +1,4 @@
-"""A file as an array that is read as it is used."""
+"""Memory maps: a file as an array, whose parts are read from disk when they are first used."""
 
 import ctypes
 import mmap
@@ -13,21 +13,22 @@ import numpy as np
 from fempol.fields import Array
 
 
-def mapped(path: Path, dtype: np.dtype[Any], count: int) -> Array:
-    """The file's first `count` records. Changes to the array never reach the file.
+def mapped(path: Path, size: int | None = None) -> Array:
+    """The file's first `size` bytes, by default all. Changes to the array never reach the file.
 
-    The system must promise memory for such changes. If it will not, the array is read-only.
+    The system must set memory aside for such changes. If it will not, the array is read-only.
     """
-    size = count * dtype.itemsize
     with path.open("rb") as file:
-        if not 0 <= size <= (found := os.fstat(file.fileno()).st_size):
+        found = os.fstat(file.fileno()).st_size
+        size = found if size is None else size
+        if not 0 <= size <= found:
             raise EOFError(f"{path.name} has {found:,} bytes of {size:,}")
         if not size:
-            return np.empty(0, dtype)
+            return np.empty(0, "u1")
         try:
-            return np.frombuffer(_map(file.fileno(), size, writable=True), dtype)
+            return np.frombuffer(_map(file.fileno(), size, writable=True), "u1")
         except OSError:
-            return np.frombuffer(_map(file.fileno(), size, writable=False), dtype)
+            return np.frombuffer(_map(file.fileno(), size, writable=False), "u1")
 
 
 if sys.platform == "win32":

@@ -132,8 +132,8 @@ def test_a_damaged_run_is_refused(tmp_path, name):
 def test_a_newer_format_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no run"):
         load(tmp_path)
-    (tmp_path / "run.json").write_text(json.dumps({"format": 3}))
-    with pytest.raises(InputError, match=r"format 3.*upgrade"):
+    (tmp_path / "run.json").write_text(json.dumps({"format": 4}))
+    with pytest.raises(InputError, match=r"format 4.*upgrade"):
         load(tmp_path)
 
 

@@ -107,14 +107,14 @@ def test_a_replacement_leaves_a_whole_run_at_every_step(tmp_path, monkeypatch):
 
 def test_a_reader_never_mixes_a_run_with_its_replacement(tmp_path, monkeypatch):
     run(tmp_path)
-    frames = storage.stored_frames
+    frames = storage.stored_run
 
     def interrupted(*arguments):
         monkeypatch.undo()
         run(tmp_path, 2, fempol.half_line(3, 0.2), overwrite=True)
         return frames(*arguments)
 
-    monkeypatch.setattr(storage, "stored_frames", interrupted)
+    monkeypatch.setattr(storage, "stored_run", interrupted)
     assert load(tmp_path).mass == pytest.approx([2] * 101)
 
 
