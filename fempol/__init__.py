@@ -17,7 +17,7 @@ from .mesh import Mesh, half_line, strip
 from .model import Model
 from .readers import read_cell, read_cells, read_mesh
 from .results import Branch, Cap, Result, SteadyState, load
-from .shapes import Cell, Circle, Ellipse, Ellipsoid, Outline, Sphere, Surface
+from .shapes import Cell, Circle, Ellipse, Ellipsoid, MovingCell, Outline, Sphere, Surface
 from .steady import branch, steady_state
 from .studies import Ensemble, ensemble, sweep
 from .version import __version__
@@ -39,6 +39,7 @@ __all__ = [
     "Kymograph",
     "Mesh",
     "Model",
+    "MovingCell",
     "Outline",
     "Result",
     "SolverError",
