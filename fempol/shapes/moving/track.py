@@ -141,7 +141,7 @@ def _nuclei(t: Array, cells: Sequence[Cell], membrane: MovingCurve) -> list[Cont
     from the place of one to that of the other.
     """
     known = np.flatnonzero([cell.nucleus is not None for cell in cells])
-    contours = _contours(t[known], [cells[k].nucleus for k in known])
+    contours = _contours(t[known], [cells[k].nucleus for k in known.tolist()])
     centers = np.array([frame.contour.center for frame in membrane.frames])
     offsets = np.array([each.center for each in contours]) - centers[known]
     closest = np.interp(t, t[known], np.arange(len(known))).round().astype(int)
