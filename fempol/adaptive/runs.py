@@ -19,6 +19,7 @@ from fempol.results import Result, SteadyState
 from fempol.results.contents.record import Checkpoint, Origin, Refinement, Setup
 from fempol.results.steady import last_state
 from fempol.results.storage import folder as storage
+from fempol.results.storage.extension import extending, taking_up
 from fempol.shapes import Cell
 from fempol.signals import depends_on_time, signal_at
 from fempol.threads import one_blas_thread
@@ -153,8 +154,9 @@ def resume(
     """Goes on with a stored run from its last checkpoint, to its own end or to a new `t_end`.
 
     A longer run goes on saving at its old spacing, but adds at most 1,000 frames. If it has an
-    accuracy, it is refined afresh from t = 0, since its error bars must hold at the new end. A run
-    that has ended is returned as it is, unless `t_end` lies further on.
+    accuracy, it is refined afresh from t = 0, since its error bars must hold at the new end; the
+    folder keeps the old run until the new one is complete. A run that has ended is returned as it
+    is, unless `t_end` lies further on.
 
     Args:
         folder: The run's `output`.
@@ -165,7 +167,7 @@ def resume(
     folder = Path(folder).absolute()
     if not folder.is_dir():  # a lock would make its parents
         storage.check_run(folder)
-    with storage.locked(folder):
+    with storage.locked(folder), taking_up(folder, t_end) as folder:
         setup, checkpoint = storage.read(folder)
         stored = Result(storage.stored_run(folder, setup, checkpoint))
         if signal is not None:
@@ -214,6 +216,7 @@ def _refined_further(
     initial = InitialData(
         mass=setup.mass, state=origin.state, seed=setup.seed, amplitude=setup.amplitude
     )
-    problem = Problem(setup.model, initial, plan, origin, setup.mesh.y_down, folder, progress)
     last = Run(setup, checkpoint, stored) if t_end in ends else None
-    return climb(StillLevels(problem, refinement, last), refinement)
+    with nullcontext(folder) if last else extending(folder) as output:
+        problem = Problem(setup.model, initial, plan, origin, setup.mesh.y_down, output, progress)
+        return climb(StillLevels(problem, refinement, last), refinement)

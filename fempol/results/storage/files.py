@@ -11,10 +11,11 @@ from typing import IO, Any, BinaryIO, TypeVar
 
 T = TypeVar("T")
 
-_INCOMING = ".fempol-incoming"  # files that count already, but are not yet in their places
+_INCOMING = ".fempol-incoming"  # a subfolder of new files that have yet to be moved into place
 
 
 def flush(file: IO[Any]) -> None:
+    """Waits until what was written to the file is on the disk."""
     file.flush()
     os.fsync(file.fileno())
 
@@ -36,7 +37,7 @@ def rename(old: Path, new: Path) -> None:
 
 
 def beside(path: Path, purpose: str) -> Path:
-    """A hidden name next to `path`, which is short enough even if `path`'s own only just is."""
+    """A hidden path next to `path`. A long name is cut, since file systems allow only 255 bytes."""
     name = os.fsencode(path.name)[:200].decode(errors="ignore")
     return path.parent / f".{name}.fempol-{purpose}"
 
@@ -56,8 +57,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def replacing_together(folder: Path, names: Sequence[str]) -> Iterator[Path]:
-    """A draft of `folder`, whose files all take their places at once, as `current` sees them.
+    """An empty folder to write into, whose files then replace those of `folder` all at once.
 
+    The replacement is a single rename, as long as readers find each file through `current`.
     The caller holds the folder's lock. Other files in the folder stay.
     """
     folder = Path(os.path.realpath(folder))
@@ -74,8 +76,32 @@ def replacing_together(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     settle(folder, names)
 
 
+def replace_with(source: Path, folder: Path, names: Sequence[str]) -> None:
+    """Moves these files from `source` into `folder`, all at once as `current` sees them.
+
+    `source` lies on the same file system, and is gone afterwards. The caller holds the lock.
+    """
+    settle(source, names)
+    settle(folder, names)
+    rename(source, folder / _INCOMING)
+    settle(folder, names)
+
+
+def discard(folder: Path) -> None:
+    """Deletes a folder, if it exists. It is renamed first, so a kill never leaves a part of it."""
+    rubbish = beside(folder, "discarded")
+    shutil.rmtree(rubbish, ignore_errors=True)  # a killed writer's
+    if folder.exists():
+        rename(folder, rubbish)
+        shutil.rmtree(rubbish, ignore_errors=True)
+
+
 def settle(folder: Path, names: Sequence[str]) -> None:
-    """Completes a replacement. The last name is absent while the others are a mixture."""
+    """Moves any incoming files of a replacement into their places in `folder`.
+
+    The last of `names` is taken away first and arrives last. So a reader that knows nothing of
+    incoming files finds that one missing, and never a mixture of old and new.
+    """
     incoming = folder / _INCOMING
     if not incoming.exists():
         return
@@ -94,7 +120,7 @@ def current(folder: Path, name: str) -> Path:
 
 
 def undisturbed(read: Callable[[], T], folder: Path, names: Sequence[str]) -> T:
-    """Calls `read` again for as long as a replacement comes in between. It needs no lock."""
+    """Calls `read`, and again if the folder's files were replaced meanwhile. It needs no lock."""
     while True:
         before = _stamp(folder, names)
         try:

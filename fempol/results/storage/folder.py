@@ -26,12 +26,13 @@ from fempol.results.contents.segment import Segment
 from fempol.version import __version__
 
 from .encoding import decode_checkpoint, decode_setup, encode_checkpoint, encode_setup
-from .files import current, flush, replacing, replacing_together, settle, undisturbed
+from .files import current, discard, flush, replacing, replacing_together, settle, undisturbed
 from .locks import locked
 from .segments import FRAMES, MESHES, read_segments, write_segments
 
 FORMAT = 3
 FILES = ("setup.npz", FRAMES, MESHES, "checkpoint.npz", "run.json")  # the last makes it a run
+EXTENSION = ".fempol-longer"  # the subfolder in which a longer run is made; see `extension`
 _DAMAGE = (
     *(FileNotFoundError, IsADirectoryError, EOFError, zipfile.BadZipFile),
     *(ValueError, KeyError, TypeError),
@@ -58,6 +59,7 @@ def check_run(folder: Path) -> None:
 
 
 def read(folder: Path) -> tuple[Setup, Checkpoint]:
+    """The set-up and the checkpoint of the run in `folder`, in any format up to `FORMAT`."""
     check_run(folder)
     with _reading(folder):
         run = json.loads(current(folder, "run.json").read_text("utf-8-sig"))
@@ -77,6 +79,7 @@ def _arrays(folder: Path, name: str) -> Any:
 
 @contextmanager
 def _reading(folder: Path) -> Iterator[None]:
+    """Tells a damaged run from a machine that cannot read it, and says which it is."""
     try:
         yield
     except InputError:
@@ -108,6 +111,7 @@ def write_run(folder: Path, run: Run) -> None:
     facts, arrays = encode_setup(run.setup)
     facts = {"format": FORMAT, "versions": _versions()} | facts
     with locked(folder), writing(folder), replacing_together(folder, FILES) as draft:
+        discard(folder / EXTENSION)  # it belongs to the old run
         with replacing(draft / "setup.npz") as file:
             np.savez(file, **arrays)
         write_segments(draft, run.segments)

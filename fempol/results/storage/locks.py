@@ -27,8 +27,9 @@ def locked(folder: Path) -> Iterator[None]:
         with writing(folder):
             real = Path(os.path.realpath(folder))
             if (key := (os.getpid(), threading.get_ident(), real)) not in _held:
-                # A new folder appears whole, so its maker's lock lies beside it. The order of
-                # these looks matters: that lock is there from before the folder is.
+                # A new folder is renamed into place when it is complete, so the process that
+                # makes it keeps its lock beside it. Look for the folder before looking for that
+                # lock: the lock is made first, so in this order it cannot be missed.
                 outer = beside(real, "lock")
                 if not real.is_dir() or outer.exists():
                     real.parent.mkdir(parents=True, exist_ok=True)
