@@ -1,4 +1,8 @@
-"""Meshes: their topology, their membrane, and how they are made."""
+"""Meshes of the cytoplasm: how they are stored, made, checked, imported and adapted.
+
+`Mesh` is the public class, and `Grid` holds the arrays behind it. This package may import `plots`
+and the single files. It knows a cell only as `Loop`s and `Boundary`s, and nothing of the equations.
+"""
 
 from .grids.grid import Grid
 from .half_space import half_line, strip

@@ -9,21 +9,21 @@ from .grids.grid import Grid
 
 
 def domain(grid: Grid, y_down: bool, aim: Array | None = None) -> plots.Domain | plots.Body:
-    """`aim` is the point of a solid's membrane that must be in view."""
+    """The arrays that draw a grid. `aim` is a point of a solid's membrane that must be in view."""
     if grid.dimension < 3:
-        return _flat(grid, y_down)
+        return _planar(grid, y_down)
     membrane, walls = grid.membrane, grid.boundary[~grid.on_membrane]
     return plots.Body(grid.points, grid.elements, membrane.nodes, membrane.facets, walls, aim)
 
 
-def _flat(grid: Grid, y_down: bool) -> plots.Domain:
-    points, cells, node = grid.unwrapped
+def _planar(grid: Grid, y_down: bool) -> plots.Domain:
+    points, elements, node = grid.unwrapped
     on_membrane, facets, _ = grid.membrane.unwrapped
     walls = grid.boundary[~grid.on_membrane][:, [0, -1]]
     wall_start = grid.points[walls[:, 0]]
     return plots.Domain(
         points,
-        cells,
+        elements,
         node,
         on_membrane[facets],
         grid.membrane.facets,

@@ -1,4 +1,4 @@
-"""The paper's flat domains, with the membrane at x = 0."""
+"""The paper's half-space domains, with the membrane at x = 0."""
 
 import numpy as np
 
@@ -10,18 +10,35 @@ from .mesh import Mesh
 
 
 def half_line(length: float, size: float) -> Mesh:
-    """The half-line, cut off by a wall at x = `length`, in segments no longer than `size`."""
+    """A mesh of the half-line x > 0, whose membrane is the point x = 0.
+
+    Args:
+        length: Where a wall cuts it off.
+        size: The longest that an interval may be.
+
+    >>> half_line(length=2, size=0.5).points.ravel().tolist()
+    [0.0, 0.5, 1.0, 1.5, 2.0]
+    """
     length, size = positive("length", length), positive("size", size)
     check_node_count(length / size, f"size = {size:g}")
     x = _ticks(length, size, least=1)
     nodes = np.arange(len(x))
-    segments = np.column_stack([nodes[:-1], nodes[1:]])
+    intervals = np.column_stack([nodes[:-1], nodes[1:]])
     ends, on_membrane = nodes[[0, -1], None], np.array([True, False])
-    return Mesh(Grid(x[:, None], segments, ends, on_membrane))
+    return Mesh(Grid(x[:, None], intervals, ends, on_membrane))
 
 
 def strip(depth: float, period: float, size: float) -> Mesh:
-    """The half-plane, cut off by a wall at x = `depth` and periodic in y."""
+    """A mesh of the half-plane x > 0, periodic in y, whose membrane is the line x = 0.
+
+    Args:
+        depth: The x at which a wall cuts it off.
+        period: The period in y.
+        size: The largest spacing of the nodes in x and in y.
+
+    >>> strip(depth=2, period=10, size=0.5).membrane_length
+    10.0
+    """
     depth, period = positive("depth", depth), positive("period", period)
     size = positive("size", size)
     check_node_count((depth / size + 1) * max(period / size, 4), f"size = {size:g}")

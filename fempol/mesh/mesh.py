@@ -1,4 +1,4 @@
-"""A mesh of the cytoplasm that knows its membrane."""
+"""The public `Mesh`: a mesh of the cytoplasm that knows which of its boundary is membrane."""
 
 from __future__ import annotations
 
@@ -25,13 +25,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Triangles or tetrahedra that fill the cytoplasm, or segments on the half-line.
+    """Triangles or tetrahedra that fill the cytoplasm, or intervals on the half-line.
 
     Make one with `Cell.mesh`, `read_mesh`, `Mesh.from_meshio`, `Mesh.from_skfem`, `half_line` or
     `strip`.
 
     Attributes:
         y_down: Whether figures draw the y axis downwards, as an image does.
+
+    >>> import fempol
+    >>> mesh = fempol.Cell(fempol.Circle(2)).mesh(size=0.3)
+    >>> round(mesh.area, 1), mesh.triangles.shape[1]
+    (12.5, 3)
     """
 
     _grid: Grid
@@ -41,12 +46,12 @@ class Mesh:
     def from_meshio(
         cls, m: Any, membrane: Groups = None, cytoplasm: Groups = None, *, nucleus: Groups = None
     ) -> Self:
-        """From a `meshio.Mesh`, such as pygmsh makes. The options are those of `read_mesh`."""
+        """Converts a `meshio.Mesh`, such as pygmsh makes. The options are those of `read_mesh`."""
         return cls(_checked(*meshio_arrays(m, membrane, cytoplasm, nucleus)))
 
     @classmethod
     def from_skfem(cls, m: Any, membrane: str | None = None) -> Self:
-        """From a scikit-fem mesh. `membrane` names one of its boundaries."""
+        """Converts a scikit-fem mesh. `membrane` names one of its boundaries."""
         return cls(_checked(*skfem_arrays(m, membrane)))
 
     @property
@@ -71,7 +76,7 @@ class Mesh:
 
     @property
     def tetrahedra(self) -> Array:
-        """The nodes of each tetrahedron of a solid cell. A flat one has none."""
+        """The nodes of each tetrahedron of a solid cell. A 2D cell has none."""
         return self._grid.tetrahedra
 
     @property
@@ -152,9 +157,9 @@ def _checked(points: Array, *others: Any) -> Grid:
 
 
 def check_measure(name: str, other: str, solid: bool) -> None:
-    """Refuses to give the measure `name` of a cell that has `other` in its place."""
+    """Raises an AttributeError if this kind of cell has no measure `name`, and suggests `other`."""
     if solid != (name in ("volume", "membrane_area")):
-        raise AttributeError(f"a {'solid' if solid else 'flat'} cell has no {name}; use {other}")
+        raise AttributeError(f"a {'solid' if solid else '2D'} cell has no {name}; use {other}")
 
 
 def grid_of(mesh: Mesh) -> Grid:

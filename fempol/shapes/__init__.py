@@ -1,4 +1,7 @@
-"""Curves and surfaces, and the cells that they bound."""
+"""Curves and surfaces, their repair and smoothing, and the cells that they bound.
+
+This package may import `mesh`, to mesh a cell, `plots` and the single files. It reads no file.
+"""
 
 from .cell import Cell
 from .curves import Circle, Curve, Ellipse

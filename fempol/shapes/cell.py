@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -32,13 +33,26 @@ from .surfaces import ClosedSurface, Sphere, boundary_of, check_nucleus
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+log = logging.getLogger(__name__)
+
+# The default mesh has this many edges along the cell's radius. That makes about 2,500 nodes of
+# either kind, so that a run takes seconds.
+PLANAR_DIVISIONS, SOLID_DIVISIONS = 25, 8
+
 
 @dataclass(frozen=True)
 class Cell:
-    """The cytoplasm between `membrane` and `nucleus`.
+    """The cytoplasm between a membrane and an optional nucleus.
 
-    For a flat cell each is a Circle, an Ellipse or an Outline, and for a solid one a Sphere, an
-    Ellipsoid or a Surface. `y_down` makes figures draw the y axis downwards, as an image does.
+    Attributes:
+        membrane: A `Circle`, an `Ellipse` or an `Outline` for a 2D cell, and a `Sphere`, an
+            `Ellipsoid` or a `Surface` for a solid one.
+        nucleus: A shape of the same dimension inside it, which markers do not enter, or None.
+        y_down: Whether figures draw the y axis downwards, as an image does.
+
+    >>> cell = Cell(Circle(2), nucleus=Circle(1, center=(0.5, 0)))
+    >>> round(cell.area, 3), round(cell.perimeter, 3)
+    (9.425, 12.566)
     """
 
     membrane: Any
@@ -56,8 +70,8 @@ class Cell:
         if self.nucleus is None:
             return
         if is_solid(self) != isinstance(self.nucleus, ClosedSurface):
-            raise InputError("the membrane and the nucleus must both be flat, or both be solid")
-        (check_nucleus if is_solid(self) else _check_flat_nucleus)(self.membrane, self.nucleus)
+            raise InputError("the membrane and the nucleus must both be 2D, or both be solid")
+        (check_nucleus if is_solid(self) else _check_planar_nucleus)(self.membrane, self.nucleus)
 
     @classmethod
     def annulus(cls, r_min: float = 0.2, r_max: float = 2.5) -> Self:
@@ -73,13 +87,13 @@ class Cell:
 
     @property
     def area(self) -> float:
-        """The area of a flat cell's cytoplasm."""
+        """The area of a 2D cell's cytoplasm."""
         check_measure("area", "volume, or membrane_area", is_solid(self))
         return self.membrane.area - (0 if self.nucleus is None else self.nucleus.area)
 
     @property
     def perimeter(self) -> float:
-        """The length of a flat cell's membrane."""
+        """The length of a 2D cell's membrane."""
         check_measure("perimeter", "membrane_area", is_solid(self))
         return self.membrane.perimeter
 
@@ -111,22 +125,22 @@ class Cell:
         return (as_points("points", points, 2 + is_solid(self)) - shift) / scale
 
     def mesh(self, size: float | None = None, membrane_size: float | None = None) -> Mesh:
-        """Triangles or tetrahedra by Gmsh, finer at sharp bends and where the cytoplasm is thin.
+        """Meshes the cell with Gmsh, more finely at sharp bends and where the cytoplasm is thin.
 
         Args:
             size: The length of an edge. The default is 1/25 of the cell's radius, or 1/8 for a
                 solid cell: 0.1 and 0.31 if it is normalised.
             membrane_size: A smaller length for the edges along the membrane.
         """
-        default = radius_of(self) / (8 if is_solid(self) else 25)
+        default = radius_of(self) / (SOLID_DIVISIONS if is_solid(self) else PLANAR_DIVISIONS)
         size = default if size is None else positive("size", size)
         cause, fine = f"size = {size:g}", size
         if membrane_size is not None:
             fine = min(size, positive("membrane_size", membrane_size))
             cause += f" with membrane_size = {membrane_size:g}"
-        return Mesh(
-            (_solid_grid if is_solid(self) else _flat_grid)(self, size, fine, cause), self.y_down
-        )
+        grid = (_solid_grid if is_solid(self) else _planar_grid)(self, size, fine, cause)
+        log.info("Meshed the cell with %s: %d nodes", cause, len(grid.points))
+        return Mesh(grid, self.y_down)
 
     def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Figure:
         """Draws the cell, on axes of your own if given; saves the figure to `path` if given."""
@@ -148,23 +162,23 @@ def _shapes(cell: Cell) -> list[Any]:
 
 
 def loops_of(cell: Cell) -> list[Loop]:
-    """A flat cell's membrane, and then any nucleus."""
+    """The curves of a planar cell as the mesher sees them: the membrane, and then any nucleus."""
     return [loop_of(curve) for curve in _shapes(cell)]
 
 
 def surfaces_of(cell: Cell) -> list[Boundary]:
-    """A solid cell's membrane, and then any nucleus."""
+    """The surfaces of a solid cell as the mesher sees them: the membrane, and then any nucleus."""
     return [boundary_of(surface) for surface in _shapes(cell)]
 
 
 def radius_of(cell: Cell) -> float:
-    """That of the disc or the ball that is as large as what the membrane encloses."""
+    """The radius of the disc or ball that is as large as the region inside the membrane."""
     if is_solid(cell):
         return boundary_of(cell.membrane).radius
     return float(np.sqrt(cell.membrane.area / np.pi))
 
 
-def _check_flat_nucleus(membrane: Any, nucleus: Any) -> None:
+def _check_planar_nucleus(membrane: Any, nucleus: Any) -> None:
     outer, inner = (shapely.Polygon(loop_of(curve).polygon) for curve in (membrane, nucleus))
     if outer.exterior.intersects(inner.exterior):
         raise InputError("the nucleus crosses or touches the membrane; move or shrink it")
@@ -172,7 +186,7 @@ def _check_flat_nucleus(membrane: Any, nucleus: Any) -> None:
         raise InputError("the nucleus lies outside the membrane; it must lie inside")
 
 
-def _flat_grid(cell: Cell, size: float, fine: float, cause: str) -> Grid:
+def _planar_grid(cell: Cell, size: float, fine: float, cause: str) -> Grid:
     graded = cell.perimeter / GRADING * (1 / fine - 1 / size)
     count = 1.16 * (cell.area / size / size + graded) + cell.perimeter / fine
     check_node_count(count, cause)
@@ -202,10 +216,10 @@ def with_smoothing(cell: Cell, factor: float) -> Cell | None:
 
 
 def measures_in_source(cell: Cell) -> tuple[float, Array, float]:
-    """The area or volume inside the membrane and its centre, in the file's units, and elongation.
+    """The cell's size, centre and elongation, in the coordinates of its file.
 
-    That is the ratio of the longest axis to the shortest of the ellipse or ellipsoid that has the
-    same second moments.
+    The size is the area or volume inside the membrane. The elongation is the ratio of the longest
+    axis to the shortest of the ellipse or ellipsoid that has the same second moments.
     """
     centre = _centre(cell.membrane)
     if is_solid(cell):

@@ -1,4 +1,4 @@
-"""From a heap of triangles to a closed, oriented surface, or to the reason why they are none."""
+"""Checking that a set of triangles is one closed surface, and orienting it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +10,14 @@ from fempol.mesh.grids.boundary import Boundary
 from fempol.mesh.grids.facets import cone_volumes, proper, surface_area
 from fempol.mesh.grids.topology import components, edge_keys, sides, twins
 
-SAME = 1e-7  # points are one if they are closer than this share of the surface's extent
+# Points are merged if they are closer than this share of the surface's extent. That is the
+# precision of the single-precision numbers in an STL file.
+SAME = 1e-7
 REPAIR = "in a mesh editor such as MeshLab or Blender"
 
 
 def closed_boundary(points: ArrayLike, triangles: ArrayLike) -> Boundary:
+    """Welds and orients the triangles, or raises an InputError that says where they are faulty."""
     points, triangles = _arrays(points, triangles)
     triangles = welded(points, triangles)
     if not (kept := proper(triangles)).any():
@@ -36,7 +39,7 @@ def closed_boundary(points: ArrayLike, triangles: ArrayLike) -> Boundary:
             f"remove its self-intersections {REPAIR}"
         )
     if not solid:
-        raise InputError("the surface is flat and encloses no volume; a flat cell is an Outline")
+        raise InputError("the surface encloses no volume; a 2D cell is an Outline")
     return boundary
 
 
@@ -63,7 +66,7 @@ def _arrays(points: ArrayLike, triangles: ArrayLike) -> tuple[Array, Array]:
 
 
 def welded(points: Array, triangles: Array) -> Array:
-    """The triangles, with one of the points that coincide standing for them all."""
+    """Renumbers the triangles' corners, so that points that coincide have one number."""
     used, corners = np.unique(triangles, return_inverse=True)
     distinct, same = np.unique(points[used], axis=0, return_inverse=True)
     reach = SAME * np.ptp(distinct, axis=0).max()
@@ -73,7 +76,7 @@ def welded(points: Array, triangles: Array) -> Array:
 
 
 def compact(points: Array, triangles: Array) -> tuple[Array, Array]:
-    """Without the points that no triangle uses."""
+    """Drops the points that no triangle uses, and renumbers the triangles."""
     used, corners = np.unique(triangles, return_inverse=True)
     return points[used], corners.reshape(-1, 3)
 
@@ -103,7 +106,7 @@ def _check_closed(points: Array, triangles: Array) -> None:
 
 
 def _oriented(points: Array, triangles: Array) -> Array:
-    """The triangles of each piece, all facing the same way."""
+    """Turns triangles over so that neighbours face the same way. Refuses a one-sided surface."""
     count, every, twin = len(triangles), sides(triangles), twins(triangles)
     # Node i of this graph is triangle i as it is, and node count + i is the same turned over.
     this, other = np.arange(3 * count) // 3, twin // 3 + count * (every[:, 0] == every[twin, 0])
@@ -120,6 +123,7 @@ def _oriented(points: Array, triangles: Array) -> Array:
 
 
 def _check_one_sheet(points: Array, triangles: Array) -> None:
+    """Refuses a surface that touches itself in a point, or that is in several pieces."""
     corner, twin = np.arange(triangles.size), twins(triangles)
     fan = components(np.column_stack([corner, twin - twin % 3 + (twin + 1) % 3]), len(corner))
     fans = np.bincount(triangles.ravel()[np.unique(fan, return_index=True)[1]])

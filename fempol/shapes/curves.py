@@ -44,6 +44,7 @@ def loop_of(curve: Curve) -> Loop:
 
 
 def _ellipse(a: float, b: float, center: tuple[float, float], angle: float, length: float) -> Loop:
+    """The `Loop` of an ellipse whose perimeter is `length`."""
     turn, s = np.exp(1j * angle), np.linspace(0, 1, 1025)
 
     def around(s: Array) -> Array:
@@ -62,7 +63,15 @@ def _ellipse(a: float, b: float, center: tuple[float, float], angle: float, leng
 
 @dataclass(frozen=True)
 class Circle(Curve):
-    """The circle of this radius about `center`."""
+    """A circle, as the membrane or the nucleus of a 2D cell.
+
+    Attributes:
+        radius: Its radius.
+        center: The x and y of its centre.
+
+    >>> round(Circle(2, center=(1, 0)).perimeter, 3)
+    12.566
+    """
 
     radius: float
     center: tuple[float, float] = (0, 0)
@@ -89,7 +98,16 @@ class Circle(Curve):
 
 @dataclass(frozen=True)
 class Ellipse(Curve):
-    """The ellipse with semi-axes `a` and `b`; `a` lies `angle` radians anticlockwise from x."""
+    """An ellipse, as the membrane or the nucleus of a 2D cell.
+
+    Attributes:
+        a, b: Its semi-axes.
+        center: The x and y of its centre.
+        angle: The direction of the semi-axis `a`, in radians anticlockwise from x.
+
+    >>> round(Ellipse(3, 2).area, 2)
+    18.85
+    """
 
     a: float
     b: float

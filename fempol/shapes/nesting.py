@@ -7,11 +7,12 @@ from fempol.mesh.grids.boundary import Boundary, spiral
 from fempol.mesh.grids.facets import FacetTree, encloses, norm, unit
 from fempol.mesh.making.surface_spacing import joined
 
-TOUCH = 1e-9  # surfaces touch if they are closer than this share of their size
+# Surfaces touch if they are closer than this share of their size, which allows for round-off.
+TOUCH = 1e-9
 
 
 def misfit(membrane: Boundary, nucleus: Boundary) -> str | None:
-    """Why the nucleus is not strictly inside the membrane, if it is not."""
+    """A message that says why the nucleus is not strictly inside the membrane, or None if it is."""
     if len(contacts := _contacts(membrane, nucleus)):
         return (
             f"the nucleus crosses or touches the membrane near {place(contacts[0])}; "
@@ -50,7 +51,10 @@ def _contacts(first: Boundary, second: Boundary) -> Array:
 
 
 def _extremes(ball: Boundary, other: Boundary) -> tuple[Array, Array]:
-    """In the frame of `ball`, the points of `other` nearest to the origin and farthest from it."""
+    """The points of `other` that are nearest to the origin and farthest from it.
+
+    Both are in the coordinates in which the ellipsoid `ball` is the unit sphere.
+    """
     center, origin = _on_ball(ball, other.center), np.zeros((1, 3))
     if not other.is_ellipsoid:
         points = _on_ball(ball, other.points)

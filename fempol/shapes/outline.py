@@ -18,7 +18,9 @@ from .curves import Curve
 from .repair import as_ring, repaired
 from .smoothing import PIXELS, corners_only, sampled_corners, smoothed, staircase_step
 
-REPORTED = 0.01  # a change of area
+# If repair and smoothing change the area by more than this share, the user is warned. It is the
+# default accuracy of an answer.
+REPORTED = 0.01
 _GAUSS = np.polynomial.legendre.leggauss(3)
 
 
@@ -33,6 +35,9 @@ class Outline(Curve):
         smoothing: The length over which to smooth; 0 keeps the polygon as it is. By default, a
             staircase of pixels is smoothed over about two of them, and other points are kept:
             those that turn gently are joined by a curve, and the others are corners.
+
+    >>> Outline([(0, 0), (4, 0), (4, 3)])
+    <Outline of area 6 and perimeter 12>
     """
 
     def __init__(self, points: ArrayLike, smoothing: float | None = None) -> None:
@@ -40,6 +45,7 @@ class Outline(Curve):
             warn(note)
 
     def _fit(self, points: ArrayLike, smoothing: float | None, pixel: float = 0) -> str | None:
+        """Repairs, smooths and interpolates the points. Returns what to warn of, if anything."""
         self._original = as_ring(points)
         ring, area = repaired(self._original)
         pixel = pixel or staircase_step(ring)
@@ -72,7 +78,10 @@ class Outline(Curve):
         return "; ".join(notes) or None
 
     def _join(self, ring: Array, corner: Array) -> bool:
-        """Interpolates, straight wherever curves would cross. False if they cross even so."""
+        """Interpolates the points, with straight lines wherever curves would cross each other.
+
+        Returns False if the result crosses itself even so.
+        """
         for _ in range(4):
             self._interpolate(ring, corner)
             crossed = crossings(self._at(self._knots(least=4))).reshape(len(ring), -1).any(axis=1)
@@ -82,7 +91,7 @@ class Outline(Curve):
         return False
 
     def _interpolate(self, ring: Array, corner: Array) -> None:
-        """Cubics between the points, with the tangents of parabolas through three of them."""
+        """Joins the points by Hermite cubics, whose tangents are those of three-point parabolas."""
         onwards = steps(ring)
         after, before = np.abs(onwards), np.roll(np.abs(onwards), 1)
         chord = onwards / after
@@ -99,7 +108,7 @@ class Outline(Curve):
         self._spline, self._is_corner = PPoly(scaled, arc / arc[-1]), corner
 
     def _quadrature(self) -> tuple[Array, Array]:
-        """Points on the curve, and the tangent at each times its weight."""
+        """Gauss points, and the tangent at each times its weight, as complex numbers."""
         nodes, weights = _GAUSS
         half = np.diff(self._spline.x)[:, None] / 2
         s = self._spline.x[:-1, None] + half * (nodes + 1)
@@ -132,6 +141,7 @@ class Outline(Curve):
         return moved
 
     def _knots(self, least: int = 1) -> Array:
+        """Parameters that cut the curve in about 512 parts, and each cubic in `least` or more."""
         breaks = self._spline.x
         parts = max(least, 512 // len(breaks))
         return np.interp(
@@ -153,7 +163,10 @@ class Outline(Curve):
 
 
 def fitted(points: ArrayLike, smoothing: float | None, pixel: float) -> tuple[Outline, str | None]:
-    """The outline, and what it would warn of. `pixel` is the staircase's step, or 0 if unknown."""
+    """Makes an `Outline`, and returns it with the text of its warning in place of warning.
+
+    `pixel` is the size of the pixels that the points were traced from, or 0 if that is unknown.
+    """
     outline = Outline.__new__(Outline)
     return outline, outline._fit(points, smoothing, pixel)  # noqa: SLF001
 

@@ -1,4 +1,4 @@
-"""Scaling and shifting a curve or a surface, which remembers where it came from."""
+"""Scaling and shifting a curve or a surface, in a way that `Cell.to_source` can undo."""
 
 from typing import Any, Protocol, Self, TypeVar
 

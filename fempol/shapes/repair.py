@@ -1,4 +1,4 @@
-"""From a traced ring of points to a simple anticlockwise polygon."""
+"""Repairing a traced ring of points, so that it is a simple anticlockwise polygon."""
 
 import numpy as np
 import shapely
@@ -8,10 +8,16 @@ from fempol.errors import InputError
 from fempol.fields import Array, place
 from fempol.polygons import signed_area, steps, turns
 
+# No tracing of one cell has more points, and the repair's time and memory grow with them.
 MAX_POINTS = 1_000_000
-LARGEST_TWIST = 0.1  # share of the area in loops that run backwards; more is a figure of eight
-SMALLEST_LOBE = 0.001  # share of the area; a smaller lobe or bay at a pinch is not worth keeping
-SLANT = np.radians(2)  # what scaling and rounding may do to a row or a diagonal of pixels
+# The largest share of the area that may lie in loops that run backwards, or twice. A slip of the
+# hand makes less; more is a figure of eight, whose meaning would be a guess.
+LARGEST_TWIST = 0.1
+# A lobe or a bay that hangs on by a point is dropped if it has under this share of the area, since
+# it would cost a fine mesh and change no answer.
+SMALLEST_LOBE = 0.001
+# How far scaling and rounding may tilt a row or a diagonal of pixels.
+SLANT = np.radians(2)
 
 SEVERAL_LOOPS = (
     "the points trace several loops. Give each outline its own id, or in a table a blank line "
@@ -20,7 +26,7 @@ SEVERAL_LOOPS = (
 
 
 def as_ring(points: ArrayLike) -> Array:
-    """The points as an array of shape (n, 2), without repeats in a row or of the first."""
+    """The points as an array of shape (n, 2), without any that repeats the one before it."""
     try:
         ring = np.array(points, dtype=float)
     except (TypeError, ValueError) as error:
@@ -39,7 +45,7 @@ def as_ring(points: ArrayLike) -> Array:
 
 
 def repaired(ring: Array) -> tuple[Array, float]:
-    """The polygon, and the area that the ring enclosed before.
+    """Returns a simple anticlockwise polygon, and the area that the ring enclosed before repair.
 
     Small backward loops and spikes are cut off. Where the ring pinches off a lobe, the neck is
     widened, and where it closes off a bay, the mouth is.
@@ -83,7 +89,10 @@ def repaired(ring: Array) -> tuple[Array, float]:
 
 
 def is_chain_of_corners(ring: Array) -> bool:
-    """Whether it has only the corners of a chain of pixels, whose sides may be of any length."""
+    """Whether the ring is a tracing of pixels in which each straight run has only its two ends.
+
+    OpenCV writes contours so. Their sides may be of any length.
+    """
     eighths = np.angle(steps(ring)) / (np.pi / 4)
     along_pixels = np.abs(eighths - eighths.round()).max() * np.pi / 4 < SLANT
     return bool(along_pixels and np.mean(np.abs(turns(ring)) > SLANT) > 0.8)
@@ -96,7 +105,7 @@ def jumps_between_loops(ring: Array) -> bool:
     usual = np.median(np.abs(steps(ring)))
 
     def first_loop(points: Array) -> int:
-        """How many points come back to the start and then leap away; all, if none do."""
+        """How many points it takes to return to the start and then leap away; or else all."""
         z = (points - points[0]) @ [1, 1j]
         gap, onwards = np.abs(z[:-1]), np.abs(np.diff(z))
         walked = np.cumsum(onwards) - onwards
@@ -110,6 +119,7 @@ def jumps_between_loops(ring: Array) -> bool:
 
 
 def _winding(ring: Array, point: Array) -> int:
+    """The winding number of the ring about the point."""
     z = (ring - point) @ [1, 1j]
     return round(np.angle(np.roll(z, -1) * z.conj()).sum() / (2 * np.pi))
 
@@ -120,7 +130,7 @@ def largest(shape: shapely.Geometry) -> shapely.Polygon:
 
 
 def _joined(shape: shapely.Geometry, lines: shapely.Geometry, width: float) -> shapely.Polygon:
-    """The main part, with every lobe that hangs on it by a point or a line."""
+    """The shape's main part, joined by necks of `width` to the lobes that hang on it."""
     parts = shapely.get_parts(shape)
     lobes = parts[shapely.area(parts) >= min(SMALLEST_LOBE * shape.area, largest(shape).area)]
     if len(lobes) == 1:
@@ -135,7 +145,7 @@ def _joined(shape: shapely.Geometry, lines: shapely.Geometry, width: float) -> s
 
 
 def _opened(body: shapely.Polygon, width: float) -> shapely.Polygon:
-    """The polygon with a way out for every bay that touches the outside."""
+    """Cuts a mouth of `width` for every hole of the polygon that touches the outside."""
     for hole in body.interiors:
         if shapely.Polygon(hole).area >= SMALLEST_LOBE * body.area:
             mouth = shapely.shortest_line(hole, body.exterior)

@@ -7,9 +7,15 @@ from scipy.spatial import KDTree
 from fempol.fields import Array
 from fempol.polygons import CORNER, crossings, signed_area, steps, turns
 
-PIXELS = 1.8  # the width of the smoothing that removes a staircase
-GENTLE = np.radians(12)  # points that turn by less are samples of a curve
-SAMPLES = 4  # in each width
+# The default width of the smoothing, in pixels. It is enough to remove the staircase of a tracing,
+# which would otherwise lengthen the membrane.
+PIXELS = 1.8
+# A point at which a polygon turns by less is a sample of a curve, and not a corner. A circle of
+# more than 30 points is thus round.
+GENTLE = np.radians(12)
+# The number of samples in one width of the smoothing, which resolves its Gaussian.
+SAMPLES = 4
+# A point at which a polygon turns by less, in radians, lies on a side to within round-off.
 STRAIGHT = 1e-7
 
 
@@ -34,7 +40,10 @@ def staircase_step(ring: Array) -> float:
 
 
 def sampled_corners(ring: Array) -> Array:
-    """Marks the corners of a clean polygon: all but runs of five or more close, gentle turns."""
+    """Marks the corners of a polygon that needs no smoothing.
+
+    Every point is a corner, except in runs of five or more close points with gentle turns.
+    """
     length = np.abs(steps(ring))
     side = length > 5 * np.median(length)
     corner = (np.abs(turns(ring)) > GENTLE) | side | np.roll(side, 1)
@@ -42,10 +51,11 @@ def sampled_corners(ring: Array) -> Array:
 
 
 def smoothed(ring: Array, width: float, staircase: bool) -> tuple[Array, Array] | None:
-    """Close points on the smoothed curve and which are corners, or None if it crosses itself.
+    """Smooths a polygon with a Gaussian of this `width`.
 
-    A corner survives if it stands between two sides that are long compared with `width`. Where
-    smoothing would close a neck or a gap, it is eased off.
+    Returns close points on the curve and a mark for each corner, or None if the curve crosses
+    itself. A corner survives if it stands between two sides that are long compared with `width`.
+    Where smoothing would close a neck or a gap, it is eased off.
     """
     vertices = corners_only(ring)
     length = np.abs(steps(vertices))
@@ -79,6 +89,10 @@ def _filtered(piece: Array, sigma: float, closed: bool) -> Array:
 
 
 def _eased(rough: Array, smooth: Array, spacing: float) -> Array | None:
+    """Blends the smooth points back towards the rough ones wherever a neck or a gap would close.
+
+    Returns None if the curve still crosses itself.
+    """
     share = np.ones(len(rough))
     for _ in range(12):
         points = rough + share[:, None] * (smooth - rough)

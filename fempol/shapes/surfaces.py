@@ -58,7 +58,15 @@ def check_nucleus(membrane: ClosedSurface, nucleus: ClosedSurface) -> None:
 
 @dataclass(frozen=True)
 class Sphere(ClosedSurface):
-    """The sphere of this radius about `center`."""
+    """A sphere, as the membrane or the nucleus of a solid cell.
+
+    Attributes:
+        radius: Its radius.
+        center: The x, y and z of its centre.
+
+    >>> round(Sphere(2).volume, 2)
+    33.51
+    """
 
     radius: float
     center: Point = (0, 0, 0)
@@ -77,7 +85,15 @@ class Sphere(ClosedSurface):
 
 @dataclass(frozen=True)
 class Ellipsoid(ClosedSurface):
-    """The ellipsoid with the semi-axes `a`, `b` and `c` along x, y and z."""
+    """An ellipsoid, as the membrane or the nucleus of a solid cell.
+
+    Attributes:
+        a, b, c: Its semi-axes along x, y and z.
+        center: The x, y and z of its centre.
+
+    >>> round(Ellipsoid(3, 2, 1).volume, 2)
+    25.13
+    """
 
     a: float
     b: float
@@ -106,6 +122,10 @@ class Surface(ClosedSurface):
     Args:
         points: Of shape (n, 3).
         triangles: Of shape (m, 3): rows of `points`, counted from 0.
+
+    >>> corners = [(0, 0, 0), (3, 0, 0), (0, 2, 0), (0, 0, 1)]
+    >>> Surface(corners, [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)])
+    <Surface of 4 triangles, volume 1>
     """
 
     def __init__(self, points: ArrayLike, triangles: ArrayLike) -> None:

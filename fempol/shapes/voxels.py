@@ -1,4 +1,4 @@
-"""From a set of voxels to the smooth surface around them."""
+"""The smooth surface around a set of voxels, as the zero set of an implicit function."""
 
 import numpy as np
 from scipy import ndimage
@@ -7,49 +7,53 @@ from fempol.fields import Array
 
 from .surfaces import Surface
 
+# How often `level_set` adds back what blurring took away. More rounds would begin to bring back the
+# voxels' steps.
 CORRECTIONS = 6
-CLEAR = 0.01  # levels are kept this far from zero, so that no triangle shrinks to a point
+# The implicit function is kept this far from zero, so that no triangle shrinks to a point.
+CLEAR = 0.01
 
 
 def level_set(mask: Array, widths: Array) -> Array:
-    """Values that are positive within the smoothed mask; `widths` are in voxels along each axis.
+    """An implicit function that is positive within the smoothed mask.
 
-    Blurring alone shrinks whatever is curved, and wipes out what is thin. So what the body lacks of
-    the mask is blurred and added, a few times over: that restores volume, but not the steps.
+    `widths` are those of the Gaussian along each axis, in voxels. Blurring alone shrinks whatever
+    is curved, and wipes out what is thin. So what the body lacks of the mask is blurred and added,
+    a few times over: that restores volume, but not the steps.
     """
     wanted = mask.astype(np.float32)
-    level = ndimage.gaussian_filter(wanted, widths, mode="constant") - 0.5
+    implicit = ndimage.gaussian_filter(wanted, widths, mode="constant") - 0.5
     for _ in range(CORRECTIONS if widths.any() else 0):
-        rise = np.sqrt(sum(slope**2 for slope in np.gradient(level)))
-        filled = np.clip(0.5 + level / np.maximum(rise, 1e-6), 0, 1)  # of each voxel, roughly
-        level += 0.7 * ndimage.gaussian_filter(wanted - filled, widths, mode="constant")
-    return level
+        rise = np.sqrt(sum(slope**2 for slope in np.gradient(implicit)))
+        filled = np.clip(0.5 + implicit / np.maximum(rise, 1e-6), 0, 1)  # of each voxel, roughly
+        implicit += 0.7 * ndimage.gaussian_filter(wanted - filled, widths, mode="constant")
+    return implicit
 
 
 def largest_piece(mask: Array, corners: bool = False) -> Array:
-    """Of those that hang together by faces, or else by `corners` too."""
+    """The largest piece of the mask. Voxels connect by faces, or with `corners` by those too."""
     pieces, _ = ndimage.label(mask, np.ones((3, 3, 3)) if corners else None)
     return mask & (pieces == np.bincount(pieces[mask], minlength=1).argmax())
 
 
 def cavities(mask: Array) -> Array:
-    """Labels what a mask of any dimension encloses from 1 up."""
+    """Numbers the cavities of a mask of any dimension from 1 up. All else is 0."""
     inner = (slice(1, -1),) * mask.ndim
     space = np.ones([n + 2 for n in mask.shape], bool)  # np.pad is slow for many small regions
     space[inner] = ~mask
     return np.maximum(ndimage.label(space)[0][inner] - 1, 0)
 
 
-def body(level: Array) -> Array:
-    """The largest piece where the level is positive, with its cavities filled.
+def body(implicit: Array) -> Array:
+    """The largest piece where the implicit function is positive, with its cavities filled.
 
     Voxels that meet only along an edge are joined, as marching cubes could not tell what to do.
     """
-    inside = level > 0
+    inside = implicit > 0
     while True:
         before = inside.copy()
         for axis in range(3):
-            seen, height = np.moveaxis(inside, axis, 0), np.moveaxis(level, axis, 0)
+            seen, height = np.moveaxis(inside, axis, 0), np.moveaxis(implicit, axis, 0)
             for view, heights in ((seen, height), (seen[:, ::-1], height[:, ::-1])):
                 gap = view[:, :-1, :-1] & view[:, 1:, 1:] & ~view[:, 1:, :-1] & ~view[:, :-1, 1:]
                 higher = heights[:, 1:, :-1] > heights[:, :-1, 1:]
@@ -60,10 +64,13 @@ def body(level: Array) -> Array:
             return inside | (cavities(inside) > 0)
 
 
-def contour(level: Array, inside: Array, corner: Array, steps: Array) -> Surface:
-    """The surface around `inside`, where the level is zero. Voxel 0 is at `corner` × `steps`."""
+def contour(implicit: Array, inside: Array, corner: Array, steps: Array) -> Surface:
+    """The surface around the voxels `inside`, where the implicit function is zero.
+
+    `steps` are a voxel's sides, and the first voxel is at `corner` × `steps`.
+    """
     from skimage.measure import marching_cubes
 
-    signed = np.where(inside, np.maximum(level, CLEAR), np.minimum(level, -CLEAR))
+    signed = np.where(inside, np.maximum(implicit, CLEAR), np.minimum(implicit, -CLEAR))
     points, triangles, *_ = marching_cubes(signed, 0, method="lorensen")
     return Surface(((points + corner) * steps)[:, ::-1], triangles)

@@ -43,7 +43,7 @@ def test_a_solid_has_a_volume_and_no_area(coarse):
 @pytest.mark.parametrize(
     ("bad", "cause"),
     [
-        (lambda: Cell(Sphere(2), fempol.Circle(1)), "both be flat"),
+        (lambda: Cell(Sphere(2), fempol.Circle(1)), "both be 2D"),
         (lambda: Cell(Sphere(2), Sphere(1, (1.5, 0, 0))), "crosses"),
         (lambda: CELL.mesh(0.01), "limit is 400,000"),
         (lambda: simulate(CELL.mesh(1), Model(), t_end=1, order=3), "1 or 2 for a solid"),

@@ -87,7 +87,7 @@ def test_bad_geometry_names_its_cause(make, cause):
         make()
 
 
-def test_flat_domains():
+def test_half_space_domains():
     assert half_line(7, 0.3).area == pytest.approx(7)
     mesh = strip(2, 9, 0.4)
     assert (mesh.area, mesh.membrane_length) == pytest.approx((18, 9))

@@ -1,4 +1,4 @@
-"""The true boundary over each edge of a plane grid, and the curved edges that follow it."""
+"""The true boundary over each edge of a planar grid, and the curved edges that follow it."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,15 +13,17 @@ from fempol.polygons import cross
 
 from .lattice import lattice
 
-FOLD = 0.85  # the most of a triangle's Jacobian that its curved sides may take away
+# The largest share of an element's Jacobian that its curved sides may take away. At 1 the element
+# would fold; the margin covers the points between those at which this is checked.
+FOLD = 0.85
 
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """Each edge stands for a span of one piecewise cubic, which `PPoly` can evaluate.
+    """The true boundary as a piecewise cubic, of which each boundary edge has one span.
 
-    Only a span's departure from its own chord counts. So the cubic need not know where the nodes
-    are, and the arcs go with them if they move.
+    Only a span's departure from its own chord is used. So the cubic need not know where the nodes
+    are, and the arcs follow the nodes if those move.
     """
 
     breaks: Array
@@ -30,7 +32,7 @@ class Arcs:
 
     @classmethod
     def parabolas(cls, bulge: Array) -> Self:
-        """The parabolas that pass this far from the middle of each edge."""
+        """Parabolic arcs, each displaced by its row of `bulge` at the edge's midpoint."""
         breaks = np.arange(len(bulge) + 1.0)
         cubics = np.multiply.outer([0, -4, 4, 0], bulge)
         return cls(breaks, cubics, np.column_stack([breaks[:-1], breaks[1:]]))
@@ -43,7 +45,7 @@ class Arcs:
         return replace(self, spans=self.spans[edges])
 
     def offsets(self, s: Array) -> Array:
-        """The steps from the chords to the curve at the fractions `s`, by (edge, fraction)."""
+        """The vectors from chords to curve at the fractions `s`, by (edge, fraction, axis)."""
         start, end = self.spans.T[..., None]
         curve = PPoly.construct_fast(np.ascontiguousarray(self.cubics), self.breaks)
         # A span's ends are read from its inside, since the next piece may be another loop's.
@@ -51,14 +53,17 @@ class Arcs:
         return curve(start + s * (end - start)) - first - s[..., None] * (last - first)
 
     def split(self, edges: Array, s: Array) -> Self:
-        """These edges cut at the fractions `s`. Their second parts come last."""
+        """The arcs after these edges are cut at the fractions `s`. The second parts come last."""
         spans, (start, end) = self.spans.copy(), self.spans[edges].T
         spans[edges, 1] = cut = start + s * (end - start)
         return replace(self, spans=np.vstack([spans, np.column_stack([cut, end])]))
 
 
 def bend_coefficients(offsets: Array) -> Array:
-    """The powers of s in the q for which s(1 − s) q(s) has these offsets, evenly spaced."""
+    """The coefficients of the polynomial q for which s(1 − s) q(s) interpolates these offsets.
+
+    The offsets are at evenly spaced s inside (0, 1).
+    """
     return _to_powers(offsets.shape[1] + 1) @ offsets
 
 
@@ -69,19 +74,21 @@ def _to_powers(order: int) -> Array:
 
 
 def blend(a: Array, b: Array, order: int) -> Array:
-    """From an edge's offsets to the shift of the points whose weights on its ends are a and b.
+    """The matrix that extends a curved edge's offsets into its triangle.
 
-    The shift is ab·q((1 + b − a)/2). It vanishes on the triangle's other sides, and is as smooth
-    as the curve, which curved elements need to keep their order.
+    It gives the shift of the points whose barycentric coordinates for the edge's ends are a and b.
+    The shift is ab·q((1 + b − a)/2), with the q of `bend_coefficients`. It vanishes on the
+    triangle's other sides, and is as smooth as the curve, which curved elements need to keep their
+    order.
     """
     return (a * b)[:, None] * polynomial.polyvander((1 + b - a) / 2, order - 2) @ _to_powers(order)
 
 
 def unfolded(offsets: Array, corners: Array, sides: Array) -> Array:
-    """The offsets, flattened where they would fold a triangle.
+    """Scales down the offsets of any edge that would otherwise fold its triangle.
 
-    `corners` are the start, the end and the facing corner of each edge, and `sides` counts the
-    curved sides of its triangle, which have to share the room.
+    `corners` are the start, the end and the opposite corner of each edge. `sides` counts the curved
+    sides of its triangle, which share the allowance `FOLD`.
     """
     along_a, along_b = (slope @ offsets for slope in _blend_slopes(offsets.shape[1] + 1))
     a, b = (corners[:2] - corners[2])[:, :, None]

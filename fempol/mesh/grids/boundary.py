@@ -1,4 +1,4 @@
-"""What the mesher needs of a closed surface."""
+"""A closed surface as the mesher sees it: its volume, its area, and its nearest points."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -42,7 +42,7 @@ class Boundary:
 
     @property
     def radius(self) -> float:
-        """That of the ball with the same volume."""
+        """The radius of the ball with the same volume."""
         return float(np.cbrt(3 / 4 * self.volume / np.pi))
 
     @cached_property
@@ -56,14 +56,14 @@ class Boundary:
         return self.tree.nearest(points)
 
     def distance(self, points: Array, most: float) -> Array:
-        """From each point to the surface, or `most` if it is more."""
+        """The distance from each point to the surface, capped at `most`, which saves work."""
         near = slice(None) if self.is_ellipsoid else self.tree.within(points, most)
         distance = np.full(len(points), most)
         distance[near] = np.minimum(norm(self.project(points[near]) - points[near]), most)
         return distance
 
     def triangulation(self, size: float) -> tuple[Array, Array]:
-        """Its own points and triangles. An ellipsoid is given some with sides of about `size`."""
+        """The surface's points and triangles. For an ellipsoid, sides of about `size` are made."""
         if not self.is_ellipsoid:
             return self.points, self.triangles
         ball = spiral(max(12, round(self.area / size**2 / np.sqrt(3 / 4)) + 2))
@@ -74,7 +74,7 @@ class Boundary:
 
 
 def spiral(count: int) -> Array:
-    """Fibonacci's evenly spread points on the unit sphere."""
+    """`count` evenly spread points on the unit sphere, along a Fibonacci spiral."""
     k = np.arange(count)
     z = 1 - (2 * k + 1) / count
     around = np.sqrt(1 - z * z) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * k)
@@ -82,7 +82,11 @@ def spiral(count: int) -> Array:
 
 
 def _onto_ellipsoid(points: Array, axes: Array) -> Array:
-    """The nearest point to p is a²p / (a² + t), for the t > −min a² that puts it on the surface."""
+    """The nearest points on the ellipsoid about the origin that has these semi-axes a.
+
+    The nearest point to p is a²p / (a² + t), for the Lagrange multiplier t > −min a² that puts it
+    on the surface.
+    """
     # A point in a plane of symmetry may have two nearest points, so it is moved off the plane.
     pull = axes * np.copysign(np.maximum(np.abs(points), 1e-30 * axes), points)
     excess = axes**2 - axes.min() ** 2

@@ -1,12 +1,14 @@
-"""Triangles in space: their normals, what they enclose, their nearest points and crossings."""
+"""Triangles in space: their normals, the volume they enclose, nearest points and crossings."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fempol.fields import Array
 
-BATCH = 200_000  # pairs that are worked on at once
-FLAT = 1e-9  # a point is in a triangle's plane if it is this close, for their distance
+BATCH = 200_000  # pairs that are worked on at once, which bounds the memory
+# A point counts as lying in a triangle's plane if its height above it is under this share of its
+# distance. That is far above round-off, so neighbours in one plane are not taken to cross.
+COPLANAR = 1e-9
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -18,12 +20,12 @@ def norm(a: Array) -> Array:
 
 
 def unit(a: Array) -> Array:
-    """The vectors at length 1; a zero stays zero."""
+    """The vectors scaled to length 1. A zero vector stays zero."""
     return a / np.maximum(norm(a), 1e-300)[..., None]
 
 
 def normals(a: Array, b: Array, c: Array) -> Array:
-    """Those of the triangles with these corners, each as long as twice its area."""
+    """The normals of the triangles with these corners, each as long as twice the area."""
     u, v = b - a, c - a
     return u[..., [1, 2, 0]] * v[..., [2, 0, 1]] - u[..., [2, 0, 1]] * v[..., [1, 2, 0]]
 
@@ -57,14 +59,18 @@ def encloses(points: Array, triangles: Array, point: Array) -> bool:
 
 
 class FacetTree:
-    """Finds the triangles near a point, by the centres of small tiles that cover them."""
+    """A search tree for the triangles of a surface.
+
+    Each triangle is covered by small rectangular tiles, whose centres go into a k-d tree. So long,
+    thin triangles are found as reliably as regular ones.
+    """
 
     def __init__(self, points: Array, triangles: Array) -> None:
         self._triangles, self._corners = triangles, points[triangles]
         largest = 3 * np.sqrt(surface_area(points, triangles) / len(triangles))
         self._owners, self._centres, halves = _tiles(self._corners, largest)
         self._radii, reach = norm(halves.sum(axis=1)), np.abs(halves).sum(axis=1)
-        reach += FLAT * largest
+        reach += COPLANAR * largest
         self._boxes = (
             np.maximum(self._centres - reach, self._corners.min(axis=1)[self._owners]),
             np.minimum(self._centres + reach, self._corners.max(axis=1)[self._owners]),
@@ -77,7 +83,10 @@ class FacetTree:
         return np.isfinite(self._tree.query(points, distance_upper_bound=bound)[0])
 
     def nearest(self, points: Array, count: int = 16) -> Array:
-        """The point of the surface that is nearest to each. `count` centres are tried first."""
+        """The nearest point of the surface to each of `points`.
+
+        The `count` nearest tiles are tried first, and more wherever a farther one could still win.
+        """
         count = min(count, len(self._centres))
         if len(points) > max(1, BATCH // count):
             return np.vstack([self.nearest(half, count) for half in np.array_split(points, 2)])
@@ -114,7 +123,10 @@ class FacetTree:
 
 
 def _tiles(corners: Array, largest: float) -> tuple[Array, Array, Array]:
-    """Rectangles that cover the triangles: the triangle, centre and two half sides of each."""
+    """Covers the triangles with rectangles whose sides are no longer than `largest`.
+
+    Returns, for each rectangle, its triangle, its centre, and its two half sides as vectors.
+    """
     longest = norm(np.roll(corners, -1, axis=1) - corners).argmax(axis=1)
     a, b, c = (corners[np.arange(len(corners)), (longest + k) % 3] for k in range(3))
     along = unit(b - a)
@@ -139,10 +151,10 @@ def _nearest_on(corners: Array, points: Array) -> Array:
 
 
 def _piercings(first: Array, second: Array) -> Array:
-    """Where the sides of triangles pass through the triangles in the same rows."""
+    """The points at which a side of a triangle in `first` pierces the same row of `second`."""
     normal, offsets = unit(normals(*second.transpose(1, 0, 2))), first - second[:, :1]
     height = dot(offsets, normal[:, None])
-    reach = FLAT * (norm(offsets).max(axis=1) + norm(second[:, 1] - second[:, 0]))
+    reach = COPLANAR * (norm(offsets).max(axis=1) + norm(second[:, 1] - second[:, 0]))
     shared = np.all(first[:, :, None] == second[:, None], axis=3).any(axis=2)
     side = np.sign(height) * (np.abs(height) > reach[:, None]) * ~shared
     row, k = np.nonzero(side * np.roll(side, -1, axis=1) < 0)
@@ -150,4 +162,4 @@ def _piercings(first: Array, second: Array) -> Array:
     share = height[row, k] / (height[row, k] - height[row, (k + 1) % 3])
     point, corners = start + share[:, None] * (end - start), second[row]
     parts = dot(normals(point[:, None], corners, np.roll(corners, -1, axis=1)), normal[row, None])
-    return point[parts.min(axis=1) >= -FLAT * parts.sum(axis=1)]
+    return point[parts.min(axis=1) >= -COPLANAR * parts.sum(axis=1)]

@@ -1,4 +1,4 @@
-"""The arrays behind a `Mesh`, for the rest of fempol."""
+"""The arrays behind a `Mesh`, and the geometry that the rest of fempol derives from them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,8 +19,14 @@ from .patches import Patches, eased, jacobians
 from .surface_membrane import SurfaceMembrane
 from .topology import find_edges, sides, signed_measures, turned, unique_edges
 
-MAX_NODES = {1: 2_000_000, 2: 2_000_000, 3: 400_000}  # by dimension; some 8 GB, and 4 in a solid
+# The largest mesh that is made, by dimension. A run on one of this size takes about 8 GB of memory,
+# or 4 GB for a solid cell.
+MAX_NODES = {1: 2_000_000, 2: 2_000_000, 3: 400_000}
+# The numbering of the nodes inside a triangle works up to this order; see `node_numbers`.
 MAX_ORDER = 4
+# A boundary is round if its radius varies by less than this share. That allows for the rounding of
+# coordinates in a mesh file.
+ROUNDNESS = 1e-3
 SIMPLICES = ("vertex", "line", "triangle", "tetra")  # meshio's names, by dimension
 
 T = TypeVar("T")
@@ -42,28 +48,42 @@ def check_node_count(count: float, cause: str, dimension: int = 2) -> None:
         )
 
 
-def _kept(method: Callable[["Grid", int], T]) -> Callable[["Grid", int], T]:
-    """Like `cached_property`, for what a grid has for each order."""
+def _cached_by_order(method: Callable[["Grid", int], T]) -> Callable[["Grid", int], T]:
+    """Caches a method of a grid for each order of elements, as `cached_property` would for one."""
 
     @wraps(method)
-    def kept(grid: "Grid", order: int) -> T:
+    def cached(grid: "Grid", order: int) -> T:
         if (key := f"{method.__name__}({order})") not in vars(grid):
             vars(grid)[key] = method(grid, order)
         return vars(grid)[key]
 
-    return kept
+    return cached
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Simplices that fill the cytoplasm. It never changes: to move its points, make another."""
+    """A mesh of simplices that fill the cytoplasm.
+
+    A grid never changes, so whatever is derived from it can be cached. To move its points, make
+    another.
+
+    Attributes:
+        points: The vertices, of shape (n, dimension).
+        elements: Intervals, anticlockwise triangles, or tetrahedra of positive volume.
+        boundary: Its facets: end points, edges with the cytoplasm on their left, or triangles that
+            face outwards.
+        on_membrane: For each of those facets, True if it is membrane and False if it is a wall.
+        true_boundary: The curves or surfaces that the facets approximate, or None if the facets are
+            exact.
+        period: The period in y of a strip, or None.
+    """
 
     points: Array
-    elements: Array  # intervals, anticlockwise triangles, or tetrahedra of positive volume
-    boundary: Array  # end points, edges with the cytoplasm on their left, or outward faces
-    on_membrane: Array  # for each of those, whether it is membrane and not wall
-    true_boundary: Arcs | Patches | None = None  # that those stand for, unless it is straight
-    period: float | None = None  # in y, of a strip
+    elements: Array
+    boundary: Array
+    on_membrane: Array
+    true_boundary: Arcs | Patches | None = None
+    period: float | None = None
 
     def __post_init__(self) -> None:
         for array in (self.points, self.elements, self.boundary, self.on_membrane):
@@ -75,7 +95,7 @@ class Grid:
 
     @property
     def highest_order(self) -> int:
-        """Of the elements that there are for its cells."""
+        """The highest order of Lagrange elements that fempol has in this dimension."""
         return 2 if self.dimension == 3 else MAX_ORDER
 
     @property
@@ -85,7 +105,10 @@ class Grid:
 
     @cached_property
     def is_round(self) -> bool:
-        """Whether every boundary is a circle or sphere about one centre, or the domain is flat."""
+        """Whether all boundaries are concentric circles or spheres, or this is a half-space domain.
+
+        On such a domain no place on the membrane differs from any other.
+        """
         if self.is_half_space:
             return True
         points = self.membrane.points - self.points[0]
@@ -93,7 +116,7 @@ class Grid:
         centre = np.linalg.lstsq(lifted, (points**2).sum(axis=1))[0][:-1] + self.points[0]
         radii = np.linalg.norm(self.points[self.boundary] - centre, axis=2)
         loops = radii[self.on_membrane], radii[~self.on_membrane]
-        return all(not part.size or np.ptp(part) < 1e-3 * radii.max() for part in loops)
+        return all(not part.size or np.ptp(part) < ROUNDNESS * radii.max() for part in loops)
 
     @property
     def is_curved(self) -> bool:
@@ -101,17 +124,17 @@ class Grid:
 
     @property
     def triangles(self) -> Array:
-        """The cells, if they are triangles."""
+        """The elements if they are triangles, and otherwise an empty array."""
         return self.elements if self.dimension == 2 else np.empty((0, 3), int)
 
     @property
     def tetrahedra(self) -> Array:
-        """The cells, if they are tetrahedra."""
+        """The elements if they are tetrahedra, and otherwise an empty array."""
         return self.elements if self.dimension == 3 else np.empty((0, 4), int)
 
     @cached_property
     def measure(self) -> float:
-        """The total length, area or volume of the cells."""
+        """The total length, area or volume of the elements."""
         return float(signed_measures(self.corners).sum())
 
     @property
@@ -121,21 +144,21 @@ class Grid:
 
     @property
     def radius(self) -> float:
-        """That of the ball with the cytoplasm's measure: the scale for errors of position."""
+        """The radius of a ball as large as the cytoplasm. Errors of position are relative to it."""
         return float(
             (self.measure / (2, np.pi, 4 * np.pi / 3)[self.dimension - 1]) ** (1 / self.dimension)
         )
 
     def distance(self, start: ArrayLike, end: ArrayLike) -> float:
-        """Between two points, the short way round a strip."""
+        """The distance between two points. On a strip it is taken the short way round."""
         return float(self.distances(start, end))
 
     def distances(self, start: ArrayLike, ends: ArrayLike) -> Array:
-        """The same for many points."""
+        """The distance from `start` to each of `ends`, likewise."""
         return np.linalg.norm(self._shortest(np.subtract(ends, start, dtype=float)), axis=-1)
 
     def vectors(self, edges: Array) -> Array:
-        """From the start to the end of each edge, the short way round a strip."""
+        """The vector from the start to the end of each edge; on a strip, the short way round."""
         return self._shortest(self.points[edges[:, 1]] - self.points[edges[:, 0]])
 
     def _shortest(self, vectors: Array) -> Array:
@@ -145,9 +168,12 @@ class Grid:
 
     @property
     def corners(self) -> Array:
-        """Those of each cell, by (cell, corner, axis), in one piece even at a strip's seam."""
-        points, cells, _ = self.unwrapped
-        return points[cells]
+        """The coordinates of each element's corners, by (element, corner, axis).
+
+        An element that crosses a strip's periodic seam is given in one piece.
+        """
+        points, elements, _ = self.unwrapped
+        return points[elements]
 
     @property
     def membrane(self) -> Membrane:
@@ -156,12 +182,12 @@ class Grid:
 
     @cached_property
     def membrane_positions(self) -> Array:
-        """Where each point is among the membrane's nodes, or −1."""
+        """For each vertex, its index in `membrane.nodes`, or −1 if it is not on the membrane."""
         positions = np.full(len(self.points), -1)
         positions[self.membrane.nodes] = np.arange(len(self.membrane.nodes))
         return positions
 
-    @_kept
+    @_cached_by_order
     def curved_membrane(self, order: int) -> Membrane:
         """The membrane, curved as elements of this order are."""
         facets = self.boundary[self.on_membrane]
@@ -181,45 +207,57 @@ class Grid:
 
     @cached_property
     def unwrapped(self) -> tuple[Array, Array, Array]:
-        """Points and cells with a strip's seam cut open, and the node that each point is."""
+        """The mesh with a strip's periodic seam cut open, so that it can be drawn and measured.
+
+        Returns the points, with a copy of each on the seam; the elements; and for each point the
+        vertex that it stands for. Any other mesh is returned as it is.
+        """
         nodes = np.arange(len(self.points))
         if self.period is None:
             return self.points, self.elements, nodes
         y = self.points[self.elements, 1]
         wrapped = y.max(axis=1, keepdims=True) - y > self.period / 2
         seam, copy = np.unique(self.elements[wrapped], return_inverse=True)
-        cells = self.elements.copy()
-        cells[wrapped] = len(nodes) + copy
+        elements = self.elements.copy()
+        elements[wrapped] = len(nodes) + copy
         copies = self.points[seam] + [0, self.period]
-        return np.vstack([self.points, copies]), cells, np.r_[nodes, seam]
+        return np.vstack([self.points, copies]), elements, np.r_[nodes, seam]
 
     @cached_property
     def edges(self) -> tuple[Array, Array]:
-        """Every edge once, and for each cell the edge of each of its sides."""
+        """Every edge once, as a pair of vertices, and for each element the rows of its edges."""
         return unique_edges(self.elements)
 
     @cached_property
     def boundary_sides(self) -> Array:
-        """Which of the triangles' `sides` each boundary edge is."""
+        """For each boundary edge of a planar grid, its row in `sides(elements)`."""
         # Few triangles have two corners on the boundary, and only those need to be searched.
         outer = np.bincount(self.boundary.ravel(), minlength=len(self.points)) > 0
         near = np.flatnonzero(outer[self.elements].sum(axis=1) > 1)
-        cell, side = np.divmod(find_edges(self.boundary, sides(self.elements[near])), 3)
-        return 3 * near[cell] + side
+        element, side = np.divmod(find_edges(self.boundary, sides(self.elements[near])), 3)
+        return 3 * near[element] + side
 
-    @_kept
+    @_cached_by_order
     def offsets(self, order: int) -> Array:
-        """The steps from each boundary edge to its inner nodes, for elements of this order."""
+        """The displacements that curve a planar grid's boundary, by (edge, inner node, axis).
+
+        Each takes a node of this order from its straight edge to the true boundary. They are
+        shortened where they would fold a triangle.
+        """
         if not isinstance(self.true_boundary, Arcs):
             return np.zeros((len(self.boundary), order - 1, self.dimension))
-        cell = self.boundary_sides // 3
+        element = self.boundary_sides // 3
         corners = self.points[np.array(turned(self.elements, self.boundary_sides))]
         offsets = self.true_boundary.offsets(np.arange(1, order) / order)
-        return unfolded(offsets, corners, np.bincount(cell)[cell])
+        return unfolded(offsets, corners, np.bincount(element)[element])
 
     @cached_property
     def lifts(self) -> Array:
-        """In a solid, the step from the middle of each edge to its node of quadratic elements."""
+        """The displacements that curve a solid's boundary, by (edge, axis).
+
+        Each takes an edge's midpoint to the true surface, where quadratic elements have their node.
+        They are zero for inner edges, and shortened where they would fold a tetrahedron.
+        """
         assert isinstance(self.true_boundary, Patches)
         edges, count = self.edges[0], len(self.points)
         lifts = self.true_boundary.lifts(self.points, edges, self.boundary, self.on_membrane)
@@ -227,7 +265,7 @@ class Grid:
         return eased(
             np.pad(lifts, ((count, 0), (0, 0))),
             self.node_numbers(self.elements, lattice(3, 2)),
-            lambda lifts, cells: jacobians(straight[cells] + lifts[cells]),
+            lambda lifts, elements: jacobians(straight[elements] + lifts[elements]),
             least=1 - FOLD,
         )[count:]
 
@@ -241,12 +279,15 @@ class Grid:
         return node_numbers(simplices, nodes, len(self.points), self.edges[0])
 
     def nodes_of(self, order: int) -> "Grid":
-        """The grid whose points are the nodes of elements of this order."""
+        """The finer grid whose vertices are the nodes of Lagrange elements of this order.
+
+        Its elements are straight, and its boundary nodes lie on the true boundary.
+        """
         if order > self.highest_order:
             raise InputError(f"order must be 1 or 2 for a solid cell, not {order}")
         return self if order == 1 else self._node_grid(order)
 
-    @_kept
+    @_cached_by_order
     def _node_grid(self, order: int) -> "Grid":
         dimension, nodes = self.dimension, lattice(self.dimension, order)
         elements = self.node_numbers(self.elements, nodes)

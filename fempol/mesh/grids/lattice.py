@@ -13,17 +13,17 @@ from fempol.fields import Array
 
 @cache
 def lattice(dimension: int, order: int) -> Array:
-    """Every node, as a row."""
+    """The nodes of the Lagrange simplex of this order, by (node, corner)."""
     every = product(range(order, -1, -1), repeat=dimension + 1)
     return np.array([node for node in every if sum(node) == order])
 
 
 @cache
 def parts(dimension: int, order: int) -> Array:
-    """Small simplices on the rows of `lattice` that fill the large one, and turn as it does.
+    """Cuts a simplex into small ones, whose corners are given as rows of `lattice`.
 
-    This is Freudenthal's subdivision: in coordinates that are partial sums, each part is a
-    staircase up through a unit cube.
+    They have the large one's orientation. This is Freudenthal's subdivision: in coordinates that
+    are partial sums, each part is a staircase up through a unit cube.
     """
     nodes = lattice(dimension, order)
     row = {tuple(node[:0:-1].cumsum()): i for i, node in enumerate(nodes)}
@@ -38,9 +38,10 @@ def parts(dimension: int, order: int) -> Array:
 
 
 def polynomials(nodes: Array, weights: Array) -> tuple[Array, Array]:
-    """Each node's polynomial at these barycentric `weights`, and its derivative by each of them.
+    """The Lagrange basis at the barycentric coordinates `weights`, given by (corner, ...).
 
-    `weights` and the derivatives have the corner as their first axis, and then comes the node.
+    Returns the values by (node, ...), and their derivatives with respect to each coordinate by
+    (corner, node, ...).
     """
     order, ones = int(nodes[0].sum()), np.ones_like(weights)
     values, slopes = [ones], [0 * ones]
@@ -56,5 +57,5 @@ def polynomials(nodes: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def centres(dimension: int, cuts: int) -> Array:
-    """The barycentric weights of the centres of the `parts`, which are equal in measure."""
+    """The barycentric coordinates of the centroids of the `parts`, which all have one measure."""
     return lattice(dimension, cuts)[parts(dimension, cuts)].mean(axis=1) / cuts

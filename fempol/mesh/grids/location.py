@@ -1,4 +1,4 @@
-"""Finding the cell that holds a point, and a field's value there."""
+"""Finding the element that holds a point, and a field's value there."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,14 +8,17 @@ from fempol.fields import Array
 from .grid import Grid
 from .lattice import lattice, parts, polynomials
 
-SKIN = 1e-3  # of a cell: how far the true boundary may lie outside a curved one
-EDGE = 1e-9  # of a cell: a point this far outside it is on its edge
+# A point is still in the cytoplasm if it is outside an element by less than this share of the
+# element, since a curved element follows the true boundary only so closely.
+SKIN = 1e-3
+# A point that is outside an element by less than this share is on its edge, to round-off.
+EDGE = 1e-9
 
 
 def located(grid: Grid, points: Array) -> tuple[Array, Array]:
-    """For each point a cell, taken as straight, and its barycentric weights in that cell.
+    """For each point, the straight element that holds it and its barycentric coordinates there.
 
-    A point outside the grid gets a cell close by, and some negative weight.
+    A point outside the grid gets an element close by, and a negative coordinate.
     """
     if grid.period is not None:
         points = np.column_stack([points[:, 0], points[:, 1] % grid.period])
@@ -23,9 +26,9 @@ def located(grid: Grid, points: Array) -> tuple[Array, Array]:
     centres, to_weights = corners.mean(axis=1), np.linalg.inv(corners[:, 1:] - corners[:, :1])
     tree = KDTree(centres)
     reach = np.linalg.norm(corners - centres[:, None], axis=2).max()
-    cell, weights = np.zeros(len(points), int), np.empty((len(points), grid.dimension + 1))
+    element, weights = np.zeros(len(points), int), np.empty((len(points), grid.dimension + 1))
     waiting = np.arange(len(points))
-    for count in (3, 16, 128):  # beside far smaller cells, a cell's centre is not the nearest
+    for count in (3, 16, 128):  # beside far smaller elements, many centres may be nearer
         unsettled = []
         for some in np.array_split(waiting, 1 + len(waiting) * count // 500_000):
             distance, near = tree.query(points[some], np.arange(min(count, len(centres))) + 1)
@@ -34,17 +37,18 @@ def located(grid: Grid, points: Array) -> tuple[Array, Array]:
             )
             every = np.concatenate([1 - last.sum(axis=2, keepdims=True), last], axis=2)
             best = np.arange(len(some)), every.min(axis=2).argmax(axis=1)
-            cell[some], weights[some] = near[best], every[best]
+            element[some], weights[some] = near[best], every[best]
             unsettled.append(some[(every[best].min(axis=1) < -EDGE) & (distance[:, -1] < reach)])
         waiting = np.concatenate(unsettled)
-    return cell, weights
+    return element, weights
 
 
 def preimage(lattice_nodes: Array, places: Array, points: Array) -> Array:
-    """The barycentric weights, by (corner, cell, point), that curved cells map to `points`.
+    """Inverts the maps of curved elements: the barycentric coordinates of `points` in them.
 
-    Those are by (cell, point, axis). Each cell has its `lattice_nodes` at `places`, by (cell, node,
-    axis). Newton's method works in differences, so it converges on cells however small.
+    `points` are by (element, point, axis), and the result is by (corner, element, point). Each
+    element has its `lattice_nodes` at `places`, by (element, node, axis). Newton's method works
+    relative to a corner, so that it converges on elements however small.
     """
     corners = places[:, lattice_nodes.argmax(axis=0)]
     places, points = places - corners[:, :1], points - corners[:, :1]
@@ -61,16 +65,20 @@ def preimage(lattice_nodes: Array, places: Array, points: Array) -> Array:
 
 
 def _with_first(last: Array) -> Array:
+    """Completes barycentric coordinates with the first one, and makes the corner the first axis."""
     last = last.transpose(2, 0, 1)
     return np.concatenate([[1 - last.sum(axis=0)], last])
 
 
 def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Array, Array]:
-    """A field of this order at any points, and by what share of its cell each lies outside."""
+    """Evaluates a field of this order at any points.
+
+    Also returns how far each point lies outside its element, as a share of it; 0 for one inside.
+    """
     nodes, reference = grid.nodes_of(order), lattice(grid.dimension, order)
     part, weights = located(nodes, points)
-    cell = part // len(parts(grid.dimension, order))
-    numbers = grid.node_numbers(grid.elements, reference)[cell]
+    element = part // len(parts(grid.dimension, order))
+    numbers = grid.node_numbers(grid.elements, reference)[element]
     in_part = reference[parts(grid.dimension, order)[part % len(parts(grid.dimension, order))]]
     weights = np.einsum("pk,pkc->cp", weights, in_part / order)
     near = weights.min(axis=0) > -0.5
@@ -82,7 +90,10 @@ def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Arr
 
 
 def along_membrane(grid: Grid, order: int, facet: Array, s: Array) -> tuple[Array, Array]:
-    """For each of these places, the membrane's nodes on its facet and the weight of each."""
+    """How to interpolate a membrane field of this order at the parameters `s` of these facets.
+
+    Returns the indices of the membrane's nodes and their weights, both by (point, node).
+    """
     membrane, nodes = grid.curved_membrane(max(2, order)), lattice(grid.dimension - 1, order)
     numbers = grid.node_numbers(membrane.nodes[membrane.facets], nodes)
     values, _ = polynomials(nodes, membrane.corner_weights(s).T)
@@ -94,9 +105,9 @@ def sampled(grid: Grid, order: int, values: Array, points: Array) -> Array:
     found, finite = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(points).all(axis=1))
     if order == 1 and grid.is_curved:  # the cytoplasm ends at the true boundary, not at its chords
         outside = evaluated(grid, 2, np.zeros(len(grid.nodes_of(2).points)), points[finite])[1]
-        cell, weights = located(grid, points[finite])
+        element, weights = located(grid, points[finite])
         weights = np.maximum(weights, 0)
-        inside = (values[grid.elements[cell]] * weights).sum(axis=1) / weights.sum(axis=1)
+        inside = (values[grid.elements[element]] * weights).sum(axis=1) / weights.sum(axis=1)
     else:
         inside, outside = evaluated(grid, order, values, points[finite])
     found[finite] = np.where(outside < SKIN, inside, np.nan)

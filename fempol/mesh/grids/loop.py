@@ -1,4 +1,4 @@
-"""What the mesher needs of a closed curve."""
+"""A closed curve as the mesher sees it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ class Loop:
     knots: Array  # rising parameters in [0, 1), from 0, whose polygon follows the curve closely
     corners: Array  # the knots at which it has a corner; a mesh has a node at each
     perimeter: float
-    cubic: PPoly  # its shape, as complex numbers, which a mesh keeps
-    given: Array | None = None  # the polygon that it was made from, if it was
+    cubic: PPoly  # the curve as x + iy, which a mesh keeps as its true boundary
+    given: Array | None = None  # for an outline, the user's polygon before repair and smoothing
 
     @property
     def polygon(self) -> Array:

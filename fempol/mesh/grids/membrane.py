@@ -1,4 +1,7 @@
-"""The membrane of a grid, in its kinds: a point, a curve, a periodic line, or a surface."""
+"""The membrane of a grid, in its kinds: a point, a curve or a periodic line.
+
+That of a solid cell is in `surface_membrane`.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -17,7 +20,7 @@ from .topology import chains
 
 
 class Track(NamedTuple):
-    """Close points along one unbroken stretch of membrane."""
+    """Closely spaced sample points along one unbroken stretch of membrane."""
 
     facet: Array
     s: Array  # the parameter of each on its facet
@@ -27,7 +30,10 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Membrane(ABC):
-    """The facets of a grid's boundary that are membrane. A place is a facet and a parameter."""
+    """The facets of a grid's boundary that are membrane.
+
+    A point on it is given by a facet and a parameter s on that facet.
+    """
 
     nodes: Array  # the grid's numbers for the membrane's nodes
     points: Array
@@ -36,17 +42,17 @@ class Membrane(ABC):
     @property
     @abstractmethod
     def sizes(self) -> Array:
-        """The measure of each facet, taken as flat. A point counts as 1."""
+        """The length or area of each facet, taken as straight. A point counts as 1."""
 
     @property
     @abstractmethod
     def spacing(self) -> Array:
-        """How far apart the nodes are around each of the membrane's."""
+        """For each of the membrane's nodes, the local distance between nodes."""
 
     @property
     @abstractmethod
     def neighbours(self) -> Array:
-        """For each node, those two steps away along the membrane."""
+        """For each node, the nodes that are two edges away along the membrane."""
 
     @property
     @abstractmethod
@@ -63,7 +69,8 @@ class Membrane(ABC):
 
     @abstractmethod
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:
-        """The facet and parameter of the membrane's point nearest to each, and the step to it."""
+        """For each point, the facet and parameter of the nearest on the membrane, and the vector.
+        """
 
     @property
     def has_extent(self) -> bool:
@@ -81,18 +88,18 @@ class Membrane(ABC):
 
     @property
     def centre(self) -> Array:
-        """The centre of what the membrane encloses."""
+        """The centroid of the region that the membrane encloses."""
         return self.points.mean(axis=0)
 
     def angle(self, points: Array) -> Array:
-        """The direction of each point from that centre, in degrees from x towards y."""
+        """The direction of each point from `centre`, in degrees from x towards y."""
         x, *others = (points - self.centre).T
         return np.degrees(np.arctan2(others[0] if others else 0 * x, x))
 
 
 @dataclass(frozen=True, eq=False)
 class PointMembrane(Membrane):
-    """The end of a line."""
+    """The membrane of the half-line, which is its end point."""
 
     depth: float  # from there to the next node
 
@@ -197,7 +204,7 @@ class CurveMembrane(Membrane):
         return powers
 
     def _onwards(self, facet: Array, s: Array, derivative: int = 0) -> Array:
-        """The step from each edge's start to its point at s, or a derivative of that."""
+        """The vector from each edge's start to its point at s, or a derivative of that by s."""
         powers = polyder(self._powers, derivative) if derivative else self._powers
         return polyval(s[..., None], powers[:, facet], tensor=False)
 
@@ -218,7 +225,7 @@ class CurveMembrane(Membrane):
         return edge[best], s[best], offset[best]
 
     def tracks(self, parts: int) -> list[Track]:
-        """Each unbroken stretch, with every edge cut into `parts`."""
+        """Samples each unbroken stretch of the membrane, with every edge cut into `parts`."""
         found = []
         for piece in self.pieces:
             along = np.arange(parts * piece.start, parts * piece.stop + 1)
@@ -233,7 +240,7 @@ class CurveMembrane(Membrane):
 
 
 class PeriodicMembrane(CurveMembrane):
-    """A strip's, which runs up the y axis and joins its own start."""
+    """The membrane of a strip, which runs up the y axis and joins its own start."""
 
     @property
     def period(self) -> float:
@@ -253,11 +260,11 @@ class PeriodicMembrane(CurveMembrane):
         return self.points[0] + [0, self.period / 2]
 
     def angle(self, points: Array) -> Array:
-        """A period counts as a whole turn."""
+        """The position along the period as an angle in degrees, with a period as a whole turn."""
         return (points[..., 1] / self.period * 360 + 180) % 360 - 180
 
     def centroid(self, masses: Array) -> Array:
-        """Across the period it is the circular mean."""
+        """The centre of these masses at the nodes. Its y is the circular mean over the period."""
         x, period = super().centroid(masses)[0], self.period
         turns = np.angle(masses @ np.exp(2j * np.pi * self.points[:, 1] / period)) / (2 * np.pi)
         return np.array([x, turns % 1 * period])

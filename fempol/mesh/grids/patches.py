@@ -13,18 +13,21 @@ from .facets import dot, normals, unit
 from .lattice import lattice, polynomials
 from .topology import find_edges, sides, subdivided, unique_edges
 
-CREASE = np.cos(np.radians(25))  # a node whose faces lean further from their mean is on a crease
-MOST_TRIANGLES = 100_000  # of a guessed surface
+# A node is on a crease if a face's normal leans further than this from the mean of those around it.
+# The faces of even a coarse mesh of a smooth cell lean less.
+CREASE = np.cos(np.radians(25))
+# A guessed surface is not subdivided beyond this, where it is fine enough as it is.
+MOST_TRIANGLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """The surface that the membrane's faces stand for, and then any that the walls' do."""
+    """The true surfaces of a solid grid: that of the membrane, and then that of any walls."""
 
     surfaces: tuple[Boundary, ...]
 
     def lifts(self, points: Array, edges: Array, faces: Array, on_membrane: Array) -> Array:
-        """The step from the middle of each edge to the true boundary; zero for an inner one."""
+        """The vector from each edge's midpoint to the true boundary; zero for an inner edge."""
         lifts = np.zeros((len(edges), 3))
         for surface, own in reversed(
             list(zip(self.surfaces, (on_membrane, ~on_membrane), strict=False))
@@ -37,18 +40,19 @@ class Patches:
 
 
 def guessed_surface(points: Array, faces: Array, middles: tuple[Array, Array] | None) -> Boundary:
-    """The smooth surface that flat faces stand for, as finer triangles. Creases stay sharp.
+    """Guesses the smooth surface that a mesh's straight faces approximate, as finer triangles.
 
-    `middles` are edges and the true point in the middle of each, if a file gave those.
+    Creases stay sharp. `middles` are edges and the true point in the middle of each, if a file gave
+    those.
     """
     used, corners = np.unique(faces, return_inverse=True)
     points, faces = points[used], corners.reshape(-1, 3)
-    for level in range(2):
+    for halving in range(2):
         if 4 * len(faces) > MOST_TRIANGLES:
             break
         edges, edges_of = unique_edges(faces)
         added = points[edges].mean(axis=1) + _bulges(points, faces, edges)
-        if middles is not None and not level:
+        if middles is not None and not halving:
             rows = find_edges(used[edges], middles[0])
             added[rows >= 0] = middles[1][rows[rows >= 0]]
         points, faces = np.vstack([points, added]), subdivided(faces, len(points) + edges_of)
@@ -56,7 +60,7 @@ def guessed_surface(points: Array, faces: Array, middles: tuple[Array, Array] | 
 
 
 def _bulges(points: Array, faces: Array, edges: Array) -> Array:
-    """How far the arc that meets the normals at both ends of each edge passes from its middle."""
+    """The vector from each edge's midpoint to the arc that is normal to the normals at its ends."""
     corners, at_node = points[faces], np.zeros_like(points)
     for k in range(3):  # these weights are exact on a sphere (Max, 1999)
         u, v = (corners[:, (k + j) % 3] - corners[:, k] for j in (1, 2))
@@ -70,26 +74,30 @@ def _bulges(points: Array, faces: Array, edges: Array) -> Array:
 
 
 def eased(
-    lifts: Array, cells: Array, measure: Callable[[Array, Array], Array], least: float
+    lifts: Array, elements: Array, measure: Callable[[Array, Array], Array], least: float
 ) -> Array:
-    """The lifts of the nodes, shortened until every cell keeps the share `least` of its measure.
+    """Shortens the nodes' displacements until every element keeps the share `least` of its measure.
 
-    `measure` takes lifts and cells, and gives one or more signed measures for each cell.
+    `measure` takes displacements and elements, and gives one or more signed measures for each
+    element.
     """
-    lifts, cells = lifts.copy(), cells[lifts[cells].any(axis=(1, 2))]
-    floor = least * measure(0 * lifts, cells)
-    waiting = np.arange(len(cells))
+    lifts, elements = lifts.copy(), elements[lifts[elements].any(axis=(1, 2))]
+    floor = least * measure(0 * lifts, elements)
+    waiting = np.arange(len(elements))
     while len(waiting):
-        crushed = (measure(lifts, cells[waiting]) < floor[waiting]).reshape(len(waiting), -1)
+        crushed = (measure(lifts, elements[waiting]) < floor[waiting]).reshape(len(waiting), -1)
         eased_nodes = np.zeros(len(lifts), bool)
-        eased_nodes[cells[waiting[crushed.any(axis=1)]]] = True
+        eased_nodes[elements[waiting[crushed.any(axis=1)]]] = True
         lifts[eased_nodes] *= 0.8
-        waiting = np.flatnonzero(eased_nodes[cells].any(axis=1))
+        waiting = np.flatnonzero(eased_nodes[elements].any(axis=1))
     return lifts
 
 
 def jacobians(places: Array) -> Array:
-    """Those of quadratic tetrahedra all over each, from their nodes in the lattice's order."""
+    """The Jacobian determinants of quadratic tetrahedra, at a lattice of points in each.
+
+    `places` are the tetrahedra's nodes in the order of `lattice`, by (element, node, axis).
+    """
     return np.linalg.det(
         np.einsum("eni,jnq->eqij", places - places[:, :1], _slopes(), optimize=True)
     )

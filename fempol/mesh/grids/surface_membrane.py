@@ -21,9 +21,12 @@ _BATCH = 50_000  # points at a time, which bounds the memory of `nearest`
 
 @dataclass(frozen=True, eq=False)
 class SurfaceMembrane(Membrane):
-    """Quadratic triangles that face outwards. A parameter is the weights of two last corners."""
+    """A closed surface of quadratic triangles that face outwards.
 
-    bulges: Array  # from the middle of each of a facet's `sides` to the surface
+    The parameter s of a point is the pair of its barycentric coordinates for the last two corners.
+    """
+
+    bulges: Array  # the vector from the midpoint of each of a facet's `sides` to the surface
 
     @cached_property
     def sizes(self) -> Array:
@@ -96,11 +99,11 @@ class SurfaceMembrane(Membrane):
         for _ in range(3):  # Newton's method on the squared distance
             offset, u, v = self.at(facet, s) - points[:, None], s[..., :1], s[..., 1:]
             along_u, along_v = by_u + 2 * u * uu + v * uv, by_v + 2 * v * vv + u * uv
-            flat = np.array([dot(along_u, along_u), dot(along_u, along_v), dot(along_v, along_v)])
-            bent = flat + np.array([2 * dot(offset, uu), dot(offset, uv), 2 * dot(offset, vv)])
-            convex = (bent[0] > 0) & (_determinant(bent) > 1e-3 * _determinant(flat))
+            metric = np.array([dot(along_u, along_u), dot(along_u, along_v), dot(along_v, along_v)])
+            bent = metric + np.array([2 * dot(offset, uu), dot(offset, uv), 2 * dot(offset, vv)])
+            convex = (bent[0] > 0) & (_determinant(bent) > 1e-3 * _determinant(metric))
             (a, b, c), slopes = (
-                (hessian := np.where(convex, bent, flat)),
+                (hessian := np.where(convex, bent, metric)),
                 (dot(offset, along_u), dot(offset, along_v)),
             )
             step = np.stack([c * slopes[0] - b * slopes[1], a * slopes[1] - b * slopes[0]], axis=-1)

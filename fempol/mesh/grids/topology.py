@@ -1,4 +1,4 @@
-"""Edges, neighbours and chains of a triangulation, as arrays."""
+"""Edges, neighbours, chains and measures of simplices, as functions of plain arrays."""
 
 import math
 
@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from fempol.fields import Array
 from fempol.polygons import cross
 
-# The parts of a segment or a triangle, from its corners and then the middles of its sides.
+# The children of an interval or a triangle, as indices into its corners and then its midpoints.
 _PARTS = {2: [0, 2, 2, 1], 3: [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]}
 _SIDES = {2: [0, 1], 3: [0, 1, 1, 2, 2, 0], 4: [0, 1, 1, 2, 2, 0, 0, 3, 1, 3, 2, 3]}
 
@@ -20,29 +20,34 @@ def doubled_areas(points: Array, triangles: Array) -> Array:
     return cross(b - a, c - a)
 
 
-def sides(cells: Array) -> Array:
-    """Directed sides: row 3i + k runs from corner k of triangle i to the next corner.
+def sides(elements: Array) -> Array:
+    """The directed edges of every element, with a shared edge once for each element.
 
-    A segment is its own only side, and a tetrahedron's are its six edges.
+    Row 3i + k runs from corner k of triangle i to its next corner. An interval is its own only
+    side, and a tetrahedron's sides are its six edges.
     """
-    return cells[:, _SIDES[cells.shape[1]]].reshape(-1, 2)
+    return elements[:, _SIDES[elements.shape[1]]].reshape(-1, 2)
 
 
 def turned(triangles: Array, side: Array) -> tuple[Array, Array, Array]:
-    """The start and end of each of these `sides`, and the corner that faces it."""
+    """For these rows of `sides(triangles)`: the start, the end, and the opposite vertex."""
     a, b, c = (triangles[side // 3, (side + k) % 3] for k in range(3))
     return a, b, c
 
 
 def doubled_loss(start: Array, end: Array, apex: Array, bulge: Array) -> Array:
-    """Twice the most area that half a triangle loses, as its base's middle moves by `bulge`."""
+    """Twice the area that a triangle's half loses when its base is split and bent.
+
+    The triangle is cut from `apex` to the midpoint of its base, and that point then moves by
+    `bulge`. The larger of the two halves' losses is returned.
+    """
     return np.maximum(cross(apex - start, bulge), cross(bulge, apex - end))
 
 
-def subdivided(cells: Array, middles: Array) -> Array:
-    """Two segments or four triangles for each, given the nodes in the middle of its sides."""
-    width = cells.shape[1]
-    return np.column_stack([cells, middles])[:, _PARTS[width]].reshape(-1, width)
+def subdivided(elements: Array, middles: Array) -> Array:
+    """Splits each interval in two or each triangle in four, given the nodes at its midpoints."""
+    width = elements.shape[1]
+    return np.column_stack([elements, middles])[:, _PARTS[width]].reshape(-1, width)
 
 
 def edge_keys(edges: Array) -> Array:
@@ -51,11 +56,11 @@ def edge_keys(edges: Array) -> Array:
     return np.minimum(a, b) << 32 | np.maximum(a, b)
 
 
-def unique_edges(cells: Array) -> tuple[Array, Array]:
-    """Every edge once, and for each cell the edge of each of its `sides`."""
-    every = sides(cells)
+def unique_edges(elements: Array) -> tuple[Array, Array]:
+    """Every edge once, and for each element the row of each of its `sides` in that list."""
+    every = sides(elements)
     _, first, edge = np.unique(edge_keys(every), return_index=True, return_inverse=True)
-    return every[first], edge.reshape(len(cells), -1)
+    return every[first], edge.reshape(len(elements), -1)
 
 
 def find_edges(wanted: Array, among: Array) -> Array:
@@ -69,7 +74,7 @@ def find_edges(wanted: Array, among: Array) -> Array:
 
 
 def twins(triangles: Array) -> Array:
-    """For each of `sides`, the same edge as its other triangle has it, or −1 on the boundary."""
+    """For each row of `sides`, the row of the same edge in the neighbouring triangle, or −1."""
     keys = edge_keys(sides(triangles))
     order = np.argsort(keys)
     pairs = np.flatnonzero(np.diff(keys[order]) == 0)
@@ -85,7 +90,10 @@ def components(edges: Array, count: int) -> Array:
 
 
 def chains(edges: Array) -> list[Array]:
-    """Directed edges put end to end: the rows of `edges` along each open or closed chain."""
+    """Joins directed edges end to end, and gives the rows of `edges` along each chain.
+
+    A chain may be open or closed.
+    """
     starts, ends = edges.T.tolist()
     leaving = {start: row for row, start in enumerate(starts)}
     found = []
@@ -108,11 +116,11 @@ def measures(corners: Array) -> Array:
 
 
 def signed_measures(corners: Array) -> Array:
-    """The same for cells that fill their space: positive if they turn the right way."""
+    """The measures of elements of full dimension, negative for those that are inside out."""
     return np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(corners.shape[2])
 
 
 def weight_gradients(corners: Array) -> Array:
-    """Those of each corner's barycentric weight, by (cell, axis, corner)."""
+    """The gradients of the barycentric coordinates, by (element, axis, corner)."""
     slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     return np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)

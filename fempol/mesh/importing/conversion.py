@@ -1,4 +1,8 @@
-"""Other libraries' meshes as points, cells, the membrane's facets, and the middles of edges."""
+"""Meshes of meshio and scikit-fem as the arrays that `checked_grid` takes.
+
+Those are the points, the elements, the membrane's facets if the mesh names them, and for quadratic
+elements their edges with the true point in the middle of each.
+"""
 
 from typing import Any
 
@@ -23,7 +27,7 @@ def meshio_arrays(m: Any, membrane: Groups, cytoplasm: Groups, nucleus: Groups) 
     if not hasattr(m, "cell_sets"):
         raise InputError(f"expected a meshio.Mesh, not {type(m).__name__}")
     dimension = 3 if any(map(len, everything(m, 3).values())) else 2
-    points = np.asarray(m.points, dtype=float) if dimension == 3 else _flat(m.points)
+    points = np.asarray(m.points, dtype=float) if dimension == 3 else _in_the_plane(m.points)
     kept = members(m, dimension, "cytoplasm", cytoplasm) or everything(m, dimension)
     left_out = members(m, dimension, "nucleus", nucleus)
     blocks = [(m.cells[i].type, m.cells[i].data[rows]) for i, rows in kept.items()]
@@ -33,13 +37,13 @@ def meshio_arrays(m: Any, membrane: Groups, cytoplasm: Groups, nucleus: Groups) 
             "only those: put the surface in one too"
         )
     cut = _tetrahedra if dimension == 3 else _triangles
-    cells = np.concatenate([cut(points, *block) for block in blocks])
+    elements = np.concatenate([cut(points, *block) for block in blocks])
     dropped = [cut(points, m.cells[i].type, m.cells[i].data[r]) for i, r in left_out.items()]
     # Format 2.2 repeats an element for each group that it is in.
-    every = np.sort(np.concatenate([*dropped, cells]), axis=1)
+    every = np.sort(np.concatenate([*dropped, elements]), axis=1)
     first = np.unique(every, axis=0, return_index=True)[1] - sum(map(len, dropped))
-    cells = cells[np.sort(first[first >= 0])]
-    if not len(cells):
+    elements = elements[np.sort(first[first >= 0])]
+    if not len(elements):
         raise InputError("the nucleus is the whole of the cytoplasm; check the mesh's groups")
 
     named = members(m, dimension - 1, "membrane", membrane)
@@ -47,9 +51,9 @@ def meshio_arrays(m: Any, membrane: Groups, cytoplasm: Groups, nucleus: Groups) 
     facets = np.concatenate(parts) if parts else None
     curved = [_sides(points, nodes) for kind, nodes in blocks if _is_quadratic(kind, nodes)]
     if not curved:
-        return points, cells, facets, None
+        return points, elements, facets, None
     ends_and_middles = np.concatenate(curved)
-    return points, cells, facets, (ends_and_middles[:, :2], points[ends_and_middles[:, 2]])
+    return points, elements, facets, (ends_and_middles[:, :2], points[ends_and_middles[:, 2]])
 
 
 def skfem_arrays(m: Any, membrane: str | None) -> Arrays:
@@ -57,20 +61,20 @@ def skfem_arrays(m: Any, membrane: str | None) -> Arrays:
         raise InputError(f"expected a scikit-fem mesh, not {type(m).__name__}")
     if m.dim() < 2:
         raise InputError("the mesh is 1D; fempol needs a 2D or 3D mesh, or half_line")
-    points, named = m.doflocs.T if m.dim() == 3 else _flat(m.doflocs.T), m.boundaries or {}
+    points, named = m.doflocs.T if m.dim() == 3 else _in_the_plane(m.doflocs.T), m.boundaries or {}
     if membrane is not None and membrane not in named:
         raise InputError(f"the mesh has no boundary {membrane!r}; {suggestion(membrane, named)}")
     facets = named.get("membrane" if membrane is None else membrane)
     edges = None if facets is None else m.facets.T[np.asarray(facets)]
     if m.dim() == 3:
-        cells = _tetrahedra(points, "tetra" if len(m.t) == 4 else type(m).__name__, m.t.T)
+        elements = _tetrahedra(points, "tetra" if len(m.t) == 4 else type(m).__name__, m.t.T)
         middles = (m.edges.T, points[m.dofs.edge_dofs[0]]) if m.dofs.edge_dofs.size else None
-        return points, cells, edges, middles
+        return points, elements, edges, middles
     curved = (m.facets.T, points[m.dofs.facet_dofs[0]]) if m.dofs.facet_dofs.size else None
     return points, _triangles(points, "triangle" if len(m.t) == 3 else "quad", m.t.T), edges, curved
 
 
-def _flat(points: Array) -> Array:
+def _in_the_plane(points: Array) -> Array:
     points = np.asarray(points, dtype=float)
     if points.ndim != 2 or points.shape[1] < 2 or not len(points):
         raise InputError("the mesh has no nodes in the plane")
@@ -78,28 +82,29 @@ def _flat(points: Array) -> Array:
         raise InputError(
             "the mesh is 3D, as its z varies, but has no tetrahedra. Read a closed surface with "
             "read_cell. If the mesh has physical groups, Gmsh saves only those: put the volume in "
-            "one too. A flat mesh must lie in the x-y plane"
+            "one too. A 2D mesh must lie in the x-y plane"
         )
     return points[:, :2]
 
 
 def is_plane(points: Array) -> bool:
-    """Whether all have the same z, or none."""
+    """Whether the points have no z, or all the same z to within single precision."""
     spans = np.ptp(points, axis=0)
     return len(spans) < 3 or not spans[2] > 1e-6 * spans[:2].max()
 
 
 def corner_count(kind: str) -> int | None:
-    """That of a triangle or a quadrilateral of any order, and otherwise None."""
+    """The number of corners of a meshio triangle or quadrilateral of any order; otherwise None."""
     return _CORNERS.get(kind.rstrip("0123456789"))
 
 
 def _is_quadratic(kind: str, nodes: Array) -> bool:
-    flat = (corner_count(kind), nodes.shape[1]) in ((3, 6), (4, 8), (4, 9))
-    return flat or (kind in _TETRAHEDRA and nodes.shape[1] == 10)
+    planar = (corner_count(kind), nodes.shape[1]) in ((3, 6), (4, 8), (4, 9))
+    return planar or (kind in _TETRAHEDRA and nodes.shape[1] == 10)
 
 
 def _nodes(points: Array, nodes: Array) -> Array:
+    """The elements' node numbers as integers, checked to be among the points."""
     nodes = np.asarray(nodes, dtype=np.intp)
     if len(nodes) and (nodes.min() < 0 or nodes.max() >= len(points)):
         raise InputError("the mesh has elements whose nodes are missing")
@@ -131,7 +136,7 @@ def _triangles(points: Array, kind: str, nodes: Array) -> Array:
 
 
 def _cut_polygons(points: Array, nodes: Array) -> Array:
-    """Triangles between the corners of each polygon, which need not be convex."""
+    """Cuts each polygon, which need not be convex, into triangles between its own corners."""
     polygons = shapely.polygons(points[nodes])
     if not shapely.is_valid(polygons).all():
         raise InputError("the mesh has a polygon that crosses itself, or has no area")

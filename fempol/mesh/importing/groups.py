@@ -14,10 +14,13 @@ Rows = dict[int, Array]
 """Some elements, as their rows in each of the mesh's blocks."""
 
 _ELEMENTS = ("points", "lines", "triangles", "tetrahedra")
-_MOST = 1000  # values of an array of tags; one with more holds no groups
+# Only this many values of an array of tags are taken for groups. An array with more numbers the
+# elements themselves.
+_MOST = 1000
 
 
 def everything(m: Any, dimension: int) -> Rows:
+    """All elements of this dimension."""
     return {i: np.arange(len(b.data)) for i, b in enumerate(m.cells) if b.dim == dimension}
 
 
@@ -53,7 +56,7 @@ def members(m: Any, dimension: int, role: str, chosen: Groups) -> Rows:
 
 
 def tagged(m: Any, dimension: int) -> dict[str, Rows]:
-    """The elements by their number in the mesh's first array of tags."""
+    """The groups by number, from Gmsh's physical tags or else the first integer data."""
     whole = [
         key
         for key, data in m.cell_data.items()
@@ -88,6 +91,7 @@ def _has(parts: Sequence[Any], block: int) -> bool:
 
 
 def _set(m: Any, name: str, dimension: int) -> Rows:
+    """The elements in one of meshio's named sets."""
     parts = m.cell_sets.get(name, ())
     rows = {i: np.asarray(parts[i], int) for i in everything(m, dimension) if _has(parts, i)}
     if rows and _is_pygmshs(m):
@@ -98,7 +102,10 @@ def _set(m: Any, name: str, dimension: int) -> Rows:
 
 
 def _is_pygmshs(m: Any) -> bool:
-    """Its sets are Gmsh's unsigned tags, or None; meshio's own readers never leave None there."""
+    """Whether pygmsh made the mesh, whose sets then hold Gmsh's tags in place of rows.
+
+    It leaves unsigned integers or None in them, and meshio's own readers never leave None.
+    """
     parts = [part for parts in m.cell_sets.values() for part in parts]
     return any(part is None for part in parts) and all(
         part is None or getattr(part, "dtype", None) == np.uint64 for part in parts
@@ -106,7 +113,10 @@ def _is_pygmshs(m: Any) -> bool:
 
 
 def _rows_of_tags(m: Any, name: str, tags: Rows) -> Rows:
-    """pygmsh lists Gmsh's element tags less one, and sorts each block by tag."""
+    """Converts a set that pygmsh made to rows of the mesh's blocks.
+
+    pygmsh lists Gmsh's element tags less one, and sorts each block by tag.
+    """
     grouped = {
         i: np.unique(np.concatenate(found)).astype(int)
         for i in range(len(m.cells))

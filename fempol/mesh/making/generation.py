@@ -1,4 +1,4 @@
-"""From a cell's curves to its mesh."""
+"""Meshing a planar cell, from its curves to a `Grid`."""
 
 from dataclasses import replace
 
@@ -25,7 +25,16 @@ def mesh_loops(
     radius: float,
     expected: float,
 ) -> Grid:
-    """The mesh, of about `expected` nodes, inside the first curve and outside the others."""
+    """Meshes the region inside the first curve and outside the others.
+
+    Args:
+        curves: The membrane, and then any nucleus.
+        size: The length of an edge.
+        membrane_size: The length of an edge along the membrane.
+        radius: The cell's radius, against which bends count as sharp.
+        expected: About how many nodes there will be. If they are many, a coarser mesh is
+            subdivided.
+    """
     halvings = max(0, int(np.ceil(np.log2(expected / GMSH_NODES) / 2)))
     coarser = 2**halvings
     spaced = sample_boundary(curves, [coarser * membrane_size, coarser * size], radius)
@@ -61,7 +70,7 @@ def mesh_loops(
 
 
 def _arcs(curves: list[Loop], spaced: list[Array]) -> Arcs:
-    """The curves' cubics end to end: that of curve i has the parameters from i to i + 1."""
+    """Joins the curves' cubics end to end, so that curve i has the parameters from i to i + 1."""
     breaks = np.concatenate([*(i + c.cubic.x[:-1] for i, c in enumerate(curves)), [len(curves)]])
     z = np.hstack([curve.cubic.c for curve in curves])
     spans = np.vstack([i + np.column_stack([s[:-1], s[1:]]) for i, s in enumerate(spaced)])
@@ -71,7 +80,7 @@ def _arcs(curves: list[Loop], spaced: list[Array]) -> Arcs:
 def _halved(
     points: Array, triangles: Array, boundary: Array, middles: Array
 ) -> tuple[Array, Array, Array]:
-    """Four triangles for each, with the boundary's new nodes at `middles`."""
+    """Splits every triangle in four, and puts the boundary's new nodes at `middles`."""
     edges, edge_of = unique_edges(triangles)
     added, rows = points[edges].mean(axis=1), find_edges(boundary, edges)
     added[rows] = middles

@@ -1,4 +1,4 @@
-"""Gmsh, used so that nobody else in the process notices."""
+"""Calling Gmsh without disturbing the user's own Gmsh session or the process's settings."""
 
 import re
 import subprocess
@@ -18,7 +18,9 @@ from fempol.fields import Array
 
 from .process_state import keeping_settings, keeping_sigpipe
 
-GRADING = 0.25  # how fast the size of the triangles may grow with distance
+# How fast the length of the edges may grow with distance. Neighbouring elements then differ by
+# about a quarter, which keeps them well shaped.
+GRADING = 0.25
 
 _LOCK = threading.Lock()  # Gmsh is global state
 _OPTIONS = {  # the other options of geometry and meshing have Gmsh's defaults
@@ -45,9 +47,10 @@ _OPTIONS = {  # the other options of geometry and meshing have Gmsh's defaults
 
 
 def triangulate(loops: list[Array], size: float, grading: float) -> tuple[Array, Array]:
-    """Points and triangles that fill the first polygon around the others.
+    """Fills the first polygon with triangles, leaving the others as holes.
 
-    The polygons' vertices come first among the points, and their edges are not divided.
+    Returns the points and the triangles. The polygons' vertices come first among the points, and
+    their edges are not divided.
     """
     # Gmsh sees the cell in a frame of the cell's own, free of round-off, so that the mesh moves,
     # turns and scales with the cell.
@@ -75,7 +78,7 @@ def triangulate(loops: list[Array], size: float, grading: float) -> tuple[Array,
 
 
 def _fill(gmsh: Any, loops: list[Array], grading: float) -> tuple[Array, Array, Array]:
-    """All nodes' tags, the inner nodes' coordinates, and the triangles' nodes."""
+    """Runs Gmsh. Returns the nodes' tags, the inner nodes' coordinates and the triangles."""
     geo, mesh = gmsh.model.geo, gmsh.model.mesh
     corners, lines, rings = [], [], []
     for loop in loops:
@@ -106,10 +109,10 @@ def _fill(gmsh: Any, loops: list[Array], grading: float) -> tuple[Array, Array, 
 
 @contextmanager
 def own_model(options: dict[str, float]) -> Iterator[Any]:
-    """Gmsh with an empty model current, and these numeric options.
+    """Yields the module `gmsh`, with an empty model current and these numeric options set.
 
-    No option of a session that was open reaches the model. That session and the process's own
-    settings are put back afterwards.
+    If the user has a session open, none of its options reaches the model. That session and the
+    process's own settings are put back afterwards.
     """
     gmsh = _load()
     with _LOCK, keeping_settings(), ExitStack() as undo:
@@ -150,7 +153,11 @@ def _changed_options(gmsh: Any) -> tuple[str, ...]:
 
 @cache
 def _defaults(names: tuple[str, ...]) -> dict[str, float]:
-    """Asks a new process: `restoreDefaults` here would reset the user's views and window too."""
+    """Gmsh's default values of these options.
+
+    A new process is asked, since `restoreDefaults` here would reset the user's views and window
+    too.
+    """
     code = (
         f"import sys; sys.path[:] = {list(map(str, sys.path))!a}; import gmsh; "
         "gmsh.initialize(readConfigFiles=False); print(*map(gmsh.option.getNumber, sys.argv[1:]))"
@@ -165,7 +172,10 @@ def _defaults(names: tuple[str, ...]) -> dict[str, float]:
 
 
 def _set_bounding_box(gmsh: Any, corners: list[list[float]]) -> None:
-    """Gmsh takes its default sizes and tolerances from the last geometry, in whichever model."""
+    """Restores Gmsh's bounding box, by making and removing a model of two points.
+
+    Gmsh takes its default sizes and tolerances from the last geometry, in whichever model.
+    """
     gmsh.model.add("fempol")
     for corner in corners:
         gmsh.model.geo.addPoint(*corner)

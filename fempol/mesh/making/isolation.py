@@ -24,7 +24,10 @@ class CrashError(RuntimeError):
 
 
 def isolated(function: Callable[..., T], *arguments: Any, seconds: float) -> T:
-    """What `function(*arguments)` returns or raises in a child, which ends when its parent does."""
+    """Calls `function(*arguments)` in a child process, and returns or raises what it does.
+
+    A crash, or no answer after `seconds`, raises `CrashError`. The child ends when its parent does.
+    """
     command = [sys.executable, "-P", "-c", _START]
     request = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
     with (
@@ -55,7 +58,7 @@ def isolated(function: Callable[..., T], *arguments: Any, seconds: float) -> T:
 
 
 def serve() -> None:
-    """The child's side: a call from standard input, and its outcome to standard output."""
+    """The child's side: reads a call from standard input, and writes its outcome to the output."""
     answer = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not get into the answer
     function, arguments = pickle.load(sys.stdin.buffer)

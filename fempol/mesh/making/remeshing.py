@@ -1,4 +1,4 @@
-"""Even triangles on a closed surface, by the splits, collapses and flips of Botsch and Kobbelt.
+"""Isotropic remeshing of a closed surface, by Botsch and Kobbelt's splits, collapses and flips.
 
 Each step works on many edges at once, and leaves every node on the true surface.
 """
@@ -12,17 +12,27 @@ from fempol.mesh.grids.boundary import Boundary
 from fempol.mesh.grids.facets import at_nodes, dot, norm, normals, proper, unit
 from fempol.mesh.grids.topology import edge_keys, find_edges, sides, turned, twins, unique_edges
 
-LONG, SHORT = 1.45, 0.7  # edges are kept between these multiples of the size
-UPRIGHT = 0.5  # the least cosine between a changed triangle's normal and the surface's
-LIFT = 3  # a node is lifted by this many times its height over its neighbours
+# Edges are kept between these multiples of the wanted length. The first is over twice the second,
+# so that the halves of a split edge are not collapsed again.
+LONG, SHORT = 1.45, 0.7
+# The least cosine between a changed triangle's normal and the surface's. A change that tilts a
+# triangle by over 60° is on its way to folding it.
+UPRIGHT = 0.5
+# Before a smoothed node is projected, it is lifted by this many times its height over its
+# neighbours, which keeps it on a crease.
+LIFT = 3
+# A bound on the passes of each loop, in case changes undo each other for ever.
 ROUNDS = 80
 
 Sizing = Callable[[Array, Array], Array]
-"""From points and triangles to the length wanted of the edges at each point."""
+"""A function of points and triangles that gives the wanted edge length at each point."""
 
 
 def remeshed(boundary: Boundary, size: float, sizing: Sizing) -> tuple[Array, Array]:
-    """Points on the boundary and Delaunay triangles. `size` is the longest that `sizing` asks."""
+    """Points on the surface and Delaunay triangles between them, with the edge lengths of `sizing`.
+
+    `size` is the longest that `sizing` asks for.
+    """
     points, triangles = boundary.triangulation(size)
     chance = np.random.default_rng(0)  # ties on a regular mesh would let few edges go at once
     for _ in range(ROUNDS):
@@ -48,12 +58,12 @@ def node_normals(points: Array, triangles: Array) -> Array:
 
 
 def _stretch(points: Array, sizes: Array, a: Array, b: Array) -> Array:
-    """The distances from the nodes a to the nodes b, over those wanted."""
+    """The distances from the nodes a to the nodes b, as multiples of the wanted length."""
     return 2 * norm(points[a] - points[b]) / (sizes[a] + sizes[b])
 
 
 def _least(where: Array, values: Array, count: int) -> Array:
-    """For each of `count` places, the least of the values there."""
+    """For each index up to `count`, the least of the `values` whose `where` is that index."""
     least = np.full(count, np.inf)
     np.minimum.at(least, where, values)
     return least
@@ -62,7 +72,7 @@ def _least(where: Array, values: Array, count: int) -> Array:
 def _split(
     boundary: Boundary, points: Array, triangles: Array, sizes: Array
 ) -> tuple[Array, Array, Array]:
-    """With a node in the middle of each long edge."""
+    """Splits every long edge at its midpoint. Returns the points, triangles and wanted lengths."""
     edges, edge_of = unique_edges(triangles)
     long = _stretch(points, sizes, *edges.T) > LONG
     if not long.any():
@@ -89,7 +99,7 @@ def _split(
 def _collapsed(
     points: Array, triangles: Array, sizes: Array, chance: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """With one end of many short edges merged into the other."""
+    """Collapses many short edges, by merging one end into the other. Returns as `_split` does."""
     count, every = len(points), sides(triangles)
     stretch = _stretch(points, sizes, *every.T)
     if stretch.min() >= SHORT:
@@ -118,13 +128,16 @@ def _collapsed(
 
 
 def _apart(rank: Array, target: Array, node: Array, neighbour: Array) -> Array:
-    """Marks nodes of low rank, none of which is next to another or to another's target."""
+    """Chooses nodes whose collapses do not interfere, preferring those of low rank.
+
+    No chosen node is next to another, or to the `target` into which another is merged.
+    """
     count = len(rank)
     going, place = np.zeros(count, bool), rank.argsort(kind="stable").argsort().astype(float)
     waiting = np.isfinite(rank)
 
     def rivals(among: Array) -> Array:
-        """For each node, the first place of those marked that it is in the way of, or its own."""
+        """For each node, the best place in the ranking of a marked node that it conflicts with."""
         marked, rows = np.flatnonzero(among), among[node]
         ends = _least(np.r_[marked, target[marked]], np.tile(place[marked], 2), count)
         rings = np.minimum(ends, _least(neighbour[rows], place[node[rows]], count))
@@ -137,7 +150,7 @@ def _apart(rank: Array, target: Array, node: Array, neighbour: Array) -> Array:
 
 
 def _flipped(points: Array, triangles: Array) -> Array:
-    """Delaunay's triangles on the same points, but for flips that would fold the surface."""
+    """Flips edges until the triangles are Delaunay, except where a flip would fold the surface."""
     triangles = triangles.copy()
     for _ in range(ROUNDS):
         every, twin = sides(triangles), twins(triangles)
@@ -167,7 +180,7 @@ def _flipped(points: Array, triangles: Array) -> Array:
 
 
 def _relaxed(boundary: Boundary, points: Array, triangles: Array, sizes: Array) -> Array:
-    """With each node moved along the surface to the weighted middle of its triangles."""
+    """Moves each node along the surface to the weighted centroid of its triangles."""
     corners = points[triangles.T]
     before = normals(*corners)
     weights = norm(before) / sizes[triangles].mean(axis=1) ** 3

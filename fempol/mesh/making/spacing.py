@@ -1,4 +1,4 @@
-"""Where a mesh's nodes go on a cell's curves."""
+"""Placing the boundary nodes of a planar mesh along the cell's curves."""
 
 import numpy as np
 import shapely
@@ -11,14 +11,21 @@ from fempol.polygons import CORNER, cross, meeting, steps, turns
 
 from .gmsh_session import GRADING
 
-LARGEST_TURN = 0.5  # radians that a curve may turn along one edge
-SHARP = 1 / 8  # a bend is sharp if its radius is under this share of the cell's
-FINEST_BEND = 1 / 4  # the shortest edge that a bend asks for, as a share of the size
-FINEST_GAP = 1 / 16  # the same for a thin stretch of cytoplasm
+# The angle in radians by which a curve may turn along one edge. A circle then gets at least 13
+# edges, however small it is.
+LARGEST_TURN = 0.5
+# A bend is sharp if its radius is under this share of the cell's. Sharp bends get edges shorter
+# than the mesh size, in proportion, so that they are refined along with the rest.
+SHARP = 1 / 8
+# The shortest edge that a bend asks for, as a share of the mesh size. It bounds the cost of a rough
+# outline.
+FINEST_BEND = 1 / 4
+# The same for a thin stretch of cytoplasm, where long edges would make slivers.
+FINEST_GAP = 1 / 16
 
 
 def leeway(membrane_size: float, radius: float) -> tuple[float, float]:
-    """How far an edge may turn, and how fast the size may grow with distance.
+    """The angle by which the curve may turn along an edge, and the grading, for this membrane size.
 
     A membrane of a few long edges is of use only to elements of high order. They follow a bend
     well, so the limits are eased for it, which halves the count of triangles.
@@ -28,9 +35,10 @@ def leeway(membrane_size: float, radius: float) -> tuple[float, float]:
 
 
 def sample_boundary(curves: list[Loop], sizes: list[float], radius: float) -> list[Array]:
-    """For each curve, the parameters of its nodes, from 0 to 1. Their polygons do not cross.
+    """Places nodes on each curve, and returns their parameters from 0 to 1.
 
-    The first curve is the membrane, and `radius` is the cell's.
+    Edges are halved until the nodes' polygons do not cross. The first curve is the membrane,
+    `sizes` are the edge lengths for the curves, and `radius` is the cell's.
     """
     limits = leeway(sizes[0], radius)
     spaced = [
@@ -53,7 +61,7 @@ def halfway(s: Array) -> Array:
 
 
 def _space(curve: Loop, size: float, radius: float, largest_turn: float, grading: float) -> Array:
-    """Parameters from 0 to 1, at most `size` apart and closer in bends, with every corner."""
+    """The parameters of one curve's nodes: at most `size` apart, closer in bends, at corners."""
     knots, corners = curve.knots, curve.corners
     ring = curve.at(knots)
     chords, turn, at_corner = steps(ring), np.abs(turns(ring)), np.isin(knots, corners)
@@ -79,7 +87,7 @@ def _space(curve: Loop, size: float, radius: float, largest_turn: float, grading
 
 
 def _graded(arc: Array, sizes: Array, grading: float) -> Array:
-    """The largest sizes under these that change no faster than `grading` round a closed curve."""
+    """Lowers `sizes` just enough that their slope along the closed curve is within `grading`."""
     ramp = grading * np.concatenate([arc - arc[-1], arc, arc + arc[-1]])
     tiled = np.tile(sizes, 3)
     forwards = np.minimum.accumulate(tiled - ramp) + ramp

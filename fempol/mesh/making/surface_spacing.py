@@ -1,4 +1,4 @@
-"""Where a mesh's nodes go on a solid cell's surfaces."""
+"""Placing the boundary nodes of a solid mesh on the cell's surfaces."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,11 +15,22 @@ from fempol.mesh.grids.topology import sides
 from .gmsh_session import GRADING
 from .remeshing import node_normals, remeshed
 
-LARGEST_TURN = 0.8  # radians that the normal may turn along one edge
-SHARP = 1 / 6  # a bend is sharp if its radius is under this share of the cell's
-FINEST = 1 / 4  # the shortest edge that a bend or a gap asks for, as a share of the size
-DETAIL = 1 / 16  # or as a share of the cell's radius, so that a coarse mesh keeps protrusions
-GAP = 1.5  # an edge may be this many times as long as the other surface is near
+# The angle in radians by which the normal may turn along one edge. It is larger than for a curve,
+# since the count of nodes grows with its inverse square.
+LARGEST_TURN = 0.8
+# A bend is sharp if its radius is under this share of the cell's. Sharp bends get edges shorter
+# than the mesh size, in proportion.
+SHARP = 1 / 6
+# The shortest edge that a bend or a gap asks for, as a share of the mesh size. It bounds the cost
+# of a rough surface.
+FINEST = 1 / 4
+# The same as a share of the cell's radius, if that is less, so that a coarse mesh keeps
+# protrusions.
+DETAIL = 1 / 16
+# An edge may be this many times as long as the distance to the other surface. Longer ones would
+# leave only slivers to fill the gap.
+GAP = 1.5
+# How often the surfaces are meshed, each time with edges half as long where triangles crossed.
 ATTEMPTS = 8
 HOPELESS = 1000  # so many crossings are those of a sponge, which finer edges do not mend
 
@@ -29,7 +40,10 @@ Triangulation = tuple[Array, Array]
 def sample_surfaces(
     surfaces: list[Boundary], size: float, membrane_size: float | None
 ) -> list[Triangulation]:
-    """For the membrane and any nucleus, points on it and outward triangles. These do not cross."""
+    """Triangulates the membrane and any nucleus, so that no two triangles cross.
+
+    Returns, for each surface, points on it and triangles that face outwards.
+    """
     spots = np.empty((0, 4))
     for _ in range(ATTEMPTS):
         meshes = [
@@ -57,7 +71,7 @@ def sample_surfaces(
 def expected_spacing(
     surfaces: list[Boundary], size: float, membrane_size: float | None
 ) -> tuple[Array, Array]:
-    """The areas of some patches that cover the surfaces, and about how long edges will be there."""
+    """The areas of coarse patches of the surfaces, and the edge length to expect on each."""
     areas, lengths = [], []
     for surface, sizing in _sizings(surfaces, size, membrane_size, np.empty((0, 4))):
         points, triangles = surface.triangulation(surface.radius / 3)
@@ -73,7 +87,7 @@ def joined(meshes: list[Triangulation]) -> Triangulation:
 
 
 def _spots(faults: Array, points: Array, triangles: Array) -> Array:
-    """Each of these places with half the length of the edges there."""
+    """Rows of x, y, z and a length: each of the `faults`, and half the edge length there."""
     a, b = points[sides(triangles).T]
     near = KDTree((a + b) / 2).query(faults, 12)[1]
     return np.column_stack([faults, norm(a - b)[near].mean(axis=1) / 2])
@@ -81,7 +95,7 @@ def _spots(faults: Array, points: Array, triangles: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Sizing:
-    """The length wanted of the edges at each node of a surface's triangles."""
+    """The `Sizing` of one surface: shorter edges at bends, near other surfaces and at `spots`."""
 
     size: float
     finest: float

@@ -1,5 +1,6 @@
-"""From a solid cell's surfaces to its tetrahedra."""
+"""Meshing a solid cell, from its surfaces to tetrahedra."""
 
+import logging
 from functools import partial
 from typing import Any
 
@@ -15,9 +16,15 @@ from .gmsh_session import GRADING, own_model
 from .isolation import CrashError, isolated
 from .surface_spacing import Triangulation, expected_spacing, joined, sample_surfaces
 
+log = logging.getLogger(__name__)
+
 HXT, DELAUNAY = 10, 1  # two of Gmsh's algorithms; the first is five times as fast
-SLIVER = 0.08  # a `quality` for which the second algorithm is tried too
-OPTIMISED = 0.38  # Gmsh improves tetrahedra under this; at 0.5 it takes ten times as long
+# If the first algorithm leaves a tetrahedron whose `quality` is under this, the second is tried
+# too. Such slivers spoil the conditioning of the matrices.
+SLIVER = 0.08
+# Gmsh improves the tetrahedra whose quality, by its own measure, is under this. At 0.5 it takes ten
+# times as long.
+OPTIMISED = 0.38
 
 
 def expected_nodes(
@@ -34,10 +41,10 @@ def expected_nodes(
 def tetrahedralise(
     surfaces: list[Boundary], size: float, membrane_size: float | None = None
 ) -> tuple[Array, Array]:
-    """Points, and tetrahedra of positive volume, within the first surface and around any second.
+    """Fills the first surface with tetrahedra, leaving any second one as a hole.
 
-    The membrane's nodes come first among the points, and then the nucleus's. No tetrahedron
-    has two faces on the boundary.
+    Returns the points, and tetrahedra of positive volume. The membrane's nodes come first among the
+    points, and then the nucleus's. No tetrahedron has two faces on the boundary.
     """
     meshes = sample_surfaces(surfaces, size, membrane_size)
     seconds = 60 + sum(len(points) for points, _ in meshes) ** 1.5 / 10_000
@@ -49,10 +56,12 @@ def tetrahedralise(
         try:
             points, tetrahedra = fill(meshes, size, algorithm)
         except (SolverError, CrashError) as error:
+            log.debug("Gmsh's algorithm %d failed: %s", algorithm, error)
             failure = error
             continue
         if (worst := quality(points[tetrahedra]).min()) > least:
             best, least = (points, tetrahedra), worst
+        log.debug("Gmsh's algorithm %d: the worst tetrahedron has quality %.2f", algorithm, worst)
         if least > SLIVER:
             break
     if best is None:
@@ -63,6 +72,7 @@ def tetrahedralise(
 
 
 def _filled(meshes: list[Triangulation], size: float, algorithm: int) -> tuple[Array, Array]:
+    """Fills the surfaces by one of Gmsh's algorithms, checks the result, and splits ears."""
     points, triangles = joined(meshes)
     # Gmsh's tolerances suit a cell of about unit size at the origin.
     origin, unit = points.mean(axis=0), np.ptp(points, axis=0).max()
@@ -85,12 +95,12 @@ def _filled(meshes: list[Triangulation], size: float, algorithm: int) -> tuple[A
     if not np.array_equal(used[:count], np.arange(count)) or outer.sum() != len(triangles):
         raise SolverError("its tetrahedra do not fit the surfaces")
     if quality(points[tetrahedra]).min() <= 0:
-        raise SolverError("some of its tetrahedra are flat")
+        raise SolverError("some of its tetrahedra are degenerate")
     return without_ears(points, tetrahedra, outer)
 
 
 def _fill(gmsh: Any, meshes: list[Triangulation], size: float) -> tuple[Array, Array, Array]:
-    """All nodes' tags, the inner nodes' coordinates, and the tetrahedra's nodes."""
+    """Runs Gmsh. Returns the nodes' tags, the inner nodes' coordinates and the tetrahedra."""
     geo, mesh = gmsh.model.geo, gmsh.model.mesh
     surfaces, count = [], 0
     for points, triangles in meshes:

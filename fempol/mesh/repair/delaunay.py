@@ -21,9 +21,11 @@ FLIPS = 10_000  # rounds; only round-off, which can flip an edge to and fro, nee
 def make_delaunay(
     points: Array, triangles: Array, boundary: Array, arcs: Arcs
 ) -> tuple[Array, Array, Array, Arcs, Array]:
-    """The mended points, triangles, boundary and arcs, and the old row of each boundary edge.
+    """Flips edges, and splits boundary edges, until no edge weight is negative.
 
-    Nodes keep their numbers and places; new ones come last. The triangles are anticlockwise.
+    The triangles must be anticlockwise. Returns the new points, triangles, boundary and arcs, and
+    for each boundary edge the old one that it is part of. Nodes keep their numbers and places, and
+    new ones come last.
     """
     parent = np.arange(len(boundary))
     for attempt in range(100):
@@ -62,7 +64,10 @@ def _too_thin(where: Array) -> InputError:
 
 
 def _flip(points: Array, triangles: Array) -> tuple[Array, Array, Array]:
-    """Delaunay triangles, with the cotangent that faces each side and each side's twin."""
+    """Flips edges until the triangulation is Delaunay.
+
+    Returns the triangles, the cotangent of the angle opposite each of their `sides`, and `twins`.
+    """
     triangles = triangles.copy()
     for _ in range(FLIPS):
         start, end = points[sides(triangles).T]

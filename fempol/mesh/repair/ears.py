@@ -1,4 +1,4 @@
-"""Cutting up ears: tetrahedra with several faces on the boundary.
+"""Splitting ears, which are tetrahedra with two or more faces on the boundary.
 
 Once such faces are curved onto a smooth surface, they meet at 180° and the element is singular.
 """
@@ -12,14 +12,22 @@ from fempol.polyhedra import faces_of
 
 
 def quality(corners: Array) -> Array:
-    """Of tetrahedra, by volume over edges: 1 if regular, 0 if flat and negative if inside out."""
+    """The shape quality of tetrahedra: the volume over the cube of the root-mean-square edge.
+
+    It is scaled to be 1 for a regular tetrahedron. It is 0 for a degenerate one, and negative for
+    one that is inside out. `corners` are by (..., corner, axis).
+    """
     a, b, c, d = np.moveaxis(corners, -2, 0)
     squares = sum(dot(edge, edge) for edge in (b - a, c - a, d - a, c - b, d - b, d - c))
     return np.sqrt(2) * dot(d - a, normals(a, b, c)) / np.power(squares / 6, 1.5)
 
 
 def without_ears(points: Array, tetrahedra: Array, outer: Array) -> tuple[Array, Array]:
-    """With a new node in or behind each ear, given the `outer_faces`."""
+    """Splits every ear at a new node inside or behind it, and returns the points and tetrahedra.
+
+    `outer` is `is_outer_face(tetrahedra)`. Of the possible splits, the one whose worst tetrahedron
+    is best is taken.
+    """
     rows = np.flatnonzero(outer.sum(axis=1) > 1)
     if not len(rows):
         return points, tetrahedra
@@ -48,7 +56,10 @@ def without_ears(points: Array, tetrahedra: Array, outer: Array) -> tuple[Array,
 
 
 def _best_place(corners: Array, free: Array) -> tuple[float, Array]:
-    """The quality of the worst of these tetrahedra, and where their `free` corner makes it best."""
+    """Searches for the place of a shared corner at which the worst of these tetrahedra is best.
+
+    `free` marks that corner in each. Returns the worst quality, and the place.
+    """
     best, others = corners[free][0], np.vstack([corners[~free], corners.mean(axis=1)])
     for step in 0.6 ** np.arange(2, 8):
         trials = np.vstack([best, best + step * (others - best)])

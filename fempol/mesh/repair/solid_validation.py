@@ -1,4 +1,4 @@
-"""From anybody's points and tetrahedra to a sound grid."""
+"""Checking a mesh of tetrahedra from any source, and making a `Grid` of it."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from fempol.mesh.grids.grid import Grid, check_node_count
 from fempol.mesh.grids.patches import Patches, guessed_surface
 from fempol.mesh.grids.topology import components, sides, signed_measures
 from fempol.polyhedra import face_labels, faces_of, outer_faces
+
+from .validation import DEGENERATE
 
 
 def checked_solid_grid(
@@ -33,11 +35,11 @@ def checked_solid_grid(
     check_node_count(used.sum(), "the mesh", 3)
     number = np.where(used, np.cumsum(used) - 1, -1)
     points = np.array(points[used], dtype=float)
-    cells = _positive(points, number[tetrahedra])
-    if pieces := components(sides(cells), len(points)).max():
+    elements = _positive(points, number[tetrahedra])
+    if pieces := components(sides(elements), len(points)).max():
         raise InputError(f"the mesh is in {pieces + 1} separate pieces, but a cell is one piece")
-    _check_no_overlap(points, cells)
-    faces = outer_faces(cells)
+    _check_no_overlap(points, elements)
+    faces = outer_faces(elements)
 
     if membrane is None:
         piece = components(sides(faces), len(points))[faces[:, 0]]
@@ -53,18 +55,19 @@ def checked_solid_grid(
         middles = None if curved is None else (number[curved[0]], curved[1])
         parts = faces[on_membrane], faces[~on_membrane]
         surfaces = [guessed_surface(points, part, middles) for part in parts if len(part)]
-    return Grid(points, cells, faces, on_membrane, Patches(tuple(surfaces)))
+    return Grid(points, elements, faces, on_membrane, Patches(tuple(surfaces)))
 
 
-def _positive(points: Array, cells: Array) -> Array:
+def _positive(points: Array, elements: Array) -> Array:
+    """Orients every tetrahedron to have a positive volume, and refuses a degenerate one."""
     if not np.isfinite(points).all():
         raise InputError("the mesh has a node whose coordinates are not finite")
-    volumes = signed_measures(points[cells])
-    flat = np.abs(volumes) <= 1e-13 * np.ptp(points[cells], axis=1).max(axis=1) ** 3
-    if flat.any():
-        where = points[cells[flat.argmax(), 0]]
+    volumes = signed_measures(points[elements])
+    degenerate = np.abs(volumes) <= DEGENERATE * np.ptp(points[elements], axis=1).max(axis=1) ** 3
+    if degenerate.any():
+        where = points[elements[degenerate.argmax(), 0]]
         raise InputError(f"the mesh has a tetrahedron without volume at {place(where)}")
-    return np.where(volumes[:, None] > 0, cells, cells[:, [1, 0, 2, 3]])
+    return np.where(volumes[:, None] > 0, elements, elements[:, [1, 0, 2, 3]])
 
 
 def _check_no_overlap(points: Array, elements: Array) -> None:

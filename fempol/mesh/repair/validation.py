@@ -1,4 +1,4 @@
-"""From anybody's points and triangles to a sound grid."""
+"""Checking a mesh of triangles from any source, and making a `Grid` of it."""
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from fempol.mesh.grids.topology import (
 from fempol.polygons import CORNER, cross
 
 from .delaunay import make_delaunay
+
+# An element is degenerate if its measure is under this share of what its extent would allow. So
+# little cannot be told from round-off, and neither can the element's orientation.
+DEGENERATE = 1e-13
 
 
 def checked_grid(
@@ -63,24 +67,25 @@ def checked_grid(
 def mended_grid(
     points: Array, triangles: Array, boundary: Array, on_membrane: Array, arcs: Arcs
 ) -> Grid:
-    """The grid of these sound, anticlockwise triangles, once no edge weight is negative."""
+    """Makes a grid of checked, anticlockwise triangles, after mending negative edge weights."""
     points, triangles, boundary, arcs, parent = make_delaunay(points, triangles, boundary, arcs)
     return Grid(points, triangles, boundary, on_membrane[parent], arcs)
 
 
 def anticlockwise(points: Array, triangles: Array) -> Array:
-    """The triangles, all turning that way. One without area is refused."""
+    """Orients every triangle anticlockwise, and refuses a degenerate one."""
     if not np.isfinite(points).all():
         raise InputError("the mesh has a node whose coordinates are not finite")
     areas = doubled_areas(points, triangles)
-    flat = np.abs(areas) <= 1e-13 * (np.ptp(points[triangles], axis=1) ** 2).sum(axis=1)
-    if flat.any():
-        where = points[triangles[flat.argmax(), 0]]
+    degenerate = np.abs(areas) <= DEGENERATE * (np.ptp(points[triangles], axis=1) ** 2).sum(axis=1)
+    if degenerate.any():
+        where = points[triangles[degenerate.argmax(), 0]]
         raise InputError(f"the mesh has a triangle without area at {place(where)}")
     return np.where(areas[:, None] > 0, triangles, triangles[:, ::-1])
 
 
 def _boundary(points: Array, triangles: Array) -> Array:
+    """The directed boundary edges. Refuses a mesh that overlaps, is in pieces or touches itself."""
     edges = sides(triangles)
     _, edge, count = np.unique(edge_keys(edges), return_inverse=True, return_counts=True)
     rising = np.bincount(edge, edges[:, 0] < edges[:, 1])
@@ -98,10 +103,11 @@ def _boundary(points: Array, triangles: Array) -> Array:
 
 
 def _guess_bulge(points: Array, boundary: Array, loops: list[Array]) -> Array:
-    """The smooth curve that a mesh of straight edges stands for.
+    """Guesses the smooth curve that a mesh's straight boundary edges approximate.
 
-    An edge bends only if the boundary turns gently, and the same way, at both of its ends. The
-    sides of a polygon therefore stay straight.
+    Returns the vector from each edge's midpoint to that curve. An edge bends only if the boundary
+    turns gently, and the same way, at both of its ends. The sides of a polygon therefore stay
+    straight.
     """
     bulge = np.zeros(len(boundary), complex)
     for loop in loops:
