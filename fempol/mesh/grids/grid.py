@@ -12,12 +12,13 @@ from fempol.errors import InputError, whole
 from fempol.fields import Array
 
 from .arcs import FOLD, Arcs, bend_coefficients, blend, unfolded
+from .connectivity import Topology
 from .lattice import lattice, parts
 from .membrane import CurveMembrane, Membrane, PeriodicMembrane, PointMembrane
 from .numbering import node_numbers
 from .patches import Patches, eased, jacobians
 from .surface_membrane import SurfaceMembrane
-from .topology import find_edges, sides, signed_measures, turned, unique_edges
+from .topology import find_edges, sides, signed_measures, turned
 
 # The largest mesh that is made, by dimension. A run on one of this size takes about 8 GB of memory,
 # or 4 GB for a solid cell.
@@ -64,8 +65,8 @@ def _cached_by_order(method: Callable[["Grid", int], T]) -> Callable[["Grid", in
 class Grid:
     """A mesh of simplices that fill the cytoplasm.
 
-    A grid never changes, so whatever is derived from it can be cached. To move its points, make
-    another.
+    A grid never changes, so whatever is derived from it can be cached. `moved` makes another
+    with the same topology and other points.
 
     Attributes:
         points: The vertices, of shape (n, dimension).
@@ -88,6 +89,21 @@ class Grid:
     def __post_init__(self) -> None:
         for array in (self.points, self.elements, self.boundary, self.on_membrane):
             array.flags.writeable = False
+
+    @cached_property
+    def topology(self) -> Topology:
+        """What does not depend on where the points are."""
+        arrays = self.elements, self.boundary, self.on_membrane
+        return Topology(len(self.points), *arrays, is_periodic=self.period is not None)
+
+    def moved(self, points: Array) -> "Grid":
+        """The grid with its vertices at `points`, and straight facets. It shares this topology.
+
+        It takes a copy of the points, and does not check that the elements keep their orientation.
+        """
+        moved = replace(self, points=np.array(points, dtype=float), true_boundary=None)
+        vars(moved)["topology"] = self.topology
+        return moved
 
     @property
     def dimension(self) -> int:
@@ -180,30 +196,28 @@ class Grid:
         """The membrane, curved as quadratic elements are."""
         return self.curved_membrane(2)
 
-    @cached_property
+    @property
     def membrane_positions(self) -> Array:
         """For each vertex, its index in `membrane.nodes`, or −1 if it is not on the membrane."""
-        positions = np.full(len(self.points), -1)
-        positions[self.membrane.nodes] = np.arange(len(self.membrane.nodes))
-        return positions
+        return self.topology.membrane_positions
 
     @_cached_by_order
     def curved_membrane(self, order: int) -> Membrane:
         """The membrane, curved as elements of this order are."""
-        facets = self.boundary[self.on_membrane]
+        nodes, facets, rows, pieces = self.topology.membrane
+        points = self.points[nodes]
         if self.dimension == 1:
             depth = float(np.abs(self.vectors(self.elements[:1])).sum())
-            return PointMembrane(facets[0], self.points[facets[0]], np.zeros((1, 1), int), depth)
+            return PointMembrane(nodes, points, facets, depth)
         if self.dimension == 3:
-            nodes, corners = np.unique(facets, return_inverse=True)
             bulges = np.zeros((len(facets), 3, 3))
             if self.is_curved:
-                bulges = self.lifts[find_edges(sides(facets), self.edges[0])].reshape(-1, 3, 3)
-            return SurfaceMembrane(nodes, self.points[nodes], corners.reshape(-1, 3), bulges)
-        bends = bend_coefficients(self.offsets(order)[self.on_membrane])
-        if self.period is None:
-            return CurveMembrane.along(facets, self.points, self.vectors(facets), bends)
-        return PeriodicMembrane.along(facets[:, ::-1], self.points, -self.vectors(facets), bends)
+                edges = find_edges(sides(nodes[facets]), self.edges[0])
+                bulges = self.lifts[edges].reshape(-1, 3, 3)
+            return SurfaceMembrane(nodes, points, facets, bulges)
+        kind = CurveMembrane if self.period is None else PeriodicMembrane
+        bends = bend_coefficients(self.offsets(order)[rows])
+        return kind(nodes, points, facets, self.vectors(nodes[facets]), bends, pieces)
 
     @cached_property
     def unwrapped(self) -> tuple[Array, Array, Array]:
@@ -223,19 +237,15 @@ class Grid:
         copies = self.points[seam] + [0, self.period]
         return np.vstack([self.points, copies]), elements, np.r_[nodes, seam]
 
-    @cached_property
+    @property
     def edges(self) -> tuple[Array, Array]:
         """Every edge once, as a pair of vertices, and for each element the rows of its edges."""
-        return unique_edges(self.elements)
+        return self.topology.edges
 
-    @cached_property
+    @property
     def boundary_sides(self) -> Array:
         """For each boundary edge of a planar grid, its row in `sides(elements)`."""
-        # Few triangles have two corners on the boundary, and only those need to be searched.
-        outer = np.bincount(self.boundary.ravel(), minlength=len(self.points)) > 0
-        near = np.flatnonzero(outer[self.elements].sum(axis=1) > 1)
-        element, side = np.divmod(find_edges(self.boundary, sides(self.elements[near])), 3)
-        return 3 * near[element] + side
+        return self.topology.boundary_sides
 
     @_cached_by_order
     def offsets(self, order: int) -> Array:

@@ -6,7 +6,7 @@ That of a solid cell is in `surface_membrane`.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
@@ -16,7 +16,6 @@ from fempol.fields import Array
 from fempol.polygons import cross
 
 from .facets import dot
-from .topology import chains
 
 
 class Track(NamedTuple):
@@ -69,8 +68,7 @@ class Membrane(ABC):
 
     @abstractmethod
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:
-        """For each point, the facet and parameter of the nearest on the membrane, and the vector.
-        """
+        """Projects points on the membrane. Returns the facets, parameters and vectors to it."""
 
     @property
     def has_extent(self) -> bool:
@@ -139,20 +137,6 @@ class CurveMembrane(Membrane):
     chords: Array
     bends: Array  # the coefficients of q, by (edge, power, axis)
     pieces: list[slice]  # the edges of each chain
-
-    @classmethod
-    def along(cls, edges: Array, points: Array, chords: Array, bends: Array) -> Self:
-        """The membrane made of these directed edges, which come in any order."""
-        pieces = chains(edges)
-        order = np.concatenate(pieces)
-        visited = edges[order].ravel()
-        nodes = visited[np.sort(np.unique(visited, return_index=True)[1])]
-        position = np.zeros(len(points), int)
-        position[nodes] = np.arange(len(nodes))
-        ends = np.cumsum([len(piece) for piece in pieces])
-        slices = [slice(end - len(piece), end) for piece, end in zip(pieces, ends, strict=True)]
-        ordered = position[edges[order]], chords[order], bends[order]
-        return cls(nodes, points[nodes], *ordered, slices)
 
     @cached_property
     def sizes(self) -> Array:
