@@ -161,8 +161,8 @@ class Result:
 
     @property
     def c(self) -> Array | None:
-        """The potential, or None for the transversal drift."""
-        return self._field("c") if self.model.drift == "potential" else None
+        """The potential, or None for a drift without one, such as the transversal."""
+        return self._field("c") if self._run.setup.has_potential else None
 
     @property
     def mass(self) -> Array:

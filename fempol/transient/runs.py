@@ -69,6 +69,7 @@ def begin(
         seed=initial.seed,
         amplitude=initial.amplitude,
         switches=plan.switches,
+        has_potential=equations.potential(y) is not None,
         origin=origin,
     )
     findings = Findings(too_coarse=equations.too_coarse)

@@ -102,8 +102,8 @@ class Frame:
 
     @property
     def c(self) -> Array | None:
-        """The potential, or None for the transversal drift."""
-        return self._record["c"] if self.model.drift == "potential" else None
+        """The potential, or None for a drift without one, such as the transversal."""
+        return self._record["c"] if self._setup.has_potential else None
 
     @property
     def signal(self) -> Array:

@@ -47,6 +47,7 @@ class Setup:
     amplitude: float | None = None
     switches: tuple[float, ...] = ()  # times at which the user said that the signal jumps
     origin: Origin | None = None  # of a run that is refined to an accuracy
+    has_potential: bool = True  # whether the drift is the gradient of a c, which frames then hold
     moves: bool = False  # whether the membrane moves, by measured or by driven motion
     measured: dict[str, Array] | None = None  # the `MovingCell` of a measured motion, as arrays
 
@@ -74,7 +75,7 @@ class Setup:
             "rho": (nodes,),
             "mu": (membrane_nodes,),
         }
-        if self.model.drift == "potential":
+        if self.has_potential:
             shapes["c"] = (nodes,)
         if self.saves_signal:
             shapes["signal"] = (membrane_nodes,)

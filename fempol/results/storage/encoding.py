@@ -83,6 +83,7 @@ def encode_setup(setup: Setup) -> tuple[dict[str, Any], Arrays]:
         "mesh": {"period": grid.period, "y_down": setup.mesh.y_down},
         **{name: getattr(setup, name) for name in ("order", "mass", "seed", "amplitude")},
         "switches": setup.switches,
+        "has_potential": setup.has_potential,
         "moves": setup.moves,
     }
     arrays = _encode_grid(grid, "") | {"signal": setup.signal, "initial_state": setup.initial_state}
@@ -118,6 +119,7 @@ def decode_setup(run: dict[str, Any], arrays: Mapping[str, Array]) -> Setup:
         run.get("amplitude"),
         tuple(run.get("switches", ())),
         origin,
+        run.get("has_potential", parameters["drift"] == "potential"),
         run.get("moves", False),
         _with_prefix("measured_", arrays) or None,
     )
