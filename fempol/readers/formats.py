@@ -23,8 +23,8 @@ from .images.decoding import decode_image, is_image
 from .images.masks import is_mask, read_mask
 from .images.tiff import overlay_of
 from .images.volumes import Volume, volume_of
-from .mesh_files.mesh_formats import is_mesh_file
-from .mesh_files.surfaces import is_surface_file, read_surfaces
+from .mesh_files.mesh_formats import SURFACES, mesh_format, parsed, surface_in
+from .mesh_files.surfaces import read_surfaces
 from .rois.geojson import read_geojson
 from .rois.imagej import read_overlay, read_roi, read_roi_set
 from .tables.layouts import read_table
@@ -51,7 +51,7 @@ def read_contents(source: Source, options: Options) -> Found:
     with naming(name_of_source(source)):
         if isinstance(source, str | os.PathLike):
             with unpacked(Path(source)) as plain:
-                contents = _file(plain, options)
+                contents = _file(plain, Path(source), options)
         else:
             contents = read_array(np.asanyarray(source), options)
         if isinstance(contents, Contents) and not contents.shapes:
@@ -71,17 +71,17 @@ def others(contents: Contents) -> list[str]:
     ]
 
 
-def _file(path: Path, options: Options) -> Found:
+def _file(path: Path, origin: Path, options: Options) -> Found:
+    """Reads the file `path`, which is `origin` or was unpacked from it."""
     if is_image(path):
         return _image(path, options)
     if is_npy(path):
         return read_array(load_npy(path), options)
     if is_workbook(path):
         return _parts({k: partial(read_table, text, options) for k, text in sheets(path).items()})
-    if is_surface_file(path):
-        options.allow("a surface")
-        return read_surfaces(path)
-    _refuse_others(path)
+    if mesh_format(path):
+        return _surfaces(path, origin, options)
+    refuse_unread(path)
     suffix = path.suffix.lower()
     if suffix in (".png", ".tif", ".tiff"):
         raise InputError("this is not a PNG or TIFF image, or it is truncated or damaged")
@@ -93,10 +93,16 @@ def _file(path: Path, options: Options) -> Found:
     return _text(path, options)
 
 
-def _refuse_others(path: Path) -> None:
-    if is_mesh_file(path):
+def _surfaces(path: Path, origin: Path, options: Options) -> Solids:
+    try:
+        faces = surface_in(parsed(path, origin))
+    except InputError as error:
+        hint = "; a mesh is read with read_mesh" * (mesh_format(path) not in SURFACES)
+        raise InputError(f"{error}{hint}") from error.__cause__
+    if faces is None:
         raise InputError("this is a mesh, not an outline; read it with read_mesh")
-    refuse_unread(path)
+    options.allow("a surface")
+    return read_surfaces(faces)
 
 
 def _text(path: Path, options: Options) -> Contents:
@@ -143,11 +149,11 @@ def _zip(path: Path, options: Options) -> Contents:
 
 def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, options: Options) -> Contents:
     with extracted(archive, member) as path:
-        if is_image(path) or is_npy(path) or is_zip(path) or is_surface_file(path):
+        if is_image(path) or is_npy(path) or is_zip(path) or mesh_format(path):
             raise InputError(
                 "among several files only tables and GeoJSON are read; unpack the zip first"
             )
-        _refuse_others(path)
+        refuse_unread(path)
         return _text(path, options)
 
 

@@ -5,9 +5,8 @@ import pytest
 import tifffile
 
 import fempol
-from fempol import InputError
+from fempol import InputError, read_cell
 from fempol.readers.images.stacks import stack_solids
-from fempol.readers.mesh_files.surfaces import read_surfaces
 from fempol.shapes.surfaces import boundary_of
 
 
@@ -67,7 +66,7 @@ def test_a_red_blood_cell_with_grey_edges_and_a_tunnel(solid_samples, expected, 
 
 @pytest.mark.parametrize("name", ["spheremesh_cell.obj", "simucell3d_embryo_cell_metres.off"])
 def test_closed_surfaces(solid_samples, expected, solid_mesh, name):
-    membrane, facts = read_surfaces(solid_samples / name).cells["1"]().membrane, expected[name]
+    membrane, facts = read_cell(solid_samples / name).membrane, expected[name]
     measures = membrane.volume / facts["signed_volume"], membrane.area / facts["area"]
     assert measures == pytest.approx((1, 1), rel=1e-5)
     assert_meshes_well(solid_mesh, membrane, 2)
@@ -75,7 +74,7 @@ def test_closed_surfaces(solid_samples, expected, solid_mesh, name):
 
 def test_an_open_surface(solid_samples):
     with pytest.raises(InputError, match="open: 124 edges"):
-        read_surfaces(solid_samples / "mem3dg_spine_open.ply").cells["1"]()
+        read_cell(solid_samples / "mem3dg_spine_open.ply")
 
 
 def test_a_real_cell_keeps_mass_and_sign_through_a_collapse(solid_samples, assert_sound):

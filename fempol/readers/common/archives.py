@@ -6,7 +6,8 @@ import lzma
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -14,7 +15,7 @@ from fempol.errors import InputError
 
 from .source import MAX_FILE, MAX_TEXT, check_file, head_of, parsing
 
-MAX_MEMBERS = 200_000
+MAX_MEMBERS = 200_000  # files in a zip; its ROIs are then read within about a minute
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -22,7 +23,7 @@ _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _SUFFIXES = (".gz", ".bz2", ".xz")
-_DOCUMENTS = ("[Content_Types].xml", "mimetype")  # a zip with one of these is an office's file
+_DOCUMENTS = ("[Content_Types].xml", "mimetype")  # a zip with one of these is an office document
 
 
 def is_zip(path: Path) -> bool:
@@ -63,11 +64,12 @@ def extracted(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[Pat
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """What a compressed file or a zip of one file holds, as a file. Any other file as it is."""
+    """Unpacks a compressed file, or a zip of one file, for a while. Others stay as they are."""
     check_file(path, MAX_FILE)
     head = head_of(path, 8)
     if opener := next((_STREAMS[mark] for mark in _STREAMS if head.startswith(mark)), None):
-        with opener(path) as stream, _copied(stream, _bare(path), "a compressed file") as plain:
+        name = path.stem if path.suffix.lower() in _SUFFIXES else path.name
+        with opener(path) as stream, _copied(stream, name, "a compressed file") as plain:
             yield plain
     elif is_zip(path):
         with opened_zip(path) as (archive, members):
@@ -80,29 +82,13 @@ def unpacked(path: Path) -> Iterator[Path]:
         yield path
 
 
-def inner_name(path: Path) -> Path:
-    """The name that `unpacked` would give, without unpacking."""
-    with suppress(InputError, OSError):
-        if path.suffix.lower() == ".zip":
-            with opened_zip(path) as (_, members):
-                return Path(name_of(members[0]).name) if len(members) == 1 else path
-    return Path(_bare(path))
-
-
-def _bare(path: Path) -> str:
-    return path.stem if path.suffix.lower() in _SUFFIXES else path.name
-
-
 @contextmanager
 def _copied(stream: IO[bytes], name: str, kind: str) -> Iterator[Path]:
+    """The stream as a temporary file. Its size is counted here, since a header may lie about it."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, name[-100:].replace(":", "_").lstrip(".") or "file")
         with path.open("wb") as file:
-            while True:
-                with parsing(kind):
-                    chunk = stream.read(1 << 20)
-                if not chunk:
-                    break
+            for chunk in iter(parsing(kind)(partial(stream.read, 1 << 20)), b""):
                 if file.tell() + len(chunk) > MAX_TEXT:
                     raise InputError(f"it unpacks to more than the limit, {MAX_TEXT / 1e6:,.0f} MB")
                 file.write(chunk)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -26,6 +27,14 @@ class Shape:
     notes: list[str] = field(default_factory=list)
 
 
+class Sighting(NamedTuple):
+    """When a shape of a film was seen, and what the file calls the cell that it belongs to."""
+
+    frame: int
+    time: float | None = None
+    track: str | None = None
+
+
 @dataclass
 class Contents:
     """A file's shapes, each made when it is asked for, so that a bad one spoils no other."""
@@ -40,6 +49,8 @@ class Contents:
     places: dict[str, Place] = field(default_factory=dict)  # each shape's frame or field of view
     families: dict[str, Place] = field(default_factory=dict)  # its ids, which `nuclei` share
     nuclei: "Contents | None" = None  # if the file holds them apart from their cells
+    sightings: dict[str, Sighting] = field(default_factory=dict)  # of the shapes of a film
+    no_film: str = ""  # why it has no sightings though it has frames
     _repeats: dict[str, int] = field(default_factory=dict)
 
     def add(
@@ -64,7 +75,8 @@ class Contents:
     def include(self, part: "Contents", name: Callable[[str], str], place: Place) -> None:
         """Adds a frame, a sheet or a zipped file, whose labels are changed by `name`."""
         for label, shape in part.shapes.items():
-            self.add(name(label), shape, part.places[label] | place, part.families[label])
+            added = self.add(name(label), shape, part.places[label] | place, part.families[label])
+            self.sightings |= {added: part.sightings[label]} if label in part.sightings else {}
         for label, kind in part.passed_over.items():
             self.add(name(label), kind)
         self.notes += [note for note in part.notes if note not in self.notes]

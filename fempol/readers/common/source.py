@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fempol.errors import InputError
+from fempol.errors import InputError, ResourceError
 
+# Parsing takes several times a file's size in memory. These limits keep that within a laptop's.
 MAX_FILE = 1_000_000_000  # bytes, of an image or a mesh
 MAX_TEXT = 200_000_000  # bytes, of any other file and of a zip's unpacked contents
 
@@ -32,11 +33,15 @@ def naming(path: str | Path) -> Iterator[None]:
 
 @contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """Around another library's parser, which may fail in any way, or exit, on a damaged file."""
+    """Turns whatever a parser does on a damaged file, even an exit, into an `InputError`."""
     try:
         yield
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError as error:
+        raise ResourceError(
+            f"memory ran out while it was read as {kind}; if the file is small, it is damaged"
+        ) from error
     except (Exception, SystemExit) as error:
         detail = f"{type(error).__name__}: {error}".rstrip(": ")
         raise InputError(
@@ -57,25 +62,34 @@ def check_file(path: Path, limit: int) -> None:
         )
 
 
+def check_claim(count: int, room: int, what: str) -> None:
+    """Refuses a header that announces more than the file can hold, before anything is allocated."""
+    if not 0 <= count <= room:
+        raise InputError(
+            f"it is truncated or damaged: its header announces {count:,} {what}, "
+            f"but there is room for {room:,} at most"
+        )
+
+
 def read_text(path: Path) -> str:
-    """The text, with "\\n" for line ends. What is not Unicode is taken for Windows-1252."""
+    """The file's text, with "\\n" for every kind of line end."""
     check_file(path, MAX_TEXT)
-    data = path.read_bytes()
-    text = (_unicode(data) or data.decode("cp1252", errors="replace")).rstrip("\x1a\x00")
+    text = decoded(path.read_bytes()).rstrip("\x1a\x00")
     if any(chr(code) in text for code in range(9)):
         raise InputError(
             "this is a binary file of a format that is not read, or text that is cut off. Export "
             "outlines as CSV, GeoJSON or ImageJ ROIs, and masks as PNG or TIFF"
         )
-    text = text.replace("\ufeff", "")
-    text = re.sub("(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
-    for end in "\r\x85\u2028\u2029":
-        text = text.replace(end, "\n")
-    return text
+    return re.sub("(?<!\r)\r+\n|[\r\x85\u2028\u2029]", "\n", text.replace("\ufeff", ""))
+
+
+def decoded(data: bytes) -> str:
+    """The bytes as text. What is not Unicode is taken for Windows-1252."""
+    return _unicode(data) or data.decode("cp1252", errors="replace")
 
 
 def head_of(path: Path, size: int = 4096) -> bytes:
-    """The first bytes, by which a format is known."""
+    """The file's first bytes, by which its format is recognised."""
     with path.open("rb") as file:
         return file.read(size)
 

@@ -1,4 +1,5 @@
-"""Files of meshes and of closed surfaces.
+"""Files of meshes and of closed surfaces, which share their formats.
 
-It may import `readers.common`.
+`mesh_formats` parses a file, with meshio or with `surface_formats`. `meshes` makes a mesh of the
+outcome, and `surfaces` makes solid cells. It may import `readers.common`.
 """

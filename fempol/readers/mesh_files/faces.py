@@ -1,133 +1,80 @@
-"""The points and polygons of STL, OBJ and OFF files."""
+"""The polygons of a surface file, and the triangles into which they are cut."""
 
-import re
-from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from fempol.errors import InputError
-from fempol.fields import Array
-from fempol.readers.common.source import MAX_FILE, check_file, read_text
-
-Number = TypeVar("Number", int, float)
-
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
-_OBJ_OTHERS = {"vt", "vn", "vp", "l", "p", "s", "g", "o", "mg", "usemtl", "mtllib"}
-_OBJ_OTHERS |= {"usemap", "maplib", "lod", "bevel", "c_interp", "d_interp"}
+from fempol.fields import Array, place
+from fempol.mesh.grids.facets import dot, normals, proper
 
 
 class Faces(NamedTuple):
-    """Polygons as a file has them: their corners end to end, and how many each has."""
+    """Polygons with any numbers of corners, in the file's order."""
 
     points: Array
-    corners: Array  # rows of the points
-    counts: Array
-    names: list[str] | None = None  # of the object that each polygon is in, if the file tells
+    corners: Array  # rows of `points`, for one polygon after another
+    counts: Array  # how many corners each polygon has
+    names: list[str] | None = None  # of the object that each polygon is in, if the file has any
+    tags: Array | None = None  # a whole number for each polygon, which a mesh takes for its group
 
     @classmethod
-    def of(cls, points: list | Array, polygons: list, names: list[str] | None = None) -> "Faces":
-        corners = np.array([corner for polygon in polygons for corner in polygon], float)
-        counts = np.array([len(polygon) for polygon in polygons], int)
-        return cls(np.array(points, float).reshape(-1, 3), corners, counts, names)
+    def of(cls, points: Any, polygons: Any, names: Any = None, tags: Any = None) -> "Faces":
+        """From a sequence of corners for each polygon. Refuses corners that cannot be used."""
+        points = np.array(points, float).reshape(-1, 3)
+        if not len(polygons):
+            raise InputError("it has no faces, so it is no surface")
+        if getattr(polygons, "ndim", 1) == 2:
+            corners, counts = polygons.ravel(), np.full(*polygons.shape)
+        else:
+            corners, counts = np.concatenate(polygons), np.array([*map(len, polygons)])
+        if counts.min() < 3:
+            raise InputError(f"face {counts.argmin() + 1} has fewer than three corners")
+        if (wrong := ~np.isin(corners, np.arange(len(points)))).any():
+            face = np.searchsorted(np.cumsum(counts), wrong.argmax(), side="right") + 1
+            raise InputError(f"face {face} has a corner that is not among the {len(points)} points")
+        corners = corners.astype(int)
+        if len(bad := corners[~np.isfinite(points).all(axis=1)[corners]]):
+            raise InputError(f"point {bad[0] + 1} must be finite, but is {place(points[bad[0]])}")
+        return cls(points, corners, counts, names, tags)
+
+    def as_meshio(self) -> Any:
+        """A `meshio.Mesh` with one block for each number of corners."""
+        import meshio
+
+        starts, blocks, tags = np.cumsum(self.counts) - self.counts, [], []
+        for n in dict.fromkeys(self.counts.tolist()):
+            rows = self.corners[starts[self.counts == n, None] + np.arange(n)]
+            blocks.append(({3: "triangle", 4: "quad"}.get(n, "polygon"), rows))
+            tags += [] if self.tags is None else [self.tags[self.counts == n]]
+        return meshio.Mesh(self.points, blocks, cell_data={"tag": tags} if tags else {})
+
+    def triangulated(self) -> tuple[Array, Array]:
+        """The triangles, and for each the number of the polygon that it is a part of."""
+        points, corners, counts = self[:3]
+        starts, owner = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts - 2)
+        second = starts[owner] + 1 + np.arange(len(owner)) - np.searchsorted(owner, owner)
+        triangles = corners[np.column_stack([starts[owner], second, second + 1])]
+        # A fan from the first corner is right unless a triangle of it is degenerate or reversed.
+        parts = normals(*points[triangles.T])
+        whole = np.add.reduceat(parts, np.cumsum(counts - 2) - (counts - 2))[owner]
+        folded = (dot(parts, whole) <= 1e-9 * dot(whole, whole)) & (counts[owner] > 3)
+        for k in np.unique(owner[folded]):
+            ring, first = corners[starts[k] : starts[k] + counts[k]], np.searchsorted(owner, k)
+            if len(mended := _concave(points[ring])):
+                triangles[first : first + counts[k] - 2] = ring[0]  # any left over are dropped
+                triangles[first : first + len(mended)] = ring[mended]
+        if not (kept := proper(triangles)).any():
+            raise InputError("no face has three different corners")
+        return triangles[kept], owner[kept]
 
 
-def lines_of(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """The number and the words of each line that has any, without comments."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if words := line.partition("#")[0].split():
-            yield number, words
-
-
-def numbers(kind: type[Number], words: list[str], line: int, counts: range) -> list[Number]:
-    """The words as numbers, if there are as many as one of `counts`."""
-    try:
-        if len(words) in counts:
-            return [kind(word) for word in words]
-    except ValueError:
-        pass
-    raise InputError(
-        f"line {line} should have {counts[0]} {'whole ' * (kind is int)}numbers, "
-        f"but has {' '.join(words)!r:.60}"
-        + ("; write decimals with a point" if re.search(r"\d,\d", "".join(words)) else "")
-    )
-
-
-def read_stl(path: Path) -> Faces:
-    check_file(path, MAX_FILE)
-    data = path.read_bytes()
-    count = int.from_bytes(data[80:84], "little")
-    # A binary file may begin with "solid" too, so it is known by its length.
-    if 0 <= len(data) - 84 - count * _FACET.itemsize < _FACET.itemsize:
-        points = np.frombuffer(data, _FACET, count, 84)["corners"].reshape(-1, 3).astype(float)
-        return Faces(points, np.arange(len(points)), np.full(count, 3))
-    if b"facet" not in data.replace(b"\0", b"").lower():
-        raise InputError(
-            f"this is not an STL file, or it is truncated: it is not text with facets, and its "
-            f"{len(data):,} bytes do not fit the {count:,} triangles of a binary one"
-        )
-    corners: list[list[float]] = []
-    polygons, names, name, start = [], [], "", 0
-    for line, (key, *words) in lines_of(path):
-        if (key := key.lower()) == "vertex":
-            corners.append(numbers(float, words, line, range(3, 4)))
-        elif key == "endloop":
-            polygons.append(range(start, len(corners)))
-            names.append(name)
-            start = len(corners)
-        elif key == "solid":
-            name = " ".join(words)
-        elif key not in ("facet", "outer", "endfacet", "endsolid", "color"):
-            raise InputError(f"line {line} begins with {key!r:.40}, which is no word of STL")
-    if key != "endsolid":
-        raise InputError("the file is truncated: it does not end with 'endsolid'")
-    return Faces.of(corners, polygons, names)
-
-
-def read_obj(path: Path) -> Faces:
-    points: list[list[float]] = []
-    carried: list[str] = []  # the words of lines that end in a backslash
-    polygons, names, titles = [], [], {"o": "", "g": ""}
-    for line, words in lines_of(path):
-        if words[-1].endswith("\\") and (carried or words[0] in ("v", "f")):
-            carried += " ".join(words)[:-1].split()
-            continue
-        (key, *words), carried = carried + words, []
-        if key == "v":  # a weight or a colour may follow
-            points.append(numbers(float, words, line, range(3, 8))[:3])
-        elif key == "f":
-            corners = numbers(
-                int, [word.partition("/")[0] for word in words], line, range(3, 2**31)
-            )
-            polygons.append([k + len(points) if k < 0 else k - 1 for k in corners])
-            names.append(titles["o"] or titles["g"])
-        elif key in titles:
-            titles[key] = " ".join(words)
-        elif key not in _OBJ_OTHERS:
-            raise InputError(
-                f"line {line} begins with {key!r:.40}, which is no word of an OBJ file of polygons"
-            )
-    return Faces.of(points, polygons, names)
-
-
-def read_off(path: Path) -> Faces:
-    rows = list(lines_of(path))
-    if not rows or not (header := re.fullmatch(r"(?:ST)?C?N?OFF(\d*)", rows[0][1][0])):
-        raise InputError(
-            "this is not an OFF file of three dimensions: it does not begin with 'OFF'"
-        )
-    sizes = header[1].split() + rows[0][1][1:]  # these may share the first line
-    (line, sizes), *rows = [(rows[0][0], sizes), *rows[1:]] if sizes else rows[1:] or rows
-    count, faces, *_ = numbers(int, sizes, line, range(2, 4))
-    if len(rows) != count + faces:
-        raise InputError(
-            f"line {line} announces {count} points and {faces} faces, but {len(rows)} lines "
-            "follow; the file is truncated or damaged"
-        )
-    points = [numbers(float, words, line, range(3, 13))[:3] for line, words in rows[:count]]
-    polygons = []
-    for line, words in rows[count:]:  # a colour may follow the corners
-        (sides,) = numbers(int, words[:1], line, range(1, 2))
-        polygons.append(numbers(int, words[: sides + 1], line, range(sides + 1, sides + 2))[1:])
-    return Faces.of(points, polygons)
+def _concave(ring: Array) -> Array:
+    """Triangulates a concave polygon in its own plane. Gives nothing if it crosses itself."""
+    centred = ring - ring.mean(axis=0)
+    planar = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T
+    if not (polygon := shapely.Polygon(planar)).is_valid:
+        return np.empty((0, 3), int)
+    found = shapely.get_coordinates(shapely.constrained_delaunay_triangles(polygon))
+    return (found[:, None] == planar).all(axis=2).argmax(axis=1).reshape(-1, 4)[:, :3]

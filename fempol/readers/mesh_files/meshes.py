@@ -6,20 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from fempol.errors import warn
+from fempol.errors import InputError, warn
 from fempol.mesh import Mesh, grid_of
 from fempol.mesh.importing.groups import Groups, Rows, tagged
+from fempol.readers.common.archives import unpacked
 from fempol.readers.common.source import naming
+from fempol.readers.common.unread import refuse_unread
 
-from .mesh_formats import is_mesh_file, mesh_format, read_meshio
-from .surfaces import is_surface_file
+from .faces import Faces
+from .mesh_formats import mesh_format, parsed
 
 _NAMELESS = ("vtk", "medit", "nastran")  # Gmsh writes its groups there, but not their names
-
-
-def holds_mesh(path: Path) -> bool:
-    """Whether the file is one for `read_mesh`, and not for `read_cell`."""
-    return is_mesh_file(path) and not is_surface_file(path)
 
 
 def read_mesh(
@@ -36,11 +33,27 @@ def read_mesh(
             wall.
         cytoplasm: The elements to keep; without any, all.
         nucleus: The elements to leave out.
+
+    >>> from importlib.resources import files
+    >>> round(read_mesh(files("fempol") / "data" / "coarse_annulus.msh").area)
+    19
     """
-    with naming(path):
-        raw = read_meshio(Path(path))
+    with naming(path), unpacked(Path(path)) as plain:
+        if (name := mesh_format(plain)) is None:
+            refuse_unread(plain)
+            raise InputError(
+                "a mesh ends in .msh, .vtu, .vtk, .xdmf, .mesh or another suffix that meshio "
+                "reads; for outlines, masks and closed surfaces use read_cell"
+            )
+        if name == "polydata":
+            raise InputError(
+                "this is VTK POLYDATA. Read a closed surface with read_cell; save a 2D mesh as an "
+                "unstructured grid (.vtu), as ParaView does after its filter Append Datasets"
+            )
+        raw = parsed(plain, Path(path))
+        raw = raw.as_meshio() if isinstance(raw, Faces) else raw
         mesh = Mesh.from_meshio(raw, membrane, cytoplasm, nucleus=nucleus)
-        if mesh_format(Path(path)) not in _NAMELESS:
+        if name not in _NAMELESS:
             return mesh
         implied = _implied(raw, Mesh.from_meshio(raw))
         if membrane is not None:
@@ -59,9 +72,10 @@ def read_mesh(
 
 
 def _implied(raw: Any, whole: Mesh) -> dict[str, list[str]]:
-    """The groups that can only be there to mark a membrane or a nucleus.
+    """Guesses which numbered groups are the membrane and the nucleus, in a file without names.
 
-    Those are facets along a part of the outer boundary, and the inner one of two regions.
+    Facets along a part of the outer boundary can only mark a membrane, and the inner one of two
+    regions can only be a nucleus.
     """
     grid = grid_of(whole)
     dimension, rim = grid.dimension, KDTree(whole.membrane_points)

@@ -5,9 +5,10 @@ group, and keeps one of two groups that share a name. None of this needs Gmsh it
 """
 
 import re
-import struct
 import tempfile
 from collections.abc import Callable
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,45 +16,46 @@ import numpy as np
 
 from fempol.errors import InputError
 from fempol.mesh.importing.groups import Rows, tagged
+from fempol.readers.common.source import check_claim, decoded
 
 Entity = tuple[int, int]  # its dimension and tag, as for a group
-Take = Callable[[str, int], list[Any]]  # the next numbers: "i"ntegers, "d"oubles, or a "n" count
+Take = Callable[[str, int], list[Any]]  # so many records of integers (i), doubles (d), counts (n)
+Numbers = Callable[[bytes], Take]
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d)(?:\.(\d))?\s+([01])\s+(\d)")
-_KEPT = ("Nodes", "Elements")
+_BARE = b"%s$EndMeshFormat\n$Nodes\n%s\n$EndNodes\n$Elements\n%s\n$EndElements\n"
+_PARAMETRIC = "its nodes are parametric; save it without Mesh.SaveParametric"
+
+HIGHEST_NODE = 20_000_000  # meshio's table from a node's number to its row then takes 160 MB
 
 
 def read_msh(path: Path) -> Any:
-    """A meshio mesh with a set of cells for each group, under its number and under its name."""
+    """A meshio mesh with a set of elements for each group, under its number and under its name."""
     import meshio
 
-    data = _content(path)
+    data = path.read_bytes()
+    if data.startswith(b"$NOD"):
+        raise InputError("this is Gmsh's format 1, which is not read; save it as 4.1")
     if not (header := _HEADER.search(data)):
-        raise InputError("the mesh is truncated or damaged: its $MeshFormat gives no version")
+        raise InputError("this is no Gmsh mesh, or it is truncated: $MeshFormat gives no version")
     version, binary = f"{int(header[1])}.{int(header[2] or 0)}", header[3] == b"1"
     if version[0] not in "24":
         raise InputError(f"this is Gmsh's format {version}, which is not read; save it as 4.1")
-    if _section(data, "ParametricNodes") is not None:
-        raise _parametric()
-    sections = {name: _section(data, name) for name in _KEPT}
-    if sections["Nodes"] is None or sections["Elements"] is None:
-        raise InputError(
-            "the mesh is truncated, or was saved before meshing: it has no $EndElements"
-        )
+    if _section(data, "ParametricNodes"):
+        raise InputError(_PARAMETRIC)
+    nodes, elements = _section(data, "Nodes"), _section(data, "Elements")
+    if not (nodes and elements):
+        raise InputError("it is truncated, or was saved before meshing: it has no $EndElements")
+    numbers = partial(_numbers, binary=binary, size=int(header[4]))
+    _check_counts(nodes, elements, version, numbers)
 
     start = b"$MeshFormat\n%s %s %s\n" % (version.encode(), header[3], header[4])
     if binary:
         start += data[data.index(b"\n", header.end()) + 1 :][:4] + b"\n"  # shows the byte order
     with tempfile.TemporaryDirectory() as folder:
-        bare = Path(folder, "bare.msh")
-        with bare.open("wb") as file:
-            file.write(start + b"$EndMeshFormat\n")
-            for name, body in sections.items():
-                file.writelines([f"${name}\n".encode(), body or b"", f"\n$End{name}\n".encode()])
+        (bare := Path(folder, "bare.msh")).write_bytes(_BARE % (start, nodes, elements))
         try:
             m = meshio.gmsh.read(bare)
-        except meshio.ReadError as error:
-            raise (_parametric() if "parametric" in str(error) else error) from None
         except KeyError as error:
             if not (isinstance(error.args[0], int | np.integer) and 0 < error.args[0] < 141):
                 raise
@@ -65,68 +67,70 @@ def read_msh(path: Path) -> Any:
     if version[0] == "2":
         groups = {(d, int(tag)): rows for d in range(4) for tag, rows in tagged(m, d).items()}
     else:
-        groups = _groups(m, _entities(data, version, binary, int(header[4])))
+        groups = _groups(m, _entities(data, version, numbers))
     _keep_as_sets(m, groups, _names(data))
     return m
 
 
-def _parametric() -> InputError:
-    return InputError("its nodes are parametric; save it without Mesh.SaveParametric")
+def _check_counts(nodes: bytes, elements: bytes, version: str, numbers: Numbers) -> None:
+    """meshio allocates by the counts that it is told, and by the highest number of a node."""
+    if version[0] == "2":
+        (first, nodes), (others, _) = nodes.split(b"\n", 1), elements.split(b"\n", 1)
+        blocks, take, total, announced = 0, numbers(nodes), int(first), int(others)
+        tags = [take("iddd", total)[::4]]
+    else:
+        take, tags, announced = numbers(nodes), [], max(numbers(elements[:200])("n", 2))
+        blocks, total, *_ = take("n", 2 if version == "4.0" else 4)
+    check_claim(announced, len(elements), "elements")
+    for _ in range(blocks):
+        if take("i", 3)[2]:
+            raise InputError(_PARAMETRIC)
+        [count] = take("n", 1)
+        tags.append(take("iddd", count)[::4] if version == "4.0" else take("n", count))
+        take("ddd", count * (version != "4.0"))
+    check_claim(total, sum(map(len, tags)), "nodes")
+    if (highest := np.concatenate(tags).max()) > max(HIGHEST_NODE, 10 * total):
+        raise InputError(f"a node has the number {highest:,.0f}; renumber the nodes in Gmsh")
 
 
-def _content(path: Path) -> bytes:
-    data = path.read_bytes()
-    if data.startswith(b"$NOD"):
-        raise InputError("this is Gmsh's format 1, which is not read; save it as 4.1")
-    if not data.lstrip().startswith((b"$MeshFormat", b"$Comments")):
-        raise InputError("this is not a Gmsh mesh: it does not begin with $MeshFormat")
-    return data
-
-
-def _section(data: bytes, name: str) -> bytes | None:
+def _section(data: bytes, name: str) -> bytes:
     if not (start := re.search(rb"\$%s[ \t\r]*\n" % name.encode(), data)):
-        return None
+        return b""
     end = data.find(b"$End" + name.encode(), start.end())
-    return None if end < 0 else data[start.end() : end].removesuffix(b"\n")
+    return b"" if end < 0 else data[start.end() : end].removesuffix(b"\n")
 
 
 def _names(data: bytes) -> dict[Entity, str]:
-    names = {}
-    section = _section(data, "PhysicalNames") or b""
-    for dimension, tag, name in re.findall(
-        rb'(?m)^ *(\d)[ \t]+-?(\d+)[ \t]+"?(.*?)"?\s*$', section
-    ):
-        try:
-            names[int(dimension), int(tag)] = name.decode()
-        except UnicodeDecodeError:
-            names[int(dimension), int(tag)] = name.decode("cp1252", errors="replace")
-    return names
+    """The names of the physical groups."""
+    text = decoded(_section(data, "PhysicalNames"))
+    found = re.findall(r'(?m)^ *(\d)[ \t]+-?(\d+)[ \t]+"?(.*?)"?\s*$', text)
+    return {(int(dimension), int(tag)): name for dimension, tag, name in found}
 
 
 def _numbers(section: bytes, binary: bool, size: int) -> Take:
+    """A function that takes the next numbers from a section, in text or binary."""
     words, position = [] if binary else section.split(), 0
 
-    def take(kind: str, count: int) -> list[Any]:
+    def take(kinds: str, count: int) -> Any:
         nonlocal position
+        record = np.dtype([("", {"i": "i4", "d": "f8", "n": f"u{size}"}[kind]) for kind in kinds])
+        step, room = (record.itemsize, len(section)) if binary else (len(kinds), len(words))
+        check_claim(count, (room - position) // step, "entries")
+        start, position = position, position + count * step
         if binary:
-            layout = f"={count}{kind.replace('n', 'Q' if size == 8 else 'I')}"
-            position += struct.calcsize(layout)
-            return list(struct.unpack_from(layout, section, position - struct.calcsize(layout)))
-        position += count
-        if position > len(words):
-            raise ValueError("the list of entities ends early")
-        return list(map(float if kind == "d" else int, words[position - count : position]))
+            return [*chain.from_iterable(np.frombuffer(section, record, count, start).tolist())]
+        return [*map(float if "d" in kinds else int, words[start:position])]
 
     return take
 
 
-def _entities(data: bytes, version: str, binary: bool, size: int) -> dict[Entity, set[int]]:
-    """The groups of each point, curve, surface and volume."""
+def _entities(data: bytes, version: str, numbers: Numbers) -> dict[Entity, set[int]]:
+    """The physical groups that each of the geometry's points, curves and so on belongs to."""
     groups = {}
     for name in ("Entities", "PartitionedEntities"):
-        if (section := _section(data, name)) is None:
+        if not (section := _section(data, name)):
             continue
-        take, parted = _numbers(section, binary, size), name != "Entities"
+        take, parted = numbers(section), name != "Entities"
         if parted:
             take("i", 2 * take("n", 2)[1])  # ghost entities
         for dimension, count in enumerate(take("n", 4)):
@@ -145,6 +149,7 @@ def _entities(data: bytes, version: str, binary: bool, size: int) -> dict[Entity
 
 
 def _groups(m: Any, entities: dict[Entity, set[int]]) -> dict[Entity, Rows]:
+    """The elements of each physical group. In format 4, a block holds those of one entity."""
     groups: dict[Entity, Rows] = {}
     for i, (block, tags) in enumerate(zip(m.cells, m.cell_data["gmsh:geometrical"], strict=True)):
         for group in entities.get((block.dim, int(tags[0])), ()):
@@ -153,6 +158,7 @@ def _groups(m: Any, entities: dict[Entity, set[int]]) -> dict[Entity, Rows]:
 
 
 def _keep_as_sets(m: Any, groups: dict[Entity, Rows], names: dict[Entity, str]) -> None:
+    """Replaces meshio's own record of the groups by its sets of elements."""
     m.cell_data, m.cell_sets, m.field_data = {}, {}, {}
     taken = {(dimension, name) for (dimension, _), name in names.items()}
     for (dimension, tag), rows in groups.items():

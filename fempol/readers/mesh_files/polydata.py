@@ -9,26 +9,18 @@ import numpy as np
 
 from fempol.errors import InputError
 from fempol.mesh.making.isolation import CrashError, isolated
-from fempol.readers.common.source import MAX_FILE, check_file, head_of, read_text
+from fempol.readers.common.source import read_text
 
 from .faces import Faces
 
 
-def is_polydata(path: Path) -> bool:
-    """Whether a legacy .vtk file holds polydata, and not a mesh or an image."""
-    return bool(re.search(rb"(?i)DATASET\s+POLYDATA", head_of(path).replace(b"\0", b"")))
-
-
 def read_polydata(path: Path) -> Faces:
-    check_file(path, MAX_FILE)
     if not find_spec("vtkmodules"):
         raise InputError(
             "VTK's polydata needs the extra called solid: run `pip install 'fempol[solid]'`, "
             "or save the surface as STL, PLY or OBJ"
         )
     legacy, data = path.suffix.lower() == ".vtk", path.read_bytes()
-    if legacy and not is_polydata(path):
-        raise InputError("this is not VTK polydata: its header has no 'DATASET POLYDATA'")
     if legacy and not re.search(rb"(?im)^BINARY\s", data[:1000]):
         data = read_text(path).lstrip().encode() + b"\n"
     try:  # VTK trusts a file's counts, and can crash on a damaged one
@@ -55,11 +47,9 @@ def _parsed(data: bytes, legacy: bool) -> Faces:
     if not surface.GetNumberOfPoints():
         return Faces.of([], [])
 
-    def lists(cells: Any) -> list:
-        corners, offsets = map(
-            vtk_to_numpy, (cells.GetConnectivityArray(), cells.GetOffsetsArray())
-        )
-        return np.split(corners, offsets[1:])[:-1]
+    def lists(polygons: Any) -> list:
+        offsets = vtk_to_numpy(polygons.GetOffsetsArray())
+        return np.split(vtk_to_numpy(polygons.GetConnectivityArray()), offsets[1:])[:-1]
 
     strips = [row[k : k + 3] for row in lists(surface.GetStrips()) for k in range(len(row) - 2)]
     return Faces.of(vtk_to_numpy(surface.GetPoints().GetData()), lists(surface.GetPolys()) + strips)

@@ -1,81 +1,32 @@
 """Files of closed surfaces: each piece is a cell, or the nucleus of the piece around it."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from itertools import compress
-from pathlib import Path
 
 import numpy as np
-import shapely
 
 from fempol.errors import InputError
-from fempol.fields import Array, place
-from fempol.mesh.grids.facets import dot, encloses, normals, proper, surface_area
+from fempol.fields import Array
+from fempol.mesh.grids.facets import encloses, surface_area
 from fempol.mesh.grids.topology import components, sides
-from fempol.mesh.importing.conversion import corner_count, is_plane
-from fempol.readers.common.archives import inner_name, unpacked
 from fempol.readers.common.solids import NUCLEUS, Solid, Solids
 from fempol.readers.common.source import naming
 from fempol.shapes.closure import compact, sharing, welded
 from fempol.shapes.surfaces import Surface, check_nucleus
 
-from .faces import Faces, read_obj, read_off, read_stl
-from .mesh_formats import mesh_format, read_meshio
-from .ply import read_ply
-from .polydata import is_polydata, read_polydata
+from .faces import Faces
 
-SPECK = 1e-3  # a piece with less than this share of the largest one's area is no cell
-
-_READERS: dict[str, Callable[[Path], Faces]] = {
-    ".stl": read_stl,
-    ".obj": read_obj,
-    ".off": read_off,
-    ".ply": read_ply,
-    **dict.fromkeys((".vtk", ".vtp"), read_polydata),
-}
+# A piece with less than this share of the largest one's area is debris from the segmentation: it is
+# 30 times smaller across.
+SPECK = 1e-3
 
 Piece = tuple[Array, Array]  # points and triangles
 
 
-def is_surface_file(path: Path) -> bool:
-    """Whether it holds faces in space. The same formats may hold a flat mesh or a solid one."""
-    try:
-        facts = path.stat()
-    except OSError:
-        return inner_name(path).suffix.lower() == ".vtp"
-    return _holds_surfaces(path.absolute(), (facts.st_mtime_ns, facts.st_size))
-
-
-@lru_cache(maxsize=256)  # a sweep asks for each of its cases
-def _holds_surfaces(path: Path, _version: object) -> bool:
-    suffix = inner_name(path).suffix.lower()
-    if suffix not in _READERS and not mesh_format(path):
-        return False
-    try:
-        with unpacked(path) as plain:
-            if plain.suffix.lower() == ".vtp" or (suffix == ".vtk" and is_polydata(plain)):
-                return True
-            faces = _faces(plain)
-    except (InputError, OSError):  # which is raised again by the reader that its name suggests
-        return suffix in _READERS and suffix != ".vtk"
-    return len(faces.counts) > 0 and not is_plane(faces.points)
-
-
-def _faces(path: Path) -> Faces:
-    suffix = path.suffix.lower()
-    if suffix in _READERS and (suffix != ".vtk" or is_polydata(path)):
-        return _READERS[suffix](path)
-    m = read_meshio(path)
-    if is_plane(m.points) or any(block.dim == 3 for block in m.cells):
-        return Faces.of([], [])
-    blocks = [block for block in m.cells if block.dim == 2]
-    return Faces.of(m.points, [row for b in blocks for row in b.data[:, : corner_count(b.type)]])
-
-
-def read_surfaces(path: Path) -> Solids:
-    """The cells, by their objects' names if each has its own, or else numbered from 1."""
-    faces = _faces(path)
-    triangles, polygons = _triangulated(faces)
+def read_surfaces(faces: Faces) -> Solids:
+    """The cells, labelled by their objects' names if each has its own, or else numbered from 1."""
+    triangles, polygons = faces.triangulated()
     groups = _pieces(faces.points, triangles)
     pieces = [compact(faces.points, triangles[rows]) for rows in groups]
     areas = np.array([surface_area(*piece) for piece in pieces])
@@ -118,52 +69,11 @@ def with_nuclei(cells: Solids, nuclei: Solids, name: str) -> Solids:
     return Solids({k: partial(paired, make) for k, make in cells.cells.items()}, cells.notes)
 
 
-def _triangulated(faces: Faces) -> tuple[Array, Array]:
-    """Triangles, and the polygon that each is part of."""
-    points, corners, counts, _ = faces
-    if not len(counts):
-        raise InputError("it has no faces, so it is no surface")
-    if (wrong := ~np.isin(corners, np.arange(len(points)))).any():
-        face = np.searchsorted(np.cumsum(counts), wrong.argmax(), side="right")
-        raise InputError(f"face {face + 1} has a corner that is not among the {len(points)} points")
-    corners, starts = corners.astype(int), np.cumsum(counts) - counts
-    if len(bad := corners[~np.isfinite(points[corners]).all(axis=1)]):
-        raise InputError(f"point {bad[0] + 1} must be finite, but is {place(points[bad[0]])}")
-    if counts.min() < 3:
-        raise InputError(f"face {counts.argmin() + 1} has fewer than three corners")
-
-    owner = np.arange(len(counts)).repeat(counts - 2)
-    second = starts[owner] + 1 + np.arange(len(owner)) - np.searchsorted(owner, owner)
-    triangles = corners[np.column_stack([starts[owner], second, second + 1])]
-    # A fan from the first corner is right unless one of its triangles is flat or turned over.
-    parts = normals(*points[triangles.T])
-    whole = np.add.reduceat(parts, np.cumsum(counts - 2) - (counts - 2))[owner]
-    folded = (dot(parts, whole) <= 1e-9 * dot(whole, whole)) & (counts[owner] > 3)
-    for k in np.unique(owner[folded]):
-        ring, first = corners[starts[k] : starts[k] + counts[k]], np.searchsorted(owner, k)
-        if len(mended := _concave(points[ring])):
-            triangles[first : first + counts[k] - 2] = ring[0]  # a repeated corner leaves some over
-            triangles[first : first + len(mended)] = ring[mended]
-    if not (kept := proper(triangles)).any():
-        raise InputError("no face has three different corners")
-    return triangles[kept], owner[kept]
-
-
-def _concave(ring: Array) -> Array:
-    """Triangles on the corners of a nearly plane polygon; none if it crosses itself."""
-    centred = ring - ring.mean(axis=0)
-    flat = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T
-    if not (polygon := shapely.Polygon(flat)).is_valid:
-        return np.empty((0, 3), int)
-    found = shapely.get_coordinates(shapely.constrained_delaunay_triangles(polygon))
-    return (found[:, None] == flat).all(axis=2).argmax(axis=1).reshape(-1, 4)[:, :3]
-
-
 def _pieces(points: Array, triangles: Array) -> list[Array]:
-    """The rows of the triangles of each piece, in the file's order.
+    """Splits the triangles into connected pieces, and gives each one's rows, in the file's order.
 
-    What the file's own numbering closes is a piece, though it may touch another. The rest, and so
-    all of an STL file, is joined where points coincide.
+    A piece that is closed as the file numbers its points stays apart from any that it touches. The
+    other triangles are joined wherever their points coincide.
     """
     piece = components(sides(triangles), len(points))[triangles[:, 0]]
     loose = np.isin(piece, piece[np.flatnonzero(sharing(triangles) == 1) // 3])
@@ -182,12 +92,13 @@ def _surface(piece: Piece) -> Surface | InputError:
 
 
 def _holds(points: Array, triangles: Array, others: Array) -> bool:
-    """Whether most of the `others` are inside, so that a nucleus that sticks out is no cell."""
+    """Whether the surface encloses most of the points `others`; a nucleus may stick out."""
     some = others[:: max(1, len(others) // 15)]
     return sum(encloses(points, triangles, point) for point in some) > len(some) / 2
 
 
 def _solid(membrane: Surface | InputError, inner: list[Surface | InputError]) -> Solid:
+    """A membrane with its nucleus, which is the largest surface within it unless that is tiny."""
     if isinstance(membrane, InputError):
         raise membrane
     for piece in inner:
