@@ -9,15 +9,20 @@ from scipy.sparse.csgraph import dijkstra
 from fempol.fem.algebra.matrices import compact
 from fempol.fem.elements.space import Space
 from fempol.fields import Array
+from fempol.mesh.grids.facets import at_nodes, dot, norm, normals, unit
 from fempol.mesh.grids.lattice import centres
 from fempol.mesh.grids.surface_membrane import SurfaceMembrane
 
 SEEDS = 30  # patches spread over the whole membrane, of which the fullest starts a search
 GAIN = 1e-5  # of the share: a search ends when a step gains less
+DETOUR = 1.06  # A path in steps of two edges is at most this much longer than the shortest one.
 
 
 class PatchFinder:
-    """Patches are centred on nodes. Each is found when it is first needed, and then kept."""
+    """Finds the fullest of the patches that are centred on nodes, and interpolates between them.
+
+    Each patch is found when it is first needed, and then kept.
+    """
 
     def __init__(self, space: Space, window: float) -> None:
         membrane, coarse = space.nodes.membrane, space.membrane
@@ -25,8 +30,14 @@ class PatchFinder:
         self._space, self._membrane = space, membrane
         weights = centres(2, 2 * space.order + 1)
         facet = np.repeat(np.arange(len(coarse.facets)), len(weights))
-        self._sample = space.along_membrane(facet, np.tile(weights[:, 1:], (len(coarse.facets), 1)))
+        s = np.tile(weights[:, 1:], (len(coarse.facets), 1))
+        self._sample = space.along_membrane(facet, s)
         self._areas = coarse.sizes[facet] / len(weights)
+        if space.order > 1:  # central differences give the tangents of a quadratic facet exactly
+            u, v = (coarse.at(facet, s + step) - coarse.at(facet, s - step) for step in np.eye(2))
+            self._areas = norm(np.cross(u, v)) / (8 * len(weights))
+        facing = normals(*membrane.points[membrane.facets.T])
+        self._normals = unit(at_nodes(membrane.facets, facing, len(membrane.points)))
         self._area = window * self._areas.sum()
         self._patch = lru_cache(maxsize=2000)(self._weights_around)
 
@@ -38,12 +49,26 @@ class PatchFinder:
         graph.data = np.linalg.norm(points[graph.row] - points[graph.col], axis=1)
         return compact(graph)
 
+    def _distances(self, node: int, reach: float) -> Array:
+        """The distance along the membrane to every node. Those beyond `reach` are only bounds.
+
+        Paths along edges zigzag, which would make a patch lopsided by a few per cent and shift its
+        centre of mass. So the distance is the length of the cubic that leaves and meets the
+        membrane tangentially, unless the path is so much longer that it must go round something.
+        """
+        paths = np.minimum(dijkstra(self._paths, indices=node, limit=DETOUR * reach), 2 * reach)
+        chords = self._membrane.points - self._membrane.points[node]
+        slopes = -unit(chords) @ self._normals[node], dot(unit(chords), self._normals)
+        a, b = np.arcsin(np.clip(slopes, -1, 1))
+        cubics = norm(chords) * (1 + (2 * a * a + a * b + 2 * b * b) / 30)
+        return np.maximum(cubics, paths / DETOUR)
+
     def _weights_around(self, node: int) -> tuple[Array, Array]:
         """The nodes and weights that integrate over the patch around this node."""
         reach = np.sqrt(self._area) + 2 * self._space.membrane.spacing.max()
         while True:
-            distance = np.minimum(dijkstra(self._paths, indices=node, limit=reach), 2 * reach)
-            near = np.flatnonzero((distance := self._sample @ distance) < 0.9 * reach)
+            distance = self._sample @ self._distances(node, reach)
+            near = np.flatnonzero(distance < 0.9 * reach)
             if self._areas[near].sum() > 1.2 * self._area or reach > 1e3 * self._space.grid.extent:
                 break
             reach *= 2  # a patch on a thin arm reaches far
@@ -78,8 +103,31 @@ class PatchFinder:
                 node = best
 
         starts = int(mu.argmax()), max(self._seeds, key=share)
-        centre = max(map(climbed, starts), key=share)
-        nodes, weights = self._patch(centre)
-        masses = weights * mu[nodes]
-        middle = masses @ self._membrane.points[nodes] / masses.sum()
-        return share(centre), middle + self._space.membrane.nearest(middle[None])[2][0]
+        held, middle = self._between_nodes(max(map(climbed, starts), key=share), mu)
+        return held / total, middle + self._space.membrane.nearest(middle[None])[2][0]
+
+    def _between_nodes(self, centre: int, mu: Array) -> tuple[float, Array]:
+        """The mass and the centre of mass of the fullest patch whose centre is near this node.
+
+        Both are fitted by quadratics in the tangent plane, to the patches of the nodes around.
+        """
+        points, paths = self._membrane.points, self._paths
+        around = paths.indices[paths.indptr[centre] : paths.indptr[centre + 1]].tolist()
+        around = [centre, *(node for node in around if node != centre)]
+        found = np.empty((len(around), 4))
+        for row, (nodes, weights) in zip(found, map(self._patch, around), strict=True):
+            masses = weights * mu[nodes]
+            row[0], row[1:] = masses.sum(), masses @ points[nodes] / (masses.sum() or 1)
+
+        def powers(u: Array, v: Array) -> Array:
+            return np.stack([np.ones_like(u), u, v, u * u, u * v, v * v], axis=-1)
+
+        tangents = np.linalg.svd(self._normals[centre, None])[2][1:]
+        u, v = tangents @ (points[around] - points[centre]).T / self._membrane.spacing[centre]
+        fit = np.linalg.lstsq(powers(u, v), found)[0]
+        _, *slope, uu, uv, vv = fit[:, 0]
+        if uu >= 0 or 4 * uu * vv <= uv * uv:  # the fit has no maximum
+            return float(found[0, 0]), found[0, 1:]
+        offset = -np.linalg.solve([[2 * uu, uv], [uv, 2 * vv]], slope)
+        best = found[0] + powers(*offset / max(1, norm(offset))) @ fit - fit[0]
+        return float(best[0]), best[1:]

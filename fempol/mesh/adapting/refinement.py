@@ -23,9 +23,20 @@ def refined(grid: Grid, marked: Array | None = None) -> Grid:
     """
     if grid.is_half_space:
         return grid.nodes_of(2)
+    if marked is not None:
+        marked = marked[: len(grid.unlayered.elements)]
+    grid = grid.unlayered
+    edges, edges_of = grid.edges
+    halved = np.zeros(len(edges), bool)
+    halved[edges_of[slice(None) if marked is None else marked]] = True
+    return with_edges_halved(grid, halved)
+
+
+def with_edges_halved(grid: Grid, halved: Array) -> Grid:
+    """The grid with the marked ones of its `edges` halved, and as many more as keep its angles."""
     edges, edges_of = grid.edges
     lengths = np.linalg.norm(grid.vectors(edges), axis=1)
-    chosen = np.flatnonzero(_closed(edges_of, lengths, slice(None) if marked is None else marked))
+    chosen = np.flatnonzero(_closed(edges_of, lengths, halved.copy()))
     edges = edges[chosen[np.argsort(-lengths[chosen], kind="stable")]]
     points = np.vstack([grid.points, grid.points[edges].mean(axis=1)])
     elements, _ = _bisected(grid.elements, edges, len(grid.points))
@@ -46,14 +57,12 @@ def refined(grid: Grid, marked: Array | None = None) -> Grid:
     return Grid(points + lifts, elements, boundary, grid.on_membrane[parent], shape)
 
 
-def _closed(edges_of: Array, lengths: Array, marked: Array | slice) -> Array:
+def _closed(edges_of: Array, lengths: Array, halved: Array) -> Array:
     """Marks the edges to halve. An element that is cut is also cut at its longest edge.
 
     That keeps elements from growing thin, however often they are refined.
     """
     longest = edges_of[np.arange(len(edges_of)), lengths[edges_of].argmax(axis=1)]
-    halved = np.zeros(len(lengths), bool)
-    halved[edges_of[marked]] = True
     while (missing := halved[edges_of].any(axis=1) & ~halved[longest]).any():
         halved[longest[missing]] = True
     return halved

@@ -270,6 +270,9 @@ class Grid:
         """
         assert isinstance(self.true_boundary, Patches)
         edges, count = self.edges[0], len(self.points)
+        if layers := self.true_boundary.layers:  # an edge in a layer bends like the one above it
+            above = find_edges(layers.tops[edges], self.unlayered.edges[0])
+            return self.unlayered.lifts[above] * (above >= 0)[:, None]
         lifts = self.true_boundary.lifts(self.points, edges, self.boundary, self.on_membrane)
         straight = np.vstack([self.points, self.points[edges].mean(axis=1)])
         return eased(
@@ -278,6 +281,21 @@ class Grid:
             lambda lifts, elements: jacobians(straight[elements] + lifts[elements]),
             least=1 - FOLD,
         )[count:]
+
+    @property
+    def unlayered(self) -> "Grid":
+        """The grid as it was before any thin layers were put under its membrane."""
+        return self._core or self
+
+    @cached_property
+    def _core(self) -> "Grid | None":
+        shape = self.true_boundary
+        if not isinstance(shape, Patches) or shape.layers is None:
+            return None
+        elements = shape.layers.tops[self.elements]
+        elements = elements[np.diff(np.sort(elements)).all(axis=1)]
+        points, smooth = shape.layers.core, Patches(shape.surfaces)
+        return Grid(points, elements, self.boundary, self.on_membrane, smooth)
 
     def node_numbers(self, simplices: Array, nodes: Array) -> Array:
         """The numbers in `nodes_of` of these rows of `lattice` in each simplex, by (simplex, node).

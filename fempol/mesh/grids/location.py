@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fempol.fields import Array
+from fempol.polyhedra import face_labels, faces_of
 
 from .grid import Grid
 from .lattice import lattice, parts, polynomials
@@ -13,6 +14,7 @@ from .lattice import lattice, parts, polynomials
 SKIN = 1e-3
 # A point that is outside an element by less than this share is on its edge, to round-off.
 EDGE = 1e-9
+WALK = 40  # steps from element to element: enough to cross a dozen layers of three tetrahedra
 
 
 def located(grid: Grid, points: Array) -> tuple[Array, Array]:
@@ -78,15 +80,41 @@ def evaluated(grid: Grid, order: int, values: Array, points: Array) -> tuple[Arr
     nodes, reference = grid.nodes_of(order), lattice(grid.dimension, order)
     part, weights = located(nodes, points)
     element = part // len(parts(grid.dimension, order))
-    numbers = grid.node_numbers(grid.elements, reference)[element]
+    numbers = grid.node_numbers(grid.elements, reference)
     in_part = reference[parts(grid.dimension, order)[part % len(parts(grid.dimension, order))]]
     weights = np.einsum("pk,pkc->cp", weights, in_part / order)
     near = weights.min(axis=0) > -0.5
     if order > 1 and grid.is_curved and near.any():
-        places = nodes.points[numbers[near]]
+        places = nodes.points[numbers[element[near]]]
         weights[:, near] = preimage(reference, places, points[near, None])[..., 0]
+    if order > 1 and grid.unlayered is not grid:
+        _walk(grid, nodes.points[numbers], points, element, weights)
+        near = weights.min(axis=0) > -0.5
     shapes, _ = polynomials(reference, np.where(near, weights, 1 / len(weights)))
-    return np.einsum("np,pn->p", shapes, values[numbers]), np.maximum(0, -weights.min(axis=0))
+    inside = np.einsum("np,pn->p", shapes, values[numbers[element]])
+    return inside, np.maximum(0, -weights.min(axis=0))
+
+
+def _walk(grid: Grid, places: Array, points: Array, element: Array, weights: Array) -> None:
+    """Corrects `element` and `weights` for quadratic tetrahedra whose nodes lie at `places`.
+
+    A thin layer bends by more than its thickness, so a search among straight elements may end some
+    layers away. A point that is outside its element moves on across the face that it is beyond.
+    """
+    labels = face_labels(faces_of(grid.elements).reshape(-1, 3))
+    owner = np.arange(len(labels)) // 4 + 1
+    across = (np.bincount(labels, owner).astype(int)[labels] - owner - 1).reshape(-1, 4)
+    waiting, here = np.arange(len(points)), element.copy()
+    for _ in range(WALK):
+        found = preimage(lattice(3, 2), places[here], points[waiting, None])[..., 0]
+        better = found.min(axis=0) > weights[:, waiting].min(axis=0)
+        better |= here == element[waiting]
+        element[waiting[better]], weights[:, waiting[better]] = here[better], found[:, better]
+        beyond = np.where(across[here].T >= 0, found, 0)  # −1 stands for the boundary
+        moves = beyond.min(axis=0) < -EDGE
+        waiting, here = waiting[moves], across[here, beyond.argmin(axis=0)][moves]
+        if not len(waiting):
+            break
 
 
 def along_membrane(grid: Grid, order: int, facet: Array, s: Array) -> tuple[Array, Array]:

@@ -21,10 +21,24 @@ MOST_TRIANGLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
+class Layers:
+    """What a grid must know of thin layers under its membrane, which bend as the membrane does.
+
+    Attributes:
+        tops: For each point of a layer, the membrane's point above it; for any other, itself.
+        core: Where those other points were before the layers were put in. They come first.
+    """
+
+    tops: Array
+    core: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Patches:
     """The true surfaces of a solid grid: that of the membrane, and then that of any walls."""
 
     surfaces: tuple[Boundary, ...]
+    layers: Layers | None = None
 
     def lifts(self, points: Array, edges: Array, faces: Array, on_membrane: Array) -> Array:
         """The vector from each edge's midpoint to the true boundary; zero for an inner edge."""

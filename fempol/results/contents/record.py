@@ -114,6 +114,8 @@ class Answers:
     caps: int
     pinning: float  # how far from its true place a node may hold a cap that has collapsed
     seeded_by_mesh: bool
+    step: float = 1.0  # the share of a full refinement that led here: less if the budget cut it
+    data_error: float = 0.0  # the relative error with which the mesh holds the user's functions
 
 
 @dataclass
@@ -128,6 +130,7 @@ class Refinement:
     history: list[Answers] = field(default_factory=list)  # of the levels that are done
     errors: dict[str, float] | None = None  # once the last is done
     unsettled: list[str] = field(default_factory=list)  # the answers that missed the accuracy
+    remarks: list[str] = field(default_factory=list)  # whole sentences for the summary
 
 
 @dataclass

@@ -14,7 +14,7 @@ from fempol.mesh import Grid, Mesh, grid_of
 from fempol.mesh.adapting.transfer import OnMembrane
 from fempol.mesh.grids.arcs import Arcs
 from fempol.mesh.grids.boundary import Boundary
-from fempol.mesh.grids.patches import Patches
+from fempol.mesh.grids.patches import Layers, Patches
 from fempol.model import Model
 from fempol.results.contents.record import (
     Answers,
@@ -138,7 +138,7 @@ def _encode_grid(grid: Grid, prefix: str) -> Arrays:
     arrays = {name: getattr(grid, attribute) for name, attribute in _GRID.items()}
     shape = grid.true_boundary
     parts: dict[str, Any] = (
-        dict(zip(_SURFACES, shape.surfaces, strict=False))
+        dict(zip(_SURFACES, shape.surfaces, strict=False)) | {"layers": shape.layers}
         if isinstance(shape, Patches)
         else {"arcs": shape}
     )
@@ -156,7 +156,8 @@ def _decode_grid(arrays: Mapping[str, Array], prefix: str, period: float | None)
     if f"{prefix}arcs_spans" in arrays:
         shape = part(Arcs, "arcs")
     elif names := [name for name in _SURFACES if f"{prefix}{name}_center" in arrays]:
-        shape = Patches(tuple(part(Boundary, name) for name in names))
+        layers = part(Layers, "layers") if f"{prefix}layers_tops" in arrays else None
+        shape = Patches(tuple(part(Boundary, name) for name in names), layers)
     elif "bulge" in arrays and arrays["bulge"].any():  # format 1
         shape = Arcs.parabolas(arrays["bulge"])
     points, elements, boundary, on_membrane = (arrays[prefix + name] for name in _GRID)
