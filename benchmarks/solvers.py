@@ -48,7 +48,7 @@ def stepper():
             t_eval=[10],
             jac=lambda _, y: inverse @ equations.jacobian(y),
             rtol=rtol,
-            atol=rtol * 30 * equations.rest,
+            atol=rtol * equations.scales.typical(30),
         ).y[:, -1]
 
     exact = ours(1e-7)
@@ -79,7 +79,7 @@ def kernel():
     (_, form), (_, matrix), (_, product) = best_of(
         20,
         lambda: forms.drift.assemble(basis, v=field),
-        lambda: space.transport_matrix(rho, samples),
+        lambda: space.transport_derivative(rho, samples),
         lambda: space.transport(rho, samples),
     )
     target("times faster than the form, assembled", form / matrix, at_least=2)

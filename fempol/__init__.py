@@ -14,7 +14,7 @@ from .errors import FempolWarning, InputError, SolverError
 from .estimate import Estimate
 from .fitting import Fit, Kymograph, fit
 from .mesh import Mesh, half_line, strip
-from .model import Model
+from .model import Model, Motion
 from .readers import read_cell, read_cells, read_mesh
 from .results import Branch, Cap, Result, SteadyState, load
 from .shapes import Cell, Circle, Ellipse, Ellipsoid, MovingCell, Outline, Sphere, Surface
@@ -39,6 +39,7 @@ __all__ = [
     "Kymograph",
     "Mesh",
     "Model",
+    "Motion",
     "MovingCell",
     "Outline",
     "Result",

@@ -10,7 +10,7 @@ from .errors import InputError, finite, positive, warn, whole
 
 Array = NDArray[Any]
 Field = ArrayLike | Callable[..., ArrayLike]
-"""A number, a function of the coordinate arrays, or one value for each point."""
+"""A number, a formula, a function of the coordinate arrays, or one value for each point."""
 
 AMPLITUDE = 0.3  # of the random start, by default
 
@@ -24,7 +24,7 @@ def evaluate(name: str, field: Field, points: Array) -> Array:
         raise InputError(f"{name} is not an array of numbers: {error}") from error
     if values.dtype.kind not in "biuf":
         raise InputError(
-            f"{name} must be a real number, a function of position or an array, not {raw!r:.60}"
+            f"{name} must be a number, a formula, a function or an array, not {raw!r:.60}"
         )
     if values.shape not in ((), (len(points),)):
         raise InputError(

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 
 import fempol
 from fempol import cli, model
-from fempol.fem.system import equations
+from fempol.fem.terms import conditions
 from fempol.studies.cases.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
@@ -83,7 +83,7 @@ def test_the_contributors_drift_is_the_transversal_one_on_an_even_annulus(
 ):
     radial = follow(ROOT / "docs/contributing.md")["Radial"]
     monkeypatch.setattr(model, "DRIFTS", (*model.DRIFTS, "radial"))
-    monkeypatch.setitem(equations.DRIFTS, "radial", radial)
+    monkeypatch.setitem(conditions.DRIFTS, "radial", radial)
     exact = fempol.reference.annulus_steady_state(fempol.Model("transversal", chi=1.4), mass=12)
     for order in (1, 2):
         state = fempol.steady_state(annulus, fempol.Model("radial", chi=1.4), mass=12, order=order)

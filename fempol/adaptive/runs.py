@@ -14,14 +14,13 @@ from fempol.errors import InputError, positive, whole
 from fempol.fem.system.equations import Equations
 from fempol.fields import Field
 from fempol.mesh import Mesh, grid_of
-from fempol.model import Model
+from fempol.model import Model, rate_of, rates_of
 from fempol.results import Result, SteadyState
 from fempol.results.contents.record import Checkpoint, Origin, Refinement, Setup
 from fempol.results.steady import last_state
 from fempol.results.storage import folder as storage
 from fempol.results.storage.extension import extending, taking_up
 from fempol.shapes import Cell
-from fempol.signals import depends_on_time, signal_at
 from fempol.threads import one_blas_thread
 from fempol.transient.initial import InitialData
 from fempol.transient.runs import Plan, begin, checked_rtol, reopened
@@ -71,8 +70,8 @@ def simulate(
         model: The parameters.
         t_end: When to end.
         mass: The total mass, to which `rho0` and `mu0` are scaled together.
-        rho0: The initial ρ: a number, a function of the coordinate arrays, or a value for each
-            node. The default is a smooth random field around 1.
+        rho0: The initial ρ: a number, a formula, a function of the coordinate arrays, or a value
+            for each node. The default is a smooth random field around 1.
         mu0: The initial μ, in the same forms.
         seed: Picks the random field, which is the same on every mesh of a cell.
         amplitude: The standard deviation of that field's logarithm; 0.3 by default.
@@ -102,7 +101,11 @@ def simulate(
     plan, seed = Plan.given(t_end, t_eval, stop, switches), whole("seed", seed)
     rtol = None if rtol is None else checked_rtol(rtol)
     if start is not None and (
-        rho0 is not None or amplitude is not None or callable(mu0) or np.any(mu0)
+        rho0 is not None
+        or amplitude is not None
+        or callable(mu0)
+        or isinstance(mu0, str)
+        or np.any(mu0)
     ):
         raise InputError("give either start, or rho0 and mu0")
     folder = None if output is None else Path(output).absolute()
@@ -111,7 +114,9 @@ def simulate(
             storage.check_free(folder)
         first, goal = starting_point(mesh, model, accuracy, max_nodes, order)
         if start is None:
-            initial = InitialData.given(grid_of(first), rho0, mu0, mass, seed, amplitude)
+            initial = InitialData.given(
+                grid_of(first), rho0, mu0, mass, seed, amplitude, model.parameters
+            )
         else:
             initial = InitialData(mass=mass, state=last_state("start", start))
         if goal is None:
@@ -139,7 +144,7 @@ def _origin(mesh: Mesh, model: Model, initial: InitialData) -> Origin:
     """
     grid = grid_of(mesh)
     order = grid.highest_order if len(grid.points) * 4**grid.dimension < TABLE_NODES else 2
-    signal = signal_at(model.signal, grid.nodes_of(order).membrane.points, 0)
+    signal = rate_of(model, "signal").at(grid.nodes_of(order).membrane.points)(0.0, 0.0)
     return Origin(grid, initial.state or initial.fields(grid, order), signal, order)
 
 
@@ -182,8 +187,9 @@ def resume(
 
 def _with_signal(setup: Setup, signal: Callable[..., ArrayLike]) -> Setup:
     model = replace(setup.model, signal=signal)
-    values = signal_at(model.signal, setup.nodes.membrane.points, 0)
-    same_kind = depends_on_time(model.signal) == depends_on_time(setup.model.signal)
+    rate = rate_of(model, "signal")
+    values = rate.at(setup.nodes.membrane.points)(0.0, 0.0)
+    same_kind = rate.uses_time == rate_of(setup.model, "signal").uses_time
     if not same_kind or not np.allclose(values, setup.signal, rtol=1e-6, atol=0):
         raise InputError(
             "a resumed run keeps its signal, and this is another. For a new run from its last "
@@ -206,7 +212,8 @@ def _refined_further(
     ends = (None, checkpoint.t_end) if refinement.errors is None else (None, findings.time)
     if refinement.errors is not None and t_end in ends:
         return refusing_unresolved(stored)
-    signal_at(setup.model.signal, setup.nodes.membrane.points, 0)  # before anything is replaced
+    for rate in rates_of(setup.model):  # a lost function fails before anything is replaced
+        rate.at(setup.nodes.membrane.points)(0.0, 0.0)
     # A level that ended early has saved that moment too, which is no part of the plan.
     saved = stored.t[: len(stored.t) - checkpoint.extra_frames]
     if t_end not in ends:

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline, LinearNDInterpolator
 
 from fempol import plots
 from fempol.adaptive import simulate
-from fempol.errors import InputError, positive, whole
+from fempol.errors import InputError, non_negative, positive, whole
 from fempol.fields import Array, Field, random_field
 from fempol.mesh import Mesh
 from fempol.model import Model
@@ -167,7 +167,13 @@ def compare(
     sizes, spacings = 0.05 * r_max / halvings, (r_max - r_min) / 64 / halvings
     if dt is None:
         along = 2 * model.membrane_diffusion * (24 / (2 * np.pi * r_max)) ** 2 * halvings[-1]
-        fastest = max(model.k_off + along, model.k_on**2 / model.D) * model.exchange
+        fastest = (
+            max(
+                non_negative("k_off", model.k_off) + along,
+                non_negative("k_on", model.k_on) ** 2 / model.D,
+            )
+            * model.exchange
+        )
         dt = t_end / np.ceil(max(25, 2 * fastest * positive("t_end", t_end)))
     data: dict[str, Any] = {"t_end": t_end, "t_eval": [0, t_end], "mass": mass, "mu0": mu0}
     data["rho0"] = random_field(seed, 2 * r_max) if rho0 is None else rho0

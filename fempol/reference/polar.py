@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempol.errors import InputError, SolverError, positive, radii, whole
+from fempol.errors import InputError, SolverError, non_negative, positive, radii, whole
 from fempol.fields import Array, Field, evaluate, initial_data, random_field, saved_times
-from fempol.model import Model
-from fempol.signals import depends_on_time, signal_at
+from fempol.model import Model, rate_of
 
 from .inputs import step_count
 from .upwind import Faces, factorise, ring
@@ -80,7 +79,7 @@ def polar_fv(
             scheme.set_time(now + (k + 0.5) * (time - now) / count)
             tilde, mu = scheme.step(tilde, mu, (time - now) / count)
             if not tilde.min() >= -1e-12 * tilde.max():
-                safe = scheme.dr * scheme.r[-1] / (r_max * model.k_on)
+                safe = scheme.dr * scheme.r[-1] / (r_max * non_negative("k_on", model.k_on))
                 raise SolverError(
                     f"the explicit exchange made ρ negative before t = {time:g}; with "
                     f"dt ≤ {safe:.3g} it cannot",
@@ -104,7 +103,7 @@ class _Scheme:
         self.r = r_min + (np.arange(n_r) + 0.5) * self.dr
         self.theta = self.dtheta * np.arange(n_theta)
         self.directions = np.column_stack([np.cos(self.theta), np.sin(self.theta)])
-        self.signal = signal_at(model.signal, r_max * self.directions, 0)
+        self.signal = rate_of(model, "signal").at(r_max * self.directions).checked(0.0, 0.0)
 
         # Volume (j, k) is number j·n_theta + k. Radial faces come first, then each ring's.
         self.radius = radius = np.repeat(self.r, n_theta)
@@ -125,16 +124,21 @@ class _Scheme:
             self.screened = factorise(self.faces.matrix(self.faces.rates(1, np.zeros(1)), diagonal))
 
     def set_time(self, t: float) -> None:
-        if depends_on_time(self.model.signal):
-            self.signal = signal_at(self.model.signal, self.r_max * self.directions, t)
+        if (rate := rate_of(self.model, "signal")).uses_time:
+            self.signal = rate.at(self.r_max * self.directions).checked(0.0, t)
 
     def longest_step(self) -> float:
         """μ stays non-negative, and binding takes no more than diffusion brings back."""
         model = self.model
         if not model.exchange:
             return np.inf
-        leaving = model.k_off + 2 * model.membrane_diffusion / (self.r_max * self.dtheta) ** 2
-        binding = model.k_on**2 / (model.D + model.k_on * self.dr)
+        leaving = (
+            non_negative("k_off", model.k_off)
+            + 2 * model.membrane_diffusion / (self.r_max * self.dtheta) ** 2
+        )
+        binding = non_negative("k_on", model.k_on) ** 2 / (
+            model.D + non_negative("k_on", model.k_on) * self.dr
+        )
         return 1 / max(leaving, binding, 1e-300)
 
     def start(self, rho0: Field, mu0: Field, mass: float | None) -> tuple[Array, Array]:
@@ -167,7 +171,10 @@ class _Scheme:
         else:
             u = np.r_[np.tile(self.signal * mu, len(self.r) - 1), np.zeros_like(tilde)]
         if model.exchange:
-            bound = dt * (model.k_on * tilde[last] / self.r[-1] - model.k_off * mu)
+            bound = dt * (
+                non_negative("k_on", model.k_on) * tilde[last] / self.r[-1]
+                - non_negative("k_off", model.k_off) * mu
+            )
             curvature = (np.roll(mu, 1) - 2 * mu + np.roll(mu, -1)) / (
                 self.r_max * self.dtheta
             ) ** 2

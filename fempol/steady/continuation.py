@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fempol.errors import InputError, SolverError
-from fempol.fem.system.equations import Equations
+from fempol.errors import SolverError
 from fempol.fields import Array
 
 from .problems import Linearisation, SteadyProblem
@@ -40,27 +39,10 @@ class Point:
             ) from error
 
 
-def natural_mass(equations: Equations) -> float:
-    """The mass at which the drift across the cell would match diffusion, if markers lay evenly."""
-    model, space = equations.model, equations.space
-    if equations.is_timed:
-        raise InputError(
-            "a signal that depends on time has no steady states and no critical mass; give one "
-            "without t, such as its value at the time that interests you"
-        )
-    if model.exchange and not (model.k_off and model.k_on):
-        raise InputError(
-            "steady states need k_on > 0 and k_off > 0, or else exchange=False: with either at 0, "
-            "all markers end up on one side of the membrane"
-        )
-    drive = equations.gain.max() * equations.mu(equations.rest).max() * space.grid.extent / 2
-    return float(1 / drive) if drive else np.inf
-
-
 def first_point(problem: SteadyProblem, mass: float) -> Point:
     """A stable, nearly uniform state of at most about this mass, heading for larger ones."""
     for smaller in mass / 3.0 ** np.arange(12):
-        if point := stable_point(problem, smaller * problem.equations.rest):
+        if point := stable_point(problem, problem.equations.scales.typical(smaller)):
             return point
     raise SolverError(f"Newton's method failed even at the mass {smaller:.3g}; try another mesh")
 

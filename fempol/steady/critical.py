@@ -24,10 +24,10 @@ from .continuation import (
     critical_between,
     first_point,
     follow,
-    natural_mass,
     stable_point,
     stride,
 )
+from .masses import natural_masses
 from .problems import FullProblem, MembraneProblem, SteadyProblem, steady_problem
 from .states import described, exactly_at
 
@@ -53,13 +53,15 @@ def first_instability(
 
     The search sets out from `near`, such as another mesh's `approach`, if that proves stable here.
     """
-    natural = natural_mass(equations)
-    bound = BOUND * natural if max_mass is None else positive("max_mass", max_mass)
-    if natural == np.inf:
+    natural = natural_masses(equations)
+    max_mass = None if max_mass is None else positive("max_mass", max_mass)
+    if not natural:
         raise SolverError(
-            "there is no critical mass: with chi or the signal at 0 there is no drift"
+            "there is no critical mass: with chi or the signal at 0 there is no drift, and neither "
+            "k_on nor k_off depends on mu"
         )
-    problem, small = steady_problem(equations), min(natural, bound) / 2
+    bound = max_mass or BOUND * natural[-1]
+    problem, small = steady_problem(equations), min(natural[0], bound) / 2
     loss = _walked(problem, small, bound, narrow, near)
     # The dense equations see a rate pass through zero, but would miss a growing oscillation.
     if (
@@ -88,16 +90,33 @@ def _walked(
     """
     shortcut = None if near is None else stable_point(problem, near)
     approach = stable = shortcut or first_point(problem, small)
-    estimate, limit, earlier, next_narrow = np.inf, bound, None, narrow
+    estimate, limit, next_narrow = np.inf, bound, narrow
+    earlier: Point | None = None
     walk: Callable[..., Iterator[Point]] = partial(follow, leap=False)
-    if problem.equations.space.grid.dimension == 3 and problem.equations.is_symmetric:
+    if problem.equations.space.grid.dimension == 3 and problem.equations.is_symmetric(
+        problem.state(stable.x)
+    ):
         # Tetrahedra are coarse enough to put their own fold well before a sphere's branch point.
         # So strides stay long, but those of the first walk are too long to interpolate in.
         walk, narrow, next_narrow = stride, LONGEST / 4, LONGEST / 2
-    points = walk(problem, stable, LONGEST / 4 if shortcut else LONGEST)
+    # With rates that depend on μ, only a window of masses may be unstable. Shorter steps are less
+    # likely to stride over one, and a rate that comes close to zero is looked at again.
+    has_windows = any(local.rate.uses_mu for local in problem.equations.conditions.rates)
+    longest = LONGEST / 2 if has_windows else LONGEST
+    points = walk(problem, stable, LONGEST / 4 if shortcut else longest)
     for _ in range(MAX_POINTS):
         point = next(points)
         if point.mass_slope > 0 and point.instability < 0:
+            if (
+                has_windows
+                and earlier
+                and point.step > narrow
+                and _may_hide_a_window(earlier, stable, point)
+            ):
+                points = _closer_look(walk, problem, earlier, point, longest)
+                stable = earlier
+                earlier = None
+                continue
             if point.mass > limit:
                 return Loss(estimate, problem.state(stable.x), approach=problem.state(approach.x))
             if coarseness(problem.equations, problem.state(point.x)) > 1 and estimate == np.inf:
@@ -121,6 +140,30 @@ def _walked(
     )
 
 
+def _may_hide_a_window(first: Point, second: Point, third: Point) -> bool:
+    """Whether the growth rate peaks between three stable points, and may pass zero there.
+
+    A parabola through them rises above the second by at most an eighth of its larger drop to
+    either side. A narrow peak may rise more, so the whole drop is allowed for.
+    """
+    before, peak, after = first.instability, second.instability, third.instability
+    return before < peak > after and 2 * peak - min(before, after) > 0
+
+
+def _closer_look(
+    walk: Callable[..., Iterator[Point]],
+    problem: SteadyProblem,
+    start: Point,
+    end: Point,
+    longest: float,
+) -> Iterator[Point]:
+    """The points from `start` in short steps as far as `end`, and from there on in long ones."""
+    for point in walk(problem, start, end.step / 4):
+        yield point
+        if point.mass > end.mass:
+            yield from walk(problem, point, longest)
+
+
 @one_blas_thread()
 def branch(mesh: Mesh, model: Model, *, max_mass: float, order: int = 1) -> Branch:
     """Follows the steady states from small mass, through folds, with the stability of each.
@@ -132,7 +175,7 @@ def branch(mesh: Mesh, model: Model, *, max_mass: float, order: int = 1) -> Bran
     """
     max_mass = positive("max_mass", max_mass)
     equations = Equations(mesh, model, order)
-    small = min(natural_mass(equations), max_mass) / 10
+    small = min([*natural_masses(equations), max_mass]) / 10
     problem = steady_problem(equations)
     before = first_point(problem, small)
     smallest, status = before.mass, "too_long"

@@ -82,13 +82,13 @@ class FullProblem(SteadyProblem):
         return Linearisation(
             lambda x: -solve(equations.rhs(x)),
             tangent,
-            equations.weights @ tangent,
+            float(equations.weights @ tangent),
             lambda: rate_near_zero(equations, x, solve, tangent),
         )
 
 
 class MembraneProblem(SteadyProblem):
-    """Linear elements with the potential drift and no membrane diffusion.
+    """Linear elements with the potential drift, no membrane diffusion, and rates without μ.
 
     No flux is left at a steady state, so ρ = exp(a + G μ) exactly, where G μ = χc/D. The unknowns
     are log μ at the membrane's nodes and, last, a.
@@ -97,7 +97,11 @@ class MembraneProblem(SteadyProblem):
     @staticmethod
     def suits(equations: Equations) -> bool:
         model, nodes = equations.model, len(equations.pool)
-        balanced = not model.exchange or (model.k_on > 0 and not model.membrane_diffusion)
+        rates = equations.conditions.rates
+        if any(local.rate.uses_mu for local in rates):
+            return False
+        binds = all(local(0.0, 0.0).min() > 0 for local in rates if local.rate.name != "signal")
+        balanced = not model.exchange or (binds and not model.membrane_diffusion)
         room = SOLID_ROOM if equations.space.grid.dimension == 3 else 1
         small = nodes <= room * DENSE_NODES and nodes * equations.space.size <= room * DENSE_ENTRIES
         fitted = equations.keeps_sign and isinstance(equations.drift, Potential)
@@ -106,11 +110,11 @@ class MembraneProblem(SteadyProblem):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
         assert isinstance(equations.drift, Potential)
-        model, space = equations.model, equations.space
-        self._bulk = equations.drift.response * equations.gain
+        model, space, now = equations.model, equations.space, equations.conditions
+        self._bulk = equations.drift.response * (model.chi / model.D * now.signal(0.0, 0.0))
         self._bulk -= space.volumes @ self._bulk / space.volumes.sum()
         self._rim = self._bulk[space.membrane_nodes]
-        self._affinity = model.k_on / model.k_off if model.exchange else 1.0
+        self._affinity = now.k_on(0.0, 0.0) / now.k_off(0.0, 0.0) if model.exchange else 1.0
         self._bound = space.lengths * model.exchange
 
     def unknowns(self, y: Array) -> Array:

@@ -26,8 +26,8 @@ from .continuation import (
     critical_between,
     first_point,
     follow,
-    natural_mass,
 )
+from .masses import check_has_steady_states, natural_masses
 from .problems import SteadyProblem, steady_problem
 
 REACH = 0.15  # the longest Newton step, relative to the state
@@ -57,8 +57,9 @@ def steady_state(
     """
     mass = positive("mass", mass)
     equations = Equations(mesh, model, order)
-    small = natural_mass(equations) / 2
+    check_has_steady_states(equations)
     if guess is None:
+        small = min(natural_masses(equations), default=np.inf) / 2
         return described(equations, _from_small_mass(equations, mass, small))
     y = _newton(
         equations, sampled_state(equations, last_state("guess", guess)), mass, iterations=150
@@ -144,7 +145,7 @@ def described(equations: Equations, y: Array) -> SteadyState:
             "the steady state is too sharp for this mesh, and has negative densities; refine the "
             "mesh or use order=1"
         )
-    rates, modes = leading_modes(equations, y)
+    rates, modes = leading_modes(equations, equations.checked(y))
     mu, mu_modes = equations.mu(y), modes[:, equations.pool]
     return SteadyState(
         mesh=equations.mesh,
@@ -161,5 +162,5 @@ def described(equations: Equations, y: Array) -> SteadyState:
         cap_position=space.nodes.membrane.points[mu_modes[0].real.argmax()],
         resolved=coarseness(equations, y) <= 1 and not equations.too_coarse,
         order=space.order,
-        _signal=equations.signal,
+        _signal=equations.signal(y),
     )

@@ -1,80 +1,60 @@
-"""Backward differences of variable step and order, for M y′ = A(y) y."""
+"""Backward differences of variable step and order, for d(M(t) y)/dt = f(t, y)."""
 
+import logging
 import math
-from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import cg
 
-from fempol.errors import SolverError
-from fempol.fem.algebra.matrices import Matrix, Solver, diagonal
+from fempol.errors import InputError, SolverError
+from fempol.fem.algebra.matrices import Solver, diagonal
 from fempol.fields import Array
 
-MAX_ORDER = 6
-HEAD_START = 20  # first steps, by which the clock is put forward
+from .system import System
+
+log = logging.getLogger(__name__)
+
+MAX_ORDER = 6  # backward differences of higher order are unstable
+HEAD_START = 20  # the clock starts this many first steps before the run, so that its rate is finite
 LOCAL_SHARE = 0.3  # of rtol for one step, since the errors of many steps add up
-GROWTH = (4, 2, 1.6, 1.4, 1.25, 1.12)  # the most that a step may grow, by order
-FIRST_STEP = 15  # how much shorter it is than a smooth solution would allow
+GROWTH = (4, 2, 1.6, 1.4, 1.25, 1.12)  # the most that a step may grow and stay stable, by order
+FIRST_STEP = 15  # how much shorter the first step is than a smooth solution would allow
 NEWTON_TOLERANCE = 0.05  # of a step's tolerance
 NEWTON_ITERATIONS = 7
-LAG = 0.2  # of a step's tolerance: while A changes by less, an iteration keeps the last one
+LAG = 0.2  # of a step's tolerance: an iteration keeps its frozen f while that errs by less
 REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
-ASIDE = 1e-13  # of t: A is taken just inside a step, in case that it jumps at the step's end
-MAX_FAILURES = 60  # in a row
-MAX_STEPS = 200_000
+ASIDE = 1e-13  # of t: f is taken just inside a step, in case that it jumps at the step's end
+MAX_FAILURES = 60  # in a row; by then the step has shrunk to round-off
+MAX_STEPS = 200_000  # a few minutes on a small mesh; no sound run that we know needs a tenth
+FAULT_TIME = 1e-7  # of t: a fault that so short a step still meets is the model's, not the step's
 
 _ONES = np.ones(NEWTON_ITERATIONS)
 _RIDGE = 1 + 1e-6 * np.eye(NEWTON_ITERATIONS)  # keeps Anderson's coefficients moderate
 
 
-class System(Protocol):
-    """M y′ = A(t, y) y. If `keeps_sign`, M is diagonal and A is non-negative off its diagonal."""
-
-    mass: Matrix
-    keeps_sign: bool
-
-    @property
-    def quickest_time(self) -> float:
-        """About its shortest time scale."""
-
-    def set_time(self, t: float) -> None:
-        """Makes A that of this time."""
-
-    def frozen(self, y: Array) -> Callable[[Array], Array]:
-        """The product with A(y)."""
-
-    def lag(self, frozen: Array, y: Array, time: float) -> float:
-        """About the relative error that A(frozen) makes in this time, if it stands in for A(y)."""
-
-    def solver(self, y: Array, gamma: float) -> Solver:
-        """Solves with M − γA(y), perhaps roughly, but so that what A conserves is exact."""
-
-    def frozen_step(self, y: Array, psi: Array, gamma: float) -> Array:
-        """The x of M (x − ψ) = γ A(y) x."""
-
-    def error_weights(self, y: Array) -> Array:
-        """Weights w for which √Σ w e² is the relative size of an error e."""
-
-
 class BDF:
     """Takes one step at a time, and interpolates within the last.
 
-    The past is held as Newton's divided differences. A step of order k extrapolates them, then
-    solves M (y − ψ) = γ A(y) y, where ψ and γ come from the past. Every update is a combination of
-    solves with some M − γA, so whatever A conserves is conserved at any tolerance.
+    The stepper's own unknown is z, the product of y and the system's dilation, for which the
+    equations read M₀ z′ = f(t, y) with a fixed matrix M₀. Unless the mesh moves, z is y.
+
+    The past of z is held as Newton's divided differences. A step of order k extrapolates them, then
+    solves M₀ (z − ψ) = γ f(t, y), where ψ and γ come from the past. Every update is a combination
+    of solves with some M − γA, so whatever f conserves is conserved at any tolerance.
 
     The polynomials are not in t, but in a clock that shows the root of the time since the start.
     Data that do not fit the boundary condition begin with a layer that grows as √t, which is far
     smoother on that clock; it saves a quarter of the steps.
 
-    If the system keeps its sign, so does every step. M − γA is then an M-matrix, whose exact solve
-    is non-negative whenever ψ is, and at order 1 ψ is the last state.
+    If the system keeps its sign, so does every step. Its monotone step solves with an M-matrix,
+    which gives a non-negative z whenever ψ is non-negative, and at order 1 ψ is the last state.
     """
 
     def __init__(self, system: System, t: float, y: Array, rtol: float, max_step: float) -> None:
+        system.set_time(t * (1 + ASIDE) + 1e-300, y)
         self.t, self.y = t, y
+        self._z = self._previous = y * system.dilation
         self.steps = 0
         self._system, self.max_step = system, max_step
         self._tolerance = LOCAL_SHARE * rtol
@@ -82,15 +62,15 @@ class BDF:
         self._gamma = 0.0  # that of the factorisation
         self._quickest = system.quickest_time
         self._contraction = 0.5
-        self._previous = y
-        self._weights = system.error_weights(y) / self._tolerance**2
+        self._fault: str | None = None  # that of the last step that was tried
+        self._weights = system.error_weights(self._z) / self._tolerance**2
 
-        # The past begins as two points at t, whose divided difference is y′. Only the first
-        # step's guess and error estimate use it, so a rough solve will do.
-        system.set_time(t * (1 + ASIDE) + 1e-300)
+        # The past begins as two points at t, whose divided difference is z′. Only the first
+        # step's guess and error estimate use it, so a rough solve will do, converged or not.
         jacobi = diagonal(1 / system.mass.diagonal())
         with np.errstate(all="ignore"):
             slope = cg(system.mass, system.frozen(y)(y), rtol=0.02, maxiter=20, M=jacobi)[0]
+            slope = np.nan_to_num(slope, posinf=0, neginf=0)  # the first step finds any fault
             pace = self._tolerance**0.5 * self._norm(slope)
         first = 1 / max(FIRST_STEP * pace, 1 / max_step)
         self._elapsed, self._last_step = HEAD_START * first, first
@@ -103,16 +83,21 @@ class BDF:
 
     @property
     def slope(self) -> Array:
-        """The mean of y′ over the last step."""
+        """The mean of z′ over the last step."""
         return self._differences[0] * (-self._on_clock(-self._last_step) / self._last_step)
 
     @property
     def speed(self) -> float:
-        """The size of `slope`, relative to y."""
+        """The size of `slope`, relative to z."""
         return self._tolerance * self._norm(self.slope)
 
     def step(self, t_end: float) -> None:
-        """Advances by one step, at most to `t_end`. Raises SolverError if none succeeds."""
+        """Advances by one step, at most to `t_end`.
+
+        Raises:
+            InputError: If the solution has reached a state at which the system has a fault.
+            SolverError: If no step succeeds for another reason.
+        """
         if self.steps == MAX_STEPS:
             raise SolverError(f"{MAX_STEPS:,} time steps reached only t = {self.t:.6g}")
         with np.errstate(all="ignore"):  # a step that overflows fails, and is tried shorter
@@ -122,28 +107,39 @@ class BDF:
                 dt = left if left < 1.05 * dt else min(dt, left / 2)
                 if not dt > 1e-15 * self.t:
                     break
-                self._system.set_time((self.t + dt) * (1 - ASIDE))
                 if self._attempt(dt):
                     self.t = t_end if dt == left else self.t + dt
                     self._elapsed, self._last_step = self._elapsed + dt, dt
-                    self._weights = self._system.error_weights(self.y) / self._tolerance**2
+                    self._weights = self._system.error_weights(self._z) / self._tolerance**2
+                    log.debug("Stepped by %.3g to t = %.6g, order %d", dt, self.t, self._last_order)
                     return
+                if self._fault and dt < FAULT_TIME * (self.t + self._elapsed):
+                    raise InputError(self._fault)
+        # A rate that grows without bound shortens the steps before they ever reach its fault.
+        self._system.set_time(self.t * (1 + FAULT_TIME), self.y)
+        if fault := self._fault or self._system.fault(self.y):
+            raise InputError(fault)
         raise SolverError(f"no time step, however short, succeeded at t = {self.t:.6g}")
 
     def within_last_step(self, fraction: float) -> Array:
-        """The solution at this fraction of the last step."""
-        if fraction in (0, 1):
-            return self.y if fraction else self._previous
+        """The solution at this fraction of the last step. The system is set to that time."""
+        z = self._z if fraction == 1 else self._interpolated(fraction)
+        self._system.set_time(self.t - (1 - fraction) * self._last_step, z)
+        return z / self._system.dilation
+
+    def _interpolated(self, fraction: float) -> Array:
+        if fraction == 0:
+            return self._previous
         values, _ = self._basis(self._on_clock((fraction - 1) * self._last_step), self._last_order)
-        y = self.y + values @ self._differences[: len(values)]
-        if self._system.keeps_sign and y.min() < 0:
+        z = self._z + values @ self._differences[: len(values)]
+        if self._system.keeps_sign and z.min() < 0:
             # Move towards the chord, which has the same mass and is not negative, as far as needed.
-            chord = (1 - fraction) * self._previous + fraction * self.y
-            low = y < 0
-            share = 0.999 * np.min(chord[low] / (chord[low] - y[low]))
-            y = chord + share * (y - chord)
-            return y if y.min() >= 0 else chord
-        return y
+            chord = (1 - fraction) * self._previous + fraction * self._z
+            low = z < 0
+            share = 0.999 * np.min(chord[low] / (chord[low] - z[low]))
+            z = chord + share * (z - chord)
+            return z if z.min() >= 0 else chord
+        return z
 
     def _on_clock(self, dt: float) -> float:
         """How far the clock moves from t to t + dt."""
@@ -166,37 +162,45 @@ class BDF:
 
     def _attempt(self, dt: float) -> bool:
         """Takes this step, or else prepares a more careful one."""
-        order, h = self._order, self._on_clock(dt)
+        system, order, h = self._system, self._order, self._on_clock(dt)
         values, slopes = self._basis(h, order)
         gamma = h if order == 1 else float(values[-1] / slopes[-1])
         guess, past = np.array([values, values - gamma * slopes]) @ self._differences[:order]
         gamma *= 2 * math.sqrt(self._elapsed + dt)  # from the clock's units to time
-        increment = self._corrected(guess, past, gamma)
-        if increment is None:
-            self._h = h / 3
+        self._fault, self._h = None, h / 3  # unless the step turns out to need something else
+        try:
+            start = system.begin_step((self.t + dt) * (1 - ASIDE), self._z, guess, past, gamma)
+            if (increment := self._corrected(start, past, gamma)) is None:
+                self._fault = system.fault((self._z + start) / system.dilation)
+                return False
+            z = self._z + increment
+            if system.keeps_sign and z.min() < 0:
+                if (psi := self._z + past).min() < 0:
+                    self._order, self._steps_at_order, self._h = order - 1, 0, h / 2
+                    return False
+                y = system.monotone_step(z / system.dilation, system.mass @ psi, gamma)
+                z = y * system.dilation
+                increment = z - self._z
+        except np.linalg.LinAlgError:
             return False
-        y = self.y + increment
-        if self._system.keeps_sign and y.min() < 0:
-            psi = self.y + past
-            if psi.min() < 0:
-                self._order, self._steps_at_order, self._h = order - 1, 0, h / 2
-                return False
-            try:
-                y = self._system.frozen_step(y, psi, gamma)
-            except np.linalg.LinAlgError:
-                self._h = h / 3
-                return False
-            increment = y - self.y
         error = self._norm(increment - guess) * h / (h + self._ages[order])
         if not error <= 1:
             self._h = h * max(0.1, 0.8 * error ** (-1 / (order + 1)))
             return False
-        self._accept(h, y, increment)
+        y = z / system.dilation
+        if fault := system.fault(y, self.y):
+            self._fault = fault
+            return False
+        self.y = y
+        self._accept(h, z, increment)
         return True
 
-    def _factorise(self, y: Array, gamma: float) -> Solver:
+    def _factorise(self, gamma: float) -> Solver:
+        """A solver for an update of z, from a new factorisation of M − γA."""
         self._solve = None  # frees its memory for the next
-        self._solve = self._system.solver(y, gamma)
+        solve, dilation = self._system.solver(self.y, gamma), self._system.dilation
+        # With the dilation of its own time, an old factorisation still conserves exactly.
+        self._solve = solve if isinstance(dilation, float) else lambda b: dilation * solve(b)
         self._gamma, self._contraction = gamma, 0.5
         return self._solve
 
@@ -211,23 +215,20 @@ class BDF:
             if increment is not None:
                 return increment
         ahead = 0.8 * REUSE if gamma > REUSE * self._gamma else 1  # steps that grow go on growing
-        try:
-            return self._newton(self._factorise(self.y, ahead * gamma), guess, past, gamma)
-        except np.linalg.LinAlgError:
-            return None
+        return self._newton(self._factorise(ahead * gamma), guess, past, gamma)
 
     def _newton(self, solve: Solver, increment: Array, past: Array, gamma: float) -> Array | None:
         """Iterates with Anderson's mixing, which makes up for what the factorisation lacks."""
         system, ratio = self._system, self._ratio(gamma)
         updates, iterates = np.empty((2, NEWTON_ITERATIONS, len(increment)))
         gram, last = np.zeros((NEWTON_ITERATIONS, NEWTON_ITERATIONS)), math.inf
-        at = self.y + increment
-        product = system.frozen(at)
+        at = (self._z + increment) / system.dilation
+        rhs = system.frozen(at)
         for k in range(NEWTON_ITERATIONS):
-            y = self.y + increment
+            y = (self._z + increment) / system.dilation if k else at
             if k and not system.lag(at, y, gamma) <= LAG * self._tolerance:
-                at, product = y, system.frozen(y)
-            residual = gamma * product(y) - system.mass @ (increment - past)
+                at, rhs = y, system.frozen(y)
+            residual = gamma * rhs(y) - system.mass @ (increment - past)
             updates[k] = update = solve(residual)
             iterates[k] = increment = increment + update
             gram[k, : k + 1] = updates[: k + 1] @ (self._weights * update)
@@ -246,7 +247,7 @@ class BDF:
             increment, last = increment + (1 - ratio) / (1 + ratio) * update, size
         return None
 
-    def _accept(self, h: float, y: Array, increment: Array) -> None:
+    def _accept(self, h: float, z: Array, increment: Array) -> None:
         """Adds the step to the past, and picks the next order and step."""
         order, differences = self._order, self._differences
         ages = [0.0, *(h + age for age in self._ages[: order + 2])]
@@ -256,7 +257,7 @@ class BDF:
             differences[j], newest = newest, following
         if len(ages) - 2 < len(differences):
             differences[len(ages) - 2] = newest
-        self._ages, self._previous, self.y, self._last_order = ages, self.y, y, order
+        self._ages, self._previous, self._z, self._last_order = ages, self._z, z, order
         self.steps += 1
         self._steps_at_order += 1
 

@@ -33,14 +33,14 @@ class Events:
         rtol: float,
         still_from: float,
     ) -> None:
-        """`still_from` is the time from which the signal no longer changes."""
+        """`still_from` is the time from which the rates no longer change."""
         self._equations, self._findings, self._stop, self._rtol = equations, findings, stop, rtol
         self.caps = CapFinder(equations.space)
         grid = equations.space.grid
         membrane = equations.space.membrane
         self._noise = MESH_NOISE * (membrane.spacing.max() / grid.radius) ** 2
         self._noise *= membrane.has_extent
-        self._mixing_time = equations.mixing_time
+        self._mixing_time = equations.scales.mixing_time
         self._still_from = still_from
         self._unstable_until = 0.0
         self._lingering: tuple[float, float] | None = None  # since when, and the growth rate there
@@ -71,8 +71,8 @@ class Events:
                     end, findings.status, y = when, "polarised", stepper.within_last_step(when)
                     if findings.unresolved_from != 0 and not keeps_sign:
                         findings.unresolved_from = None
-            elif self._equations.is_timed and np.ptp(self._equations.signal) > 0:
-                findings.seeded_by_mesh = False  # the signal now breaks the symmetry
+            elif self._equations.is_timed and not self._equations.has_uniform_rates(y):
+                findings.seeded_by_mesh = False  # a rate now breaks the symmetry
             elif not findings.seeded_by_mesh and stepper.t > self._mixing_time / 20:
                 mu = self._equations.mu(y)
                 findings.seeded_by_mesh = bool(np.ptp(mu) < self._noise * mu.max())
@@ -93,7 +93,7 @@ class Events:
         self._findings.polarisation_position = self.caps.cap(self._equations.mu(y))[1].tolist()
 
     def after_switch(self) -> None:
-        """Forgets the growth rates that were found under the old signal."""
+        """Forgets the growth rates that were found under the old rates."""
         self._unstable_until, self._lingering = 0.0, None
 
     def longest_step(self, stepper: BDF) -> float:
@@ -140,8 +140,8 @@ class Events:
         if stepper.t < self._still_from:
             return False
         equations, y, slope = self._equations, stepper.y, stepper.slope
-        change = self._change(stepper)
-        if equations.is_symmetric and change < CREEP * self._noise and self._is_polarised(y):
+        change, is_symmetric = self._change(stepper), equations.is_symmetric(y)
+        if is_symmetric and change < CREEP * self._noise and self._is_polarised(y):
             masses = equations.space.lengths * equations.mu(y)
             sharpening = abs(masses @ equations.mu(slope)) / (masses @ equations.mu(y))
             if sharpening * self._mixing_time < max(self._rtol, change / 100):
@@ -149,7 +149,7 @@ class Events:
         if change > self._rtol or stepper.t < self._unstable_until:
             return False
         growth = leading_modes(equations, y)[0][0].real
-        if equations.is_symmetric and growth * self._mixing_time < self._rtol:
+        if is_symmetric and growth * self._mixing_time < self._rtol:
             return True
         if stepper.speed < ARRIVED * self._rtol * -growth:  # the way still to go is their ratio
             return True

@@ -1,5 +1,6 @@
 """The state from which a run starts, on whichever mesh."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Self
@@ -9,9 +10,11 @@ import numpy as np
 from fempol.errors import InputError, non_negative, positive, warn, whole
 from fempol.fem.system.equations import Equations, space_on
 from fempol.fields import AMPLITUDE, Array, Field, evaluate, initial_data, random_field
+from fempol.formula import Formula
 from fempol.mesh import Grid
 from fempol.mesh.adapting.transfer import InCytoplasm, OnMembrane, Support, transferred
 from fempol.mesh.grids.nodes import interpolated
+from fempol.model import NO_PARAMETERS
 from fempol.results.contents.record import State
 
 
@@ -35,8 +38,13 @@ class InitialData:
         mass: float | None = None,
         seed: int = 0,
         amplitude: float | None = None,
+        parameters: Mapping[str, float] = NO_PARAMETERS,
     ) -> Self:
-        """From the arguments of `simulate`."""
+        """From the arguments of `simulate`. A formula may use the model's `parameters`."""
+        if isinstance(rho0, str):
+            rho0 = Formula(rho0, parameters)
+        if isinstance(mu0, str):
+            mu0 = Formula(mu0, parameters)
         mass = None if mass is None else positive("mass", mass)
         if rho0 is not None:
             if amplitude is not None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fempol.errors import InputError, non_negative, positive
 from fempol.fem.system.equations import Equations
 from fempol.fields import Array, saved_times
-from fempol.results.contents.record import Checkpoint, Findings, Origin, Refinement, Setup
+from fempol.results.contents.record import Checkpoint, Findings, Setup
 from fempol.results.storage import folder as storage
 
 from .initial import InitialData
@@ -55,25 +55,23 @@ def begin(
     plan: Plan,
     rtol: float,
     folder: Path | None,
-    refining: tuple[Origin, Refinement] | None = None,
 ) -> tuple[Setup, Checkpoint]:
     """A run at t = 0, which replaces any in `folder`."""
-    y, (origin, refinement) = initial.on(equations), refining or (None, None)
+    y = equations.checked(initial.on(equations))
     setup = Setup(
         mesh=equations.mesh,
         model=equations.model,
         order=equations.space.order,
-        signal=equations.signal,
+        signal=equations.signal(y),
         mass=float(equations.weights @ y),
         initial_state=y,
         seed=initial.seed,
         amplitude=initial.amplitude,
         switches=plan.switches,
         has_potential=equations.potential(y) is not None,
-        origin=origin,
     )
     findings = Findings(too_coarse=equations.too_coarse)
-    checkpoint = Checkpoint(y, findings, 0, plan.times, plan.t_end, rtol, plan.stop, refinement)
+    checkpoint = Checkpoint(y, findings, 0, plan.times, plan.t_end, rtol, plan.stop)
     if folder:
         storage.create(folder, setup, checkpoint)
     return setup, checkpoint

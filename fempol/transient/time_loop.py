@@ -1,25 +1,23 @@
 """The loop of a run: step, look, save."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fempol.errors import ResourceError, SolverError
+from fempol.errors import SolverError
 from fempol.fem.measures.observables import centroid
 from fempol.fem.system.equations import Equations
 from fempol.fields import Array
 from fempol.progress import progress_bar
-from fempol.results import Result, load
+from fempol.results import Result
 from fempol.results.contents.record import Checkpoint, Setup
-from fempol.results.storage import folder as storage
 
 from .bdf import BDF
 from .events import Events
 from .forcing import Forcing
-from .recorder import InMemory, OnDisk
+from .recorder import Recorder, recording
 
 FEWEST_STEPS = 20  # longer steps could damp an instability that is still too small to see
 
@@ -36,22 +34,8 @@ def integrate(
     observer: Observer | None = None,
 ) -> Result:
     """Goes on from `checkpoint` to its end, saving into `folder` or else into memory."""
-    if folder is None:
-        return _TimeLoop(equations, InMemory(setup, checkpoint), observer).run(progress)
-    try:
-        with storage.appending(folder) as file:
-            return _TimeLoop(equations, OnDisk(setup, checkpoint, folder, file), observer).run(
-                progress
-            )
-    except OSError as error:
-        stored = None
-        with suppress(ResourceError):  # what stopped the writing may stop the reading too
-            stored = load(folder)
-        raise SolverError(
-            f"cannot write to {folder}: {error.strerror or error}. It holds the run up to its last "
-            "checkpoint; make room, then resume it",
-            stored,
-        ) from error
+    with recording(setup, checkpoint, folder) as recorder:
+        return _TimeLoop(equations, recorder, observer).run(progress)
 
 
 def refusing_unresolved(result: Result) -> Result:
@@ -67,13 +51,13 @@ def refusing_unresolved(result: Result) -> Result:
 
 
 class _TimeLoop:
-    def __init__(
-        self, equations: Equations, recorder: InMemory | OnDisk, observer: Observer | None
-    ) -> None:
+    def __init__(self, equations: Equations, recorder: Recorder, observer: Observer | None) -> None:
         self._equations, self._recorder = equations, recorder
         self._checkpoint = checkpoint = recorder.checkpoint
         self._observer = observer
-        self._forcing = Forcing(equations, checkpoint.t_end, recorder.setup.switches)
+        self._forcing = Forcing(
+            equations, checkpoint.state, checkpoint.t_end, recorder.setup.switches
+        )
         self._events = Events(
             equations,
             checkpoint.findings,
@@ -81,7 +65,6 @@ class _TimeLoop:
             checkpoint.rtol,
             self._forcing.still_from,
         )
-        self._frame_type = recorder.setup.frame_type
 
     def run(self, progress: bool | None) -> Result:
         checkpoint, findings = self._checkpoint, self._checkpoint.findings
@@ -95,7 +78,7 @@ class _TimeLoop:
             self._steps(progress)
         except SolverError as error:
             findings.status, failure = "failed", error
-        if findings.status != "finished" and findings.time not in self._recorder.result().t[-1:]:
+        if findings.status != "finished" and findings.time != self._recorder.last_time:
             self._save(findings.time, checkpoint.state)
             checkpoint.extra_frames += 1
         self._recorder.commit()
@@ -115,7 +98,7 @@ class _TimeLoop:
             findings.status = "finished"
 
     def _until(self, stop: float, bar: Any) -> None:
-        """Steps through a stretch of time in which the signal has no jump."""
+        """Steps through a stretch of time in which no rate jumps."""
         checkpoint, findings = self._checkpoint, self._checkpoint.findings
         longest = min(checkpoint.t_end / FEWEST_STEPS, stop - findings.time)
         stepper = BDF(self._equations, findings.time, checkpoint.state, checkpoint.rtol, longest)
@@ -136,10 +119,10 @@ class _TimeLoop:
 
     def _save(self, t: float, y: Array) -> None:
         equations, mu = self._equations, self._equations.mu(y)
-        frame = np.zeros((), self._frame_type)
-        if equations.is_timed:
-            equations.set_time(t)
-            frame["signal"] = equations.signal
+        frame: Any = np.zeros((), self._recorder.frame_type)
+        equations.set_time(t, y)
+        if "signal" in frame.dtype.names:
+            frame["signal"] = equations.signal(y)
         frame["t"], frame["mass"] = t, equations.weights @ y
         frame["rho"], frame["mu"] = equations.rho(y), mu
         frame["centroid"] = centroid(equations.space, mu)

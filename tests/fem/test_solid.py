@@ -10,6 +10,7 @@ from fempol.fem.algebra import multigrid
 from fempol.fem.measures.observables import CapFinder
 from fempol.fem.measures.spectrum import slowest_rate
 from fempol.fem.system.equations import Equations
+from fempol.fem.system.jacobian import feedback
 from fempol.mesh import grid_of
 from fempol.mesh.adapting.refinement import refined
 
@@ -48,8 +49,8 @@ def test_a_solid_has_a_volume_and_no_area(coarse):
         (lambda: CELL.mesh(0.01), "limit is 400,000"),
         (lambda: simulate(CELL.mesh(1), Model(), t_end=1, order=3), "1 or 2 for a solid"),
         (
-            lambda: simulate(CELL.mesh(0.5), Model(signal=lambda x, y: x), t_end=1),
-            r"signal\(x, y, z\)",
+            lambda: simulate(CELL.mesh(0.5), Model(signal=lambda a, b: a), t_end=1),
+            "signal takes 'a'",
         ),
     ],
 )
@@ -64,7 +65,7 @@ def test_the_jacobian_matches_finite_differences(coarse, odd_model, order):
     equations = Equations(coarse, replace(odd_model, membrane_diffusion=0.3), order, quiet=True)
     rng = np.random.default_rng(0)
     y, direction = np.exp(rng.normal(size=(2, len(equations.weights))))
-    left, middle, right = equations.feedback(y)
+    left, middle, right = feedback(equations, y)
     exact = equations.jacobian(y) @ direction + left @ spsolve(middle.tocsc(), right @ direction)
     differences = (equations.rhs(y + 1e-7 * direction) - equations.rhs(y - 1e-7 * direction)) / 2e-7
     assert np.abs(exact - differences).max() < 1e-6 * np.abs(exact).max()

@@ -14,7 +14,6 @@ from fempol.crosscheck.ladder import extrapolated
 from fempol.fitting.prediction import discretisation
 from fempol.fitting.prediction.initial_state import FirstFrame, starting_at
 from fempol.formula import Formula
-from fempol.signals import signal_at
 
 TRUTH = fempol.Model(
     D=1.3, chi=0.8, k_on=1.4, k_off=0.7, alpha=0.6, signal=1.2, membrane_diffusion=0.1
@@ -177,7 +176,7 @@ def test_the_start_from_a_frame_shows_that_frame_on_any_mesh(exchange):
 @pytest.mark.parametrize("signal", [lambda t, x, y: 2 + x * t, Formula("2 + x * t")])
 def test_a_signal_keeps_the_datas_clock(signal):
     delayed = starting_at(replace(TRUTH, signal=signal), 3).signal
-    assert signal_at(delayed, np.array([[0.5, 0]]), 4) == [5.5]
+    assert delayed(np.array([0.5]), np.zeros(1), t=4) == [5.5]
 
 
 @pytest.mark.parametrize(

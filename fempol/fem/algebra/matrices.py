@@ -1,6 +1,6 @@
 """Sparse matrices, and their factorisation tuned for meshes."""
 
-import copy
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -10,11 +10,14 @@ from scipy.sparse.linalg import splu
 
 from fempol.fields import Array
 
+log = logging.getLogger(__name__)
+
 Matrix = Any  # a SciPy sparse array
 Solver = Callable[[Array], Array]
 
 
 def diagonal(values: Array) -> Matrix:
+    """The square matrix with these values on its diagonal."""
     return rows(values[:, None], np.arange(len(values))[:, None], len(values))
 
 
@@ -28,13 +31,13 @@ def rows(values: Array, columns: Array, width: int) -> Matrix:
 
 def with_entries(matrix: Matrix, entries: Array) -> Matrix:
     """A matrix of the same pattern, without the checks that make a new one slow."""
-    twin = copy.copy(matrix)
-    twin.data = entries
+    twin = object.__new__(type(matrix))
+    vars(twin).update(vars(matrix), data=entries)
     return twin
 
 
 def compact(matrix: Matrix) -> Matrix:
-    """With the short indices that PyAMG and SciPy's graph routines need."""
+    """The matrix in CSR form, with the 32-bit indices that PyAMG and SciPy's graphs need."""
     matrix = matrix.tocsr()
     parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     return sparse.csr_array(parts, shape=matrix.shape)
@@ -67,7 +70,10 @@ def conserving(solve: Solver, weights: Array, along: Array) -> Solver:
 
 
 class Factoriser:
-    """LU factorisations of matrices that share a pattern, in `order` or that found for the first.
+    """LU factorisations of matrices that share a pattern.
+
+    The unknowns are eliminated in `order`. Without one, the minimum-degree order is found for the
+    first matrix, and kept for the others.
 
     By default the pivots are the diagonal's. That is stable for the matrices of diffusion, and it
     is what makes the solution for an M-matrix non-negative in floating point too.
@@ -89,14 +95,15 @@ class Factoriser:
         return lambda b: factors.solve(b.take(order, axis=0), "T").take(back, axis=0)
 
     def _permuted(self, matrix: Matrix, order: Array) -> Matrix:
-        """Where each entry goes is found once, for as long as the pattern stays the same."""
+        """The matrix in this order. Where each entry goes is found once for each pattern."""
         pattern = matrix.indptr, matrix.indices
-        if not self._pattern or not all(map(np.array_equal, pattern, self._pattern)):
+        if not self._pattern or not all(map(_same, pattern, self._pattern)):
             numbered = sparse.csr_array((np.arange(matrix.nnz), *pattern[::-1]), shape=matrix.shape)
             self._pattern, self._moves = pattern, numbered[order][:, order].sorted_indices()
         return with_entries(self._moves, matrix.data.take(self._moves.data))
 
     def _factors(self, matrix: Matrix, ordering: str, relax: int) -> Any:
+        log.debug("Factorising %d unknowns with %d entries", matrix.shape[0], matrix.nnz)
         try:
             return splu(
                 matrix.T.tocsc(),  # SuperLU's transposed solve is its quicker one
@@ -109,3 +116,7 @@ class Factoriser:
         except RuntimeError as error:
             kind = MemoryError if "MALLOC" in str(error).upper() else np.linalg.LinAlgError
             raise kind(str(error)) from error
+
+
+def _same(one: Array, other: Array) -> bool:
+    return one is other or np.array_equal(one, other)

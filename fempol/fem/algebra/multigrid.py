@@ -42,7 +42,8 @@ class Elliptic:
     """Conjugate gradients for one symmetric matrix and a sequence of loads.
 
     Those change little from one to the next, so each solve begins with the best combination of the
-    earlier solutions, and most then need an iteration or two.
+    earlier solutions, and most then need an iteration or two. One that does not converge raises
+    LinAlgError.
     """
 
     _KEPT = 30
@@ -57,7 +58,11 @@ class Elliptic:
         if not np.isfinite(load).all():
             return load * np.nan
         start = (self._basis @ load) @ self._basis
-        x = cg(self._matrix, load, start.copy(), rtol=self._rtol, maxiter=200, M=self._cycle)[0]
+        x, failed = cg(
+            self._matrix, load, start.copy(), rtol=self._rtol, maxiter=200, M=self._cycle
+        )
+        if failed:
+            raise np.linalg.LinAlgError("conjugate gradients did not converge")
         if len(self._basis) == self._KEPT:
             self._basis, start = self._basis[:0], 0
         new = x - start

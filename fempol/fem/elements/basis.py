@@ -13,7 +13,6 @@ from fempol.fields import Array
 from fempol.mesh import Grid
 from fempol.mesh.grids.lattice import polynomials
 from fempol.mesh.grids.location import preimage
-from fempol.mesh.grids.nodes import numbered
 
 _ELEMENTS = {  # by dimension, from order 1
     1: (skfem.ElementLineP1, skfem.ElementLineP2),
@@ -118,7 +117,7 @@ class Bases:
         points, cells, self._vertex = grid.unwrapped
         cells = np.sort(cells)  # so that neighbours agree on the order of an edge's nodes
         self.origin = points[0]  # coordinates from here lose no digits in differences
-        self.elements = numbered(grid, self._vertex[cells], self.element.nodes).T.copy()
+        self.elements = grid.node_numbers(self._vertex[cells], self.element.nodes).T.copy()
         if order == 1 or not grid.is_curved:
             self.mesh = _MESHES[grid.dimension]((points - self.origin).T.copy(), cells.T.copy())
             self.mapping = self.mesh.mapping()

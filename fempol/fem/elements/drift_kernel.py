@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fempol.fem.algebra.matrices import Matrix, diagonal, rows, with_entries
+from fempol.fem.algebra.matrices import Matrix, diagonal, rows
 from fempol.fields import Array
 
 
@@ -24,8 +24,8 @@ class DriftKernel:
         self._mapping, self._quadrature = basis.mapping, basis.X
         values, gradients = basis.elem.table(basis.X)
         self._phi, self._dphi = values.T.copy(), gradients.transpose(0, 2, 1).copy()
-        self._flat_dphi = self._dphi.reshape(-1, len(elements))
-        self._table = np.vstack([self._phi, self._flat_dphi])
+        self._dphi_rows = self._dphi.reshape(-1, len(elements))
+        self._table = np.vstack([self._phi, self._dphi_rows])
         self._advection = np.einsum("iqa,qb->abiq", self._dphi, self._phi)
         inverse = basis.mapping.invDF(basis.X)
         self._metric = np.einsum("ikeq,jkeq,eq->ijqe", inverse, inverse, basis.dx, order="C")
@@ -35,23 +35,24 @@ class DriftKernel:
         self._slots = np.searchsorted(keys + diffusion.indices, pairs.ravel())
 
     def _raised(self, samples: Array) -> Array:
-        """Weighted so that its product with another field's samples is their integral."""
+        """Samples times the metric, so that a dot product with other samples is an integral."""
         return np.einsum("ijqe,jqe->iqe", self._metric, samples.reshape(self._metric.shape[1:]))
 
-    def apply(self, rho: Array, v: Array) -> Array:
+    def apply(self, v: Array, rho: Array) -> Array:
+        """The value of the form for each basis function φ."""
         at_points = (self._table @ rho.take(self._elements)).reshape(-1, *self._metric.shape[2:])
         flux = at_points[0] * v.reshape(self._metric.shape[1:])
         flux -= at_points[1:]
-        gained = self._flat_dphi.T @ self._raised(flux).reshape(len(self._flat_dphi), -1)
+        gained = self._dphi_rows.T @ self._raised(flux).reshape(len(self._dphi_rows), -1)
         gained[0] -= gained.sum(axis=0)  # or the table's round-off would leak mass at every step
         return np.bincount(self._elements.ravel(), gained.ravel())
 
-    def matrix(self, v: Array) -> Matrix:
-        """The derivative of `apply` with respect to ρ."""
+    def derivative(self, v: Array) -> Array:
+        """The derivative of `apply` by ρ, as entries in the pattern of `diffusion`."""
         products = self._advection.reshape(len(self._elements) ** 2, -1)
         local = products @ self._raised(v).reshape(products.shape[1], -1)
         drift = np.bincount(self._slots, local.ravel())
-        return with_entries(self._diffusion, drift - self._diffusion.data)
+        return drift - self._diffusion.data
 
     def sensitivity(self, rho: Array) -> Matrix:
         """The derivative of `apply` with respect to v."""
@@ -60,10 +61,10 @@ class DriftKernel:
     @cached_property
     def gradient(self) -> Matrix:
         """From nodal values to the samples of their gradient."""
-        return rows(self._flat_dphi[:, None], self._elements.T, self._size)
+        return rows(self._dphi_rows[:, None], self._elements.T, self._size)
 
     def gradient_of(self, values: Array) -> Array:
-        return (self._flat_dphi @ values.take(self._elements)).ravel()
+        return (self._dphi_rows @ values.take(self._elements)).ravel()
 
     def sampler(self) -> tuple[Array, Matrix]:
         """The quadrature points, and the map from a field's vectors there to its samples."""

@@ -1,7 +1,11 @@
 """Lagrange elements of order 2 and more, curved to the true boundary to the same order."""
 
+from collections.abc import Callable
+from functools import partial
+
 from fempol.errors import InputError
 from fempol.fem.algebra.matrices import Matrix
+from fempol.fem.algebra.patterns import Positions, positions_of
 from fempol.fields import Array, place
 from fempol.mesh import Grid
 
@@ -11,7 +15,7 @@ from .space import Space
 
 
 class Lagrange(Space):
-    """The isoparametric Galerkin method. Its samples of a vector field are `DriftKernel`'s."""
+    """The isoparametric Galerkin method. It samples a vector field as `DriftKernel` describes."""
 
     keeps_sign = False
 
@@ -41,11 +45,15 @@ class Lagrange(Space):
         points, to_samples = self._kernel.sampler()
         return points + self.bases.origin, to_samples
 
-    def transport(self, rho: Array, v: Array) -> Array:
-        return self._kernel.apply(rho, v)
+    def transport_at(self, v: Array) -> Callable[[Array], Array]:
+        return partial(self._kernel.apply, v)
 
-    def transport_matrix(self, rho: Array, v: Array, monotone: bool = False) -> Matrix:
-        return self._kernel.matrix(v)
+    @property
+    def transport_positions(self) -> Positions:
+        return positions_of(self.stiffness)
+
+    def transport_derivative(self, rho: Array, v: Array, monotone: bool = False) -> Array:
+        return self._kernel.derivative(v)
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
         return self._kernel.sensitivity(rho)

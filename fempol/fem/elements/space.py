@@ -1,6 +1,7 @@
 """What the equations need of a kind of element."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -9,13 +10,16 @@ from scipy import sparse
 
 from fempol.fem.algebra.dissection import nested_dissection
 from fempol.fem.algebra.matrices import Matrix, rows
+from fempol.fem.algebra.patterns import Positions
 from fempol.fields import Array
 from fempol.mesh import Grid
 from fempol.mesh.grids.grid import check_node_count
 from fempol.mesh.grids.location import along_membrane
 from fempol.mesh.grids.membrane import Membrane
 
+from . import forms
 from .basis import Bases
+from .fluxes import EdgeFluxes, edges_of
 
 DISSECTED = 15_000  # nodes, from which nested dissection beats SuperLU's own ordering
 
@@ -27,10 +31,10 @@ class Space(ABC):
     samples, and `transport` takes those of v = χu/D.
     """
 
-    keeps_sign: ClassVar[bool]  # whether a monotone `transport_matrix` has no negative rate
+    keeps_sign: ClassVar[bool]  # whether a monotone `transport_derivative` has no negative rate
 
     gram: Matrix  # the integrals of products of basis functions
-    mass: Matrix  # the same, or lumped
+    mass: Matrix  # the Gram matrix, or its row sums on the diagonal if the masses are lumped
     stiffness: Matrix
     membrane_mass: Matrix
 
@@ -50,7 +54,7 @@ class Space(ABC):
         return sparse.csr_array((local.data, tuple(nodes)), shape=(self.size, self.size))
 
     def on_membrane(self, form: Any) -> Matrix:
-        """The same for a form on the membrane, where other nodes' basis functions vanish."""
+        """The matrix of a form on the membrane, with a row for each of the membrane's nodes."""
         local, count = form.coo_data(self.bases.on_membrane), len(self.membrane_nodes)
         nodes = self.nodes.membrane_positions[self.bases.node_of[local.indices]]
         kept = nodes.min(axis=0) >= 0
@@ -62,7 +66,7 @@ class Space(ABC):
         return self.grid.curved_membrane(max(2, self.order))
 
     def outgrows(self, limit: int) -> bool:
-        """Whether it is a solid with this many nodes. A flat mesh's factors stay sparse."""
+        """Whether it is a solid with this many nodes. A planar mesh's factors stay sparse."""
         return self.grid.dimension == 3 and self.size >= limit
 
     @cached_property
@@ -84,6 +88,17 @@ class Space(ABC):
         """The weights that integrate nodal values along the membrane."""
         return self.membrane_mass @ np.ones(len(self.membrane_nodes))
 
+    def membrane_load(self, values: Array) -> Array:
+        """∫ f ψ for each basis function ψ on the membrane, where f has these nodal values."""
+        return self.membrane_mass @ values
+
+    @cached_property
+    def membrane_fluxes(self) -> EdgeFluxes:
+        """Diffusion along the membrane, as fluxes between its nodes."""
+        stiffness = self.on_membrane(forms.membrane_diffusion)
+        edges, upper = edges_of(stiffness)
+        return EdgeFluxes(edges, -stiffness.data[upper], limited=self.keeps_sign)
+
     def along_membrane(self, facet: Array, s: Array) -> Matrix:
         """From values at the membrane's nodes to those at the parameters `s` of its facets."""
         nodes, weights = along_membrane(self.grid, self.order, facet, s)
@@ -103,12 +118,24 @@ class Space(ABC):
         """Points, and the map from a field's vectors there (all x, then all y) to its samples."""
 
     @abstractmethod
+    def transport_at(self, v: Array) -> Callable[[Array], Array]:
+        """The function from ρ to ∫(ρv − ∇ρ)·∇φ for each basis function φ.
+
+        Those integrals sum to zero, to round-off.
+        """
+
     def transport(self, rho: Array, v: Array) -> Array:
-        """∫(ρv − ∇ρ)·∇φ for each basis function φ. Its sum is zero to round-off."""
+        """The same, for a single ρ."""
+        return self.transport_at(v)(rho)
+
+    @property
+    @abstractmethod
+    def transport_positions(self) -> Positions:
+        """Where `transport_derivative` has its entries."""
 
     @abstractmethod
-    def transport_matrix(self, rho: Array, v: Array, monotone: bool = False) -> Matrix:
-        """The derivative of `transport` with respect to ρ, or as `EdgeFluxes.matrix` has it."""
+    def transport_derivative(self, rho: Array, v: Array, monotone: bool = False) -> Array:
+        """The entries of the derivative of `transport` by ρ. For `monotone`, see `EdgeFluxes`."""
 
     @abstractmethod
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:

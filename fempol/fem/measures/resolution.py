@@ -25,7 +25,7 @@ def coarseness(equations: Equations, y: Array) -> float:
         return 0.0
     drop = 1 - max(mu[membrane.neighbours[node]].tolist()) / peak
 
-    half_peclet = max(equations.gain.item(node) * peak * depth / 2, 1e-8)
+    half_peclet = max(equations.conditions.drive(y).item(node) * depth / 2, 1e-8)
     misplaced, allowed = half_peclet / math.tanh(half_peclet) - 1, LAYER_ERROR
     if equations.model.exchange:
         layer = abs(y.item(membrane.nodes[node])) * depth / (2 * half_peclet)

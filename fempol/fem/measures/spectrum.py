@@ -22,7 +22,9 @@ def leading_modes(
     """
     jacobian, model, grid = Jacobian(equations, y), equations.model, equations.space.grid
     shift = model.D / grid.extent**2
-    fastest = model.D * (equations.gain * equations.mu(y)).max() ** 2
+    # A drift can make a mode grow at about D v², and a rate that rises with μ at its own pace.
+    fastest = model.D * equations.conditions.drive(y).max() ** 2
+    fastest += max(0, (equations.jacobian(y).diagonal() / equations.mass.diagonal()).max())
     try:
         solve = jacobian.minus(shift * equations.mass)
         rates, modes = _near(equations, y, solve, shift, count, tolerance)

@@ -1,19 +1,40 @@
-"""Solves with the full Jacobian J = A + L K⁻¹ R, which is dense but has sparse factors."""
+"""Solves with the full Jacobian of the equations.
+
+The drift at each point depends on μ everywhere, so the Jacobian J is dense. But it is the sum
+A + L K⁻¹ R of the terms' sparse derivative and a feedback whose three factors are sparse.
+"""
+
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from fempol.fem.algebra import multigrid
-from fempol.fem.algebra.matrices import Factoriser, Matrix, Solver, diagonal
+from fempol.fem.algebra.matrices import Factoriser, Matrix, Solver, diagonal, rows
 from fempol.fem.algebra.multigrid import cycle, krylov
 from fempol.fields import Array
 
 from .equations import Equations
 
 
+def feedback(equations: Equations, y: Array) -> tuple[Matrix, Matrix, Matrix]:
+    """The factors L, K and R."""
+    left, middle, right = equations.drift.factors()
+    left = (_pull(equations, y) @ left).tocsr()
+    left.resize(len(y), left.shape[1])
+    slopes = equations.conditions.drive_slope(y)
+    return left, middle, right @ rows(slopes[:, None], equations.pool[:, None], len(y))
+
+
+def _pull(equations: Equations, y: Array) -> Matrix:
+    """The derivative of the transport of ρ by the samples of v."""
+    v = equations.conditions.velocity(y)
+    return equations.model.D * equations.space.transport_sensitivity(equations.rho(y), v)
+
+
 def pivoting(equations: Equations) -> Factoriser:
-    """For matrices with the feedback in them, whose diagonal is not always safe."""
+    """A factoriser for matrices that hold the feedback, whose diagonal is not a safe pivot."""
     order, size = equations.ordering, equations.space.size
     if order is not None:
         rank, extra = order.argsort(), equations.drift.factors()[1].shape[0]
@@ -32,10 +53,10 @@ class Jacobian:
         self._equations, self._y = equations, y
         self._factoriser = factoriser or pivoting(equations)
         self._frozen = equations.jacobian(y)
-        self._left, self._middle, self._right = equations.feedback(y)
+        self._left, self._middle, self._right = feedback(equations, y)
 
     def minus(self, shift: Matrix) -> Solver:
-        """Solves with J − shift, by taking K⁻¹ R x as further unknowns."""
+        """Solves with J − shift, for a vector or columns. K⁻¹ R x are taken as further unknowns."""
         own, equations = self._frozen - shift, self._equations
         if equations.space.outgrows(multigrid.FOR_MANY):
             return self._iterative(own)
@@ -47,22 +68,28 @@ class Jacobian:
         scale = 1 / np.maximum(sizes, 1e-200)
         blocks = sparse.block_array([[own, self._left], [self._right, -self._middle]], format="csr")
         solve = self._factoriser(diagonal(scale) @ blocks)
-        padding = np.zeros(self._middle.shape[0])
-        return lambda b: solve(scale * np.concatenate([b, padding]))[: len(b)]
+
+        def solved(b: Array) -> Array:
+            padded = np.concatenate([b, np.zeros((self._middle.shape[0], *b.shape[1:]))])
+            return solve((scale * padded.T).T)[: len(b)]
+
+        return solved
 
     def _iterative(self, own: Matrix) -> Solver:
         """GMRES, with multigrid for the transport alone: the feedback changes few of its modes."""
         equations, y = self._equations, self._y
-        pull = equations.space.transport_sensitivity(equations.rho(y), equations.velocity(y))
+        pull, slopes = _pull(equations, y), equations.conditions.drive_slope(y)
 
         def product(x: Array) -> Array:
             change = own @ x
-            change[: pull.shape[0]] += equations.model.D * (pull @ equations.velocity(x))
+            change[: pull.shape[0]] += pull @ equations.drift(slopes * equations.mu(x))
             return change
 
         operator = LinearOperator(own.shape, product, dtype=float)
-        inverse = -cycle(equations.mass / equations.mixing_time - own)
-        return lambda b: krylov(operator, b, inverse, 1e-6)
+        inverse = -cycle(equations.mass / equations.scales.mixing_time - own)
+        return lambda b: np.apply_along_axis(
+            partial(krylov, operator, inverse=inverse, rtol=1e-6), 0, b
+        )
 
     def grounded(self) -> tuple[Solver, Array]:
         """A solver of J x = b for any b that sums to zero, and the null vector of J.

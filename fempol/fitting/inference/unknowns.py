@@ -10,7 +10,11 @@ from fempol.fields import Array
 from fempol.fitting.prediction.experiment import DRIVE
 from fempol.model import Model
 
-NUMBERS = [field.name for field in fields(Model) if field.name not in ("drift", "exchange")]
+NUMBERS = [
+    field.name
+    for field in fields(Model)
+    if field.name not in ("drift", "exchange", "parameters", "motion", "carried")
+]
 FACTORS = ("chi", "signal", "mass")  # with an unknown brightness, only their product shows
 
 

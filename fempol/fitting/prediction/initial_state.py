@@ -13,8 +13,7 @@ from fempol.fem.elements import forms
 from fempol.fem.elements.space import Space
 from fempol.fields import Array, Field
 from fempol.mesh import Grid
-from fempol.model import Model
-from fempol.signals import depends_on_time, with_time
+from fempol.model import Model, rate_of
 from fempol.transient.initial import InitialData
 
 from .discretisation import Discretisation
@@ -71,7 +70,9 @@ class FirstFrame:
 
         self._exchange = model.exchange
         self.rough = model.exchange + 1 + space.grid.dimension  # the share, the layer and a tilt
-        bound, free = model.k_on * space.lengths.sum(), model.k_off * space.volumes.sum()
+        bound, free = np.multiply(
+            reference.equations.scales.mean_rates(0), [space.lengths.sum(), space.volumes.sum()]
+        )
         share = bound / (bound + free or 1) * np.clip(frame[seen].mean() / level, 0, 1)
         self._share = logit(np.clip(share, 1e-3, 0.9))
         shapes = self._shapes_on(reference)[0].shape[1] - self._modes.shape[1] - 2
@@ -99,7 +100,9 @@ class FirstFrame:
             equations, space = level.equations, level.space
             onto = self._reference.at(space.nodes.membrane.points)
             membrane = onto @ np.column_stack([self._modes, self._frame])
-            drift = equations.drift(equations.signal * _exponential(membrane[:, -1]))
+            drift = equations.drift(
+                equations.conditions.signal(0.0, 0.0) * _exponential(membrane[:, -1])
+            )
             bulk = np.column_stack([_layer(space, drift), _quadratics(space)])
             if self._exchange:
                 inward = np.zeros((space.size, membrane.shape[1]))
@@ -163,7 +166,6 @@ def _harmonic(space: Space, values: Array) -> Array:
 
 def starting_at(model: Model, start: float) -> Model:
     """The model for a run whose own clock shows 0 at the time `start`."""
-    if not callable(model.signal) or not depends_on_time(model.signal):
+    if not (signal := rate_of(model, "signal")).uses_time:
         return model
-    signal = with_time(model.signal)
-    return replace(model, signal=lambda *x, t: signal(t + start, *x))
+    return replace(model, signal=lambda *x, t: signal.at(np.column_stack(x))(0.0, t + start))

@@ -7,8 +7,7 @@ import numpy as np
 
 from fempol.fields import Array
 from fempol.mesh import Grid, Mesh, grid_of
-from fempol.model import Model
-from fempol.signals import depends_on_time
+from fempol.model import Model, rate_of
 
 
 class State(NamedTuple):
@@ -59,7 +58,7 @@ class Setup:
     @property
     def saves_signal(self) -> bool:
         """Whether the signal at the membrane's nodes can change, so that each frame holds it."""
-        return self.moves or depends_on_time(self.model.signal)
+        return self.moves or rate_of(self.model, "signal").changes
 
     @property
     def frame_type(self) -> np.dtype[Any]:

@@ -15,7 +15,7 @@ from fempol.mesh.adapting.transfer import OnMembrane
 from fempol.mesh.grids.arcs import Arcs
 from fempol.mesh.grids.boundary import Boundary
 from fempol.mesh.grids.patches import Layers, Patches
-from fempol.model import Model
+from fempol.model import Model, rate_of
 from fempol.results.contents.record import (
     Answers,
     Checkpoint,
@@ -25,7 +25,6 @@ from fempol.results.contents.record import (
     Setup,
     State,
 )
-from fempol.signals import depends_on_time
 
 Arrays = dict[str, Any]
 _SURFACES = ("membrane", "wall")
@@ -79,7 +78,7 @@ def encode_setup(setup: Setup) -> tuple[dict[str, Any], Arrays]:
     parameters = {field.name: getattr(model, field.name) for field in fields(model)}
     run = {
         "model": parameters | {"signal": None if callable(signal) else signal},
-        "timed": depends_on_time(model.signal),
+        "timed": rate_of(model, "signal").uses_time,
         "mesh": {"period": grid.period, "y_down": setup.mesh.y_down},
         **{name: getattr(setup, name) for name in ("order", "mass", "seed", "amplitude")},
         "switches": setup.switches,

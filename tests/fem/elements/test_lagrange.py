@@ -6,6 +6,7 @@ import skfem
 
 import fempol
 from fempol import Cell, Circle, Ellipse, Model, reference, simulate
+from fempol.fem.algebra.matrices import with_entries
 from fempol.fem.elements import forms
 from fempol.fem.elements.basis import lagrange_element
 from fempol.fem.elements.lagrange import Lagrange
@@ -34,7 +35,9 @@ def test_the_kernel_is_the_form(ellipse, order):
     x = np.asarray(basis.global_coordinates()) + space.bases.origin[:, None, None]
     form = forms.drift.assemble(basis, v=field(*x)) - forms.diffusion.assemble(basis)
     rho = np.random.default_rng(1).uniform(size=space.size)
-    assert abs(space.transport_matrix(rho, v) - form).max() < 1e-12
+    assert (
+        abs(with_entries(space.stiffness, space.transport_derivative(rho, v)) - form).max() < 1e-12
+    )
     assert space.transport(rho, v) == pytest.approx(form @ rho, abs=1e-12)
 
 

@@ -10,6 +10,7 @@ from fempol.fem.elements import space
 from fempol.fem.elements.fluxes import bernoulli
 from fempol.fem.measures.observables import CapFinder
 from fempol.fem.system.equations import Equations
+from fempol.fem.system.jacobian import feedback
 from fempol.mesh import grid_of
 from fempol.transient.initial import InitialData
 
@@ -30,7 +31,7 @@ def test_the_jacobian_matches_finite_differences(ellipse, odd_model, domain, alp
     equations = Equations(mesh, model, order)
     y = InitialData.given(grid_of(mesh), None, 0.7 * model.exchange, 25, seed=2).on(equations)
     direction = np.random.default_rng(0).normal(size=len(y))
-    left, middle, right = equations.feedback(y)
+    left, middle, right = feedback(equations, y)
     exact = equations.jacobian(y) @ direction + left @ np.atleast_1d(
         spsolve(middle.tocsc(), right @ direction)
     )
@@ -113,5 +114,8 @@ def test_the_ordering_of_large_meshes_changes_no_answer(monkeypatch, ellipse, pe
         return splu(matrix.tocsc(), ordering, diag_pivot_thresh=0, relax=1).nnz
 
     equations = Equations(mesh, model, order)
-    matrix, new = equations.mass - equations.jacobian(equations.rest), equations.ordering
+    matrix, new = (
+        equations.mass - equations.jacobian(equations.scales.typical(1)),
+        equations.ordering,
+    )
     assert fill(matrix[new][:, new], "NATURAL") < 1.4 * fill(matrix, "MMD_AT_PLUS_A")

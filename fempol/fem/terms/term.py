@@ -1,0 +1,50 @@
+"""What the equations need of a term."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from fempol.fem.algebra.patterns import Positions
+from fempol.fields import Array
+from fempol.model import Model
+
+from .conditions import Conditions
+
+Adder = Callable[[Array, Array], None]
+"""Given a state y and a vector `change`, it adds a term's value at y to that vector."""
+
+
+class Term(ABC):
+    """One summand of f in d(M y)/dt = f(t, y), with its derivative by y.
+
+    A term only moves markers: its entries sum to zero, and so do the columns of its derivative.
+    It reads the time and the geometry from `conditions` at each call, since both may change.
+    """
+
+    def __init__(self, conditions: Conditions) -> None:
+        self.conditions = conditions
+
+    @staticmethod
+    def is_in(model: Model) -> bool:
+        """Whether this model has the term."""
+        return True
+
+    @abstractmethod
+    def add(self, y: Array, change: Array) -> None:
+        """Adds the term's value at the state y to `change`."""
+
+    def near(self, y: Array) -> Adder:
+        """Like `add`, for states near y. A term may compute its costly part at y, once."""
+        return self.add
+
+    @abstractmethod
+    def positions(self) -> Positions:
+        """Where `derivative` has its entries. They may depend on the topology alone."""
+
+    @abstractmethod
+    def derivative(self, y: Array, monotone: bool) -> Array:
+        """The entries of the term's derivative at y.
+
+        If `monotone`, they are instead those of a matrix whose product with y is the term, and
+        which for linear elements is non-negative off its diagonal. An implicit step with such a
+        matrix cannot make a density negative.
+        """
