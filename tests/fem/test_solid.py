@@ -170,6 +170,9 @@ def test_a_sweep_takes_solid_cells(tmp_path):
     ball, egg = fempol.sweep(case, tmp_path, cells=cells)
     assert np.linalg.norm([ball[f"cap_{axis}"] for axis in "xyz"]) == pytest.approx(2.5, abs=0.01)
     assert (ball["elongation"], egg["elongation"]) == pytest.approx((1, 1.5), rel=0.01)
+    assert (ball["volume"], ball["membrane_area"]) == (ball["area"], ball["perimeter"])
+    exact = 4 / 3 * np.pi * (2.5**3 - 0.5**3), 4 * np.pi * 2.5**2
+    assert (ball["volume"], ball["membrane_area"]) == pytest.approx(exact, rel=0.03)
 
 
 def test_the_second_harmonic_does_not_hide_an_unstable_first():

@@ -121,11 +121,14 @@ class Table:
         if any("label" in job.varied and isinstance(job.domain.geometry, Cell) for job in jobs):
             columns += ["source_area", *(f"source_{axis}" for axis in axes), "elongation"]
             columns += [f"source_cap_{axis}" for axis in axes if task == "simulate"]
+        columns += ["volume", "membrane_area"] * self.is_solid
         self._columns = columns
         self._measured: dict[Domain, Row] = {}
 
     def row(self, job: Job, stored: Row) -> Row:
         known = stored | {"notes": "; ".join(job.notes) or None, "seed": job.seed}
+        if build.is_solid(job.domain.geometry):  # the same numbers, under their right names
+            known |= {"volume": stored.get("area"), "membrane_area": stored.get("perimeter")}
         if "elongation" in self._columns and isinstance(cell := job.domain.geometry, Cell):
             if job.domain not in self._measured:
                 size, centre, elongation = measures_in_source(cell)
