@@ -7,10 +7,10 @@ from typing import Any
 from fempol.adaptive import resume
 from fempol.errors import InputError, SolverError, writing
 from fempol.results import Result
-from fempol.studies import Ensemble
 from fempol.studies.cases import build
 from fempol.studies.cases.case import Settings, spanned
 from fempol.studies.cases.settings import keys_of
+from fempol.studies.ensembles import INTERRUPTED, Ensemble
 from fempol.studies.sweeping.summary import write_table
 
 from .flags import add_case, add_command, add_workers, case_of, given, is_case_file
@@ -38,7 +38,7 @@ def register(commands: Any) -> None:
     add_case(parser, [key for key in keys_of("cell", "mesh", "model", "run") if key != "max_mass"])
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
     """Simulate a cell, print what happened, and draw it.
 
     Without arguments, it polarises the paper's annulus from random data.
@@ -54,8 +54,7 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("a run takes one cell; for a range of labels, use `fempol sweep`")
     build.model_of(settings)  # a bad parameter is reported before the time for meshing is spent
     if "seeds" in settings:
-        _over_seeds(options, settings)
-        return
+        return _over_seeds(options, settings)
     if options.workers != 1 or options.scheduler:
         raise InputError("one run has no use for workers; they go with --seeds")
     picture = options.picture or (
@@ -68,6 +67,7 @@ def run(options: argparse.Namespace) -> None:
             _report(error.result, picture)
         raise
     _report(result, picture)
+    return 0
 
 
 def _started(options: argparse.Namespace, settings: Settings) -> Result:
@@ -75,22 +75,25 @@ def _started(options: argparse.Namespace, settings: Settings) -> Result:
     return build.run(domain, settings, output=options.output, overwrite=options.overwrite)
 
 
-def _over_seeds(options: argparse.Namespace, settings: Settings) -> None:
+def _over_seeds(options: argparse.Namespace, settings: Settings) -> int:
+    """Runs an ensemble, and returns the exit status. What finished is written in any case."""
     table = options.output and options.output / "seeds.csv"
     if table and table.exists() and not options.overwrite:
         raise InputError(f"{table} exists already. Choose another folder, or ask to overwrite it")
     domain = build.domain_of(build.geometry_of(settings), settings)
     found = build.over_seeds(domain, settings, workers=options.workers, scheduler=options.scheduler)
-    _report(
-        found, options.picture or (table.with_suffix(".png") if table else Path("fempol-run.png"))
-    )
     if table:
         columns = found.table()
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         with writing(table):
             table.parent.mkdir(parents=True, exist_ok=True)
             write_table([dict(zip(columns, row, strict=True)) for row in rows], table)
+    _report(
+        found, options.picture or (table.with_suffix(".png") if table else Path("fempol-run.png"))
+    )
+    if table:
         print(f"Wrote {table}")
+    return 130 if INTERRUPTED in found.failures.values() else int(bool(found.failures))
 
 
 def _resumed(options: argparse.Namespace) -> Result:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fempol import plots
 from fempol.adaptive import simulate
 from fempol.adaptive.goal import starting_point
-from fempol.errors import InputError, SolverError, whole
+from fempol.errors import InputError, ResourceError, SolverError, listed, warn, whole
 from fempol.estimate import supported_place
 from fempol.fields import Array
 from fempol.mesh import Mesh, grid_of
@@ -25,13 +26,18 @@ from fempol.model import Model
 from fempol.progress import progress_bar
 from fempol.shapes import Cell
 
-from .parallel.executors import Workers
+from .parallel.executors import Workers, cause_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_SEEDS = 100_000
-NEAR = 0.3  # of the cell's radius: a cap counts for the membrane within this distance
+log = logging.getLogger(__name__)
+
+MAX_SEEDS = 100_000  # far more than any share needs; it stops an endless iterable of seeds
+# A cap counts for the membrane within this share of the cell's radius. On a round cell that is the
+# tenth of the membrane by which polarisation is judged.
+NEAR = 0.3
+INTERRUPTED = "it was interrupted"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,10 +47,13 @@ class Ensemble:
     Attributes:
         mesh: The mesh of the runs; with an accuracy, the first of their meshes.
         seeds: The seeds. `simulate(..., seed=...)` repeats any one.
-        polarisation_times: NaN where a seed did not polarise.
+        polarisation_times: NaN where a seed did not polarise, or failed.
         cap_positions: Where the cap formed, or NaN likewise.
         time_errors, position_errors: Their error bars, or None without an accuracy.
         converged: Whether each run met the accuracy, or None without one.
+        failures: For each seed whose run failed or was interrupted, the cause.
+
+    See `ensemble` for an example.
     """
 
     mesh: Mesh
@@ -54,14 +63,23 @@ class Ensemble:
     time_errors: Array | None
     position_errors: Array | None
     converged: Array | None
+    failures: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def failed(self) -> Array:
+        """Marks the seeds that gave no answer. It is not known whether they would polarise."""
+        return np.isin(self.seeds, list(self.failures))
 
     @property
     def polarised_share(self) -> float:
-        """The share of the seeds that polarised."""
-        return float(np.isfinite(self.polarisation_times).mean())
+        """The share that polarised, of the seeds that did not fail."""
+        return float(np.isfinite(self.polarisation_times[~self.failed]).mean())
 
     def table(self) -> dict[str, Array]:
-        """A column for each of those, as `pandas.DataFrame` takes it."""
+        """The columns of a table with a row for each seed, as `pandas.DataFrame` takes them.
+
+        If any seed failed, the columns "failed" and "reason" say which and why.
+        """
         columns = {"seed": self.seeds, "polarisation_time": self.polarisation_times}
         columns |= {f"cap_{x}": v for x, v in zip("xyz", self.cap_positions.T, strict=False)}
         bars = {
@@ -69,11 +87,16 @@ class Ensemble:
             "position_error": self.position_errors,
             "converged": self.converged,
         }
-        return columns | {name: column for name, column in bars.items() if column is not None}
+        columns |= {name: column for name, column in bars.items() if column is not None}
+        if self.failures:
+            reasons = [self.failures.get(seed, "") for seed in self.seeds.tolist()]
+            columns |= {"failed": self.failed, "reason": np.array(reasons)}
+        return columns
 
     def __repr__(self) -> str:
         times = self.polarisation_times[np.isfinite(self.polarisation_times)]
-        lines = [f"{len(times)} of {len(self.seeds)} seeds polarised ({self.polarised_share:.0%})."]
+        finished = f"{(~self.failed).sum()} {'finished ' * bool(self.failures)}seeds"
+        lines = [f"{len(times)} of {finished} polarised ({self.polarised_share:.0%})."]
         if len(times):
             low, middle, high = np.quantile(times, [0, 0.5, 1])
             lines.append(
@@ -85,28 +108,28 @@ class Ensemble:
             lines.append(
                 f"Most caps form near {where}: those of {frequency.max():.0%} of the seeds."
             )
+        if self.failures:
+            lines.append(f"{_about_failures(self)}.")
         if self.converged is None:
             lines.append("The error was not estimated; an accuracy gives error bars.")
-        elif not self.converged.all():
-            seeds = ", ".join(map(str, self.seeds[~self.converged][:10]))
-            lines.append(
-                f"{(~self.converged).sum()} runs did NOT converge, with the seeds {seeds}."
-            )
+        elif len(unsettled := self.seeds[~self.converged & ~self.failed]):
+            seeds = listed([str(seed) for seed in unsettled], 10)
+            lines.append(f"{len(unsettled)} runs did NOT converge, with the seeds {seeds}.")
         return "\n".join(lines)
 
     def _caps(self) -> Array:
         return self.cap_positions[np.isfinite(self.polarisation_times)]
 
     def _frequency(self) -> Array:
-        """For each node of the membrane, the share of all seeds whose cap formed near it."""
+        """For each node of the membrane, the share of finished seeds whose cap formed near it."""
         grid = grid_of(self.mesh)
         counts = np.zeros(len(grid.membrane.nodes))
         for position in self._caps():
             counts += grid.distances(position, grid.membrane.points) < NEAR * grid.radius
-        return counts / len(self.seeds)
+        return counts / (~self.failed).sum()
 
     def _favourite(self, frequency: Array, points: Array) -> Array:
-        """The middle one of the caps around the most frequent node."""
+        """Of the caps near the node with the highest frequency, the one nearest to their mean."""
         grid, caps = grid_of(self.mesh), self._caps()
         near = caps[grid.distances(points[frequency.argmax()], caps) < NEAR * grid.radius]
         return near[np.linalg.norm(near - near.mean(axis=0), axis=1).argmin()]
@@ -115,7 +138,8 @@ class Ensemble:
         """Draws the membrane, coloured by how often a cap forms there, and the spread of times."""
         grid, frequency = grid_of(self.mesh), self._frequency()
         drawn = domain(grid, self.mesh.y_down, grid.membrane.points[frequency.argmax()])
-        return plots.cap_frequency(drawn, frequency, self._caps(), self.polarisation_times, path)
+        times = self.polarisation_times[~self.failed]
+        return plots.cap_frequency(drawn, frequency, self._caps(), times, path)
 
 
 def ensemble(
@@ -141,6 +165,15 @@ def ensemble(
 
     `seeds` is how many, counted from 0, or else the seeds themselves. `workers`, `scheduler`,
     `executor` and `progress` are those of `sweep`, and the other arguments those of `simulate`.
+
+    If a seed fails, or the ensemble is interrupted with Ctrl-C, the seeds that finished are
+    returned with a warning, and `failures` has the cause for each of the others. Only if no seed
+    finished is the error raised.
+
+    >>> import fempol
+    >>> mesh = fempol.Cell(fempol.Ellipse(3, 2)).mesh(size=0.4)
+    >>> ensemble(mesh, fempol.Model(), mass=45, t_end=30, seeds=2).polarised_share
+    1.0
     """
     where, chosen = Workers(workers, scheduler, executor), _seeds(seeds)
     first, goal = starting_point(mesh, model, accuracy, max_nodes, order)  # so it is meshed once
@@ -149,21 +182,73 @@ def ensemble(
     options = {"mass": mass, "t_end": t_end, "t_eval": [t_end], "amplitude": amplitude, "mu0": mu0}
     options |= {"max_nodes": max_nodes, "order": order, "rtol": rtol, "switches": list(switches)}
     work = partial(_one_seed, first, model, options | {"accuracy": goal and goal.accuracy})
-    found = {}
-    with (
-        progress_bar(progress, len(chosen), "{n} of {total} seeds") as bar,
-        closing(where.outcomes(work, chosen)) as outcomes,
-    ):
-        for seed, outcome in outcomes:
-            if isinstance(outcome, InputError):
-                raise outcome
-            if isinstance(outcome, BaseException):
-                cause = str(outcome) or "its worker died"
-                raise SolverError(f"the run with seed {seed} failed: {cause}") from outcome
-            found[seed] = outcome
-            bar.update()
-    times, positions, *bars = map(np.array, zip(*map(found.__getitem__, chosen), strict=True))
-    return Ensemble(first, np.array(chosen), times, positions, *(bars if goal else [None] * 3))
+    outcomes = _outcomes(where, work, chosen, progress)
+    failed = {seed: each for seed, each in outcomes.items() if isinstance(each, BaseException)}
+    if len(failed) == len(chosen):
+        seed, error = next(iter(failed.items()))
+        if isinstance(error, InputError | KeyboardInterrupt):
+            raise error
+        raise SolverError(f"the run with seed {seed} failed: {_cause(error)}") from error
+    unknown = _Answer(np.nan, np.full(first.points.shape[1], np.nan), np.nan, np.nan, False)
+    answers = [each if isinstance(each, _Answer) else unknown for each in outcomes.values()]
+    times, positions, *bars = map(np.array, zip(*answers, strict=True))
+    errors: list[Any] = bars if goal else [None] * 3
+    found = Ensemble(first, np.array(chosen), times, positions, *errors)
+    found.failures.update({seed: _cause(error) for seed, error in failed.items()})
+    if failed:
+        warn(_about_failures(found))
+    return found
+
+
+class _Answer(NamedTuple):
+    """What an ensemble keeps of one run."""
+
+    time: float
+    position: Any
+    time_error: Any
+    position_error: Any
+    converged: bool | None
+
+
+def _outcomes(
+    where: Workers, work: Callable[[int], _Answer], seeds: list[int], progress: bool | None
+) -> dict[int, _Answer | BaseException]:
+    """Each seed's answer or error, in order. Seeds that were cut off get what stopped them."""
+    found: dict[int, _Answer | BaseException] = {}
+    try:
+        with (
+            progress_bar(progress, len(seeds), "{n} of {total} seeds") as bar,
+            closing(where.outcomes(work, seeds)) as outcomes,
+        ):
+            for seed, outcome in outcomes:
+                found[seed] = outcome
+                log.info("Seed %d (%d of %d): %s", seed, len(found), len(seeds), _told(outcome))
+                bar.update()
+    except (KeyboardInterrupt, ResourceError) as error:  # Ctrl-C, or a cluster that has gone
+        if not any(isinstance(outcome, _Answer) for outcome in found.values()):
+            raise
+        return {seed: found.get(seed, error) for seed in seeds}
+    return {seed: found[seed] for seed in seeds}
+
+
+def _told(outcome: _Answer | BaseException) -> str:
+    if isinstance(outcome, BaseException):
+        return f"failed: {_cause(outcome)}"
+    return "not polarised" if np.isnan(outcome.time) else f"polarised at t = {outcome.time:.4g}"
+
+
+def _cause(error: BaseException) -> str:
+    return INTERRUPTED if isinstance(error, KeyboardInterrupt) else cause_of(error)
+
+
+def _about_failures(found: Ensemble) -> str:
+    """One sentence that counts the failed seeds, and gives the first one's cause."""
+    seeds = listed([str(seed) for seed in found.failures], 10)
+    seed, cause = next(iter(found.failures.items()))
+    return (
+        f"{len(found.failures)} of {len(found.seeds)} seeds gave NO answer and are not counted "
+        f"({seeds}). Seed {seed}: {cause.rstrip('.')}"
+    )
 
 
 def _seeds(seeds: int | Iterable[int]) -> list[int]:
@@ -175,10 +260,10 @@ def _seeds(seeds: int | Iterable[int]) -> list[int]:
     return chosen
 
 
-def _one_seed(mesh: Mesh, model: Model, options: dict[str, Any], seed: int) -> tuple[Any, ...]:
+def _one_seed(mesh: Mesh, model: Model, options: dict[str, Any], seed: int) -> _Answer:
     result = simulate(mesh, model, seed=seed, stop="polarised", progress=False, **options)
     time, position, errors = result.polarisation_time, result.polarisation_position, result.errors
     if time is None:
         time, position = np.nan, np.full(mesh.points.shape[1], np.nan)
-    bars = [errors and errors[name] for name in ("polarisation_time", "cap_position")]
-    return time, position, *bars, result.converged
+    bars = (errors["polarisation_time"], errors["cap_position"]) if errors else (None, None)
+    return _Answer(time, position, bars[0], bars[1], result.converged)

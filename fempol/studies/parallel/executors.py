@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from fempol.errors import InputError, whole
+from fempol.errors import InputError, SolverError, whole
 
 from .cluster import on_cluster
 from .futures import J, Outcomes, R, on_executor
@@ -44,6 +44,15 @@ class Workers:
             yield from on_processes(work, jobs, self.count)
         else:
             yield from in_this_process(work, jobs)
+
+
+def cause_of(error: BaseException) -> str:
+    """Why a job failed, in words for the user."""
+    if isinstance(error, BrokenExecutor):
+        return "its worker died, perhaps for want of memory"
+    if isinstance(error, InputError | SolverError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
 
 
 def in_this_process(work: Callable[[J], R], jobs: Sequence[J]) -> Outcomes[J, R]:

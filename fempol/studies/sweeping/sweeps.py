@@ -1,28 +1,31 @@
 """Every combination of a case's varied settings, for every cell."""
 
 import json
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fempol.errors import InputError, SolverError, warn, writing
+from fempol.errors import InputError, warn, writing
 from fempol.mesh import Mesh
 from fempol.progress import progress_bar
 from fempol.results.storage.files import replacing
 from fempol.results.storage.locks import locked
 from fempol.shapes import Cell
 from fempol.studies.cases.case import Case, case_from, read_case
-from fempol.studies.parallel.executors import Workers
+from fempol.studies.parallel.executors import Workers, cause_of
 from fempol.version import __version__
 
 from . import summary
 from .jobs import Job, jobs_of
 from .rows import Row, Table, forget_meshes, work
+
+log = logging.getLogger(__name__)
 
 FORMAT = 1
 # Release 0.1.0 stored these faults of the machine as the failures of cases.
@@ -54,6 +57,12 @@ def sweep(
 
     Returns:
         The rows of summary.csv. A case that failed has the status "failed" and its reason.
+
+    >>> import tempfile
+    >>> case = {"mesh": {"size": 0.4}, "sweep": {"task": "critical-mass", "chi": [1, 2]}}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [(row["chi"], round(row["critical_mass"])) for row in sweep(case, folder)]
+    [(1.0, 26), (2.0, 13)]
     """
     parsed = case_from(case, Path.cwd()) if isinstance(case, Mapping) else read_case(Path(case))
     return run_sweep(parsed, Path(output), cells, workers, scheduler, executor, progress)
@@ -81,11 +90,13 @@ def run_sweep(
         found = {job.name: row for job in jobs if (row := _stored_row(folder, job))}
         missing = list({job.name: job for job in jobs if job.name not in found}.values())
         missing.sort(key=lambda job: job.domain.key)  # so that a worker need keep few meshes
+        log.info("The sweep has %d cases, of which %d are to do", len(jobs), len(missing))
         stack.callback(forget_meshes)
         bar = stack.enter_context(progress_bar(progress, len(missing), "{n} of {total} cases"))
         try:
             for job, outcome in stack.enter_context(closing(where.outcomes(do, missing))):
-                found[job.name] = _recorded(folder, job, outcome)
+                row = found[job.name] = _recorded(folder, job, outcome)
+                log.info("Case %s %s: %s", job.name, job.varied, row.get("reason", row["status"]))
                 bar.update()
         finally:  # an interrupted sweep leaves the table of what it has
             rows = [table.row(job, found[job.name]) for job in jobs if job.name in found]
@@ -143,12 +154,8 @@ def _stored_row(folder: Path, job: Job) -> Row | None:
 
 def _recorded(folder: Path, job: Job, outcome: Row | BaseException) -> Row:
     """Stores a row. A failure of the machine is not stored, so that the next call tries again."""
-    if isinstance(outcome, BrokenExecutor):
-        return {"status": "failed", "reason": "its worker died, perhaps for want of memory"}
-    if isinstance(outcome, InputError | SolverError):
-        return {"status": "failed", "reason": str(outcome)}
     if isinstance(outcome, BaseException):
-        return {"status": "failed", "reason": f"{type(outcome).__name__}: {outcome}"}
+        return {"status": "failed", "reason": cause_of(outcome)}
     with replacing(folder / "rows" / f"{job.name}.json") as file:
         file.write(json.dumps({"settings": job.settings | job.varied, "row": outcome}).encode())
     return outcome

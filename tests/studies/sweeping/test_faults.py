@@ -40,7 +40,7 @@ def is_alive(process):
 def test_workers_end_with_their_parent(tmp_path, how):
     script = f"""
 import pathlib, time
-from fempol.studies.executors import Workers
+from fempol.studies.parallel.executors import Workers
 def work(job):
     pathlib.Path({str(tmp_path)!r}, job).touch()
     time.sleep(600)
