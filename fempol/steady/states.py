@@ -12,7 +12,7 @@ from fempol.fem.system.equations import Equations
 from fempol.fem.system.jacobian import Jacobian, pivoting
 from fempol.fields import Array
 from fempol.mesh import Mesh
-from fempol.mesh.adapting.transfer import InCytoplasm, OnMembrane
+from fempol.mesh.adapting.supports import InCytoplasm, OnMembrane
 from fempol.model import Model
 from fempol.results import Result, SteadyState
 from fempol.results.contents.record import State

@@ -1,116 +1,125 @@
-"""Moving a density from one mesh of a cell to another, with its sign and its mass in place."""
+"""Carrying densities from one mesh of a cell to another, with their sign and their mass in place.
 
-from abc import ABC, abstractmethod
-from functools import cached_property
+The old density is cut into small parcels of mass. Between linear elements, the nodes around each
+parcel share it in proportion to what they already hold. Repeating that converges to a projection,
+which keeps linear fields, does not smear as interpolation does, and cannot lose a collapsed cap
+between two nodes. Elements of higher order resolve their densities, and are interpolated.
+
+The parcels do not fill the new elements exactly, above all in the slivers between two boundaries.
+So the mass is handed over once more, within overlapping neighbourhoods of a few elements, in which
+those errors cancel. Every step only divides masses into shares that sum to 1, so the total is kept
+to rounding, and the total is never looked at.
+"""
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from fempol.fields import Array
 from fempol.mesh.grids.grid import Grid
-from fempol.mesh.grids.lattice import centres
-from fempol.mesh.grids.location import along_membrane, evaluated, located
-from fempol.mesh.grids.topology import measures
 
-AGREEMENT = 0.03  # where interpolation holds a node's mass this well, it is left as it is
-_CUTS = (1, 16, 4, 2)  # of each edge for the quadrature, by the dimension of the simplices
+from .supports import InCytoplasm, OnMembrane, Support
 
-
-class Support(ABC):
-    """Where a density of some order lives: the cytoplasm or the membrane of a grid."""
-
-    points: Array  # its nodes
-    simplices: Array  # small straight ones between them
-    corners: Array  # of those, by (simplex, corner, axis)
-
-    def __init__(self, grid: Grid, order: int) -> None:
-        self._grid, self._order, self._nodes = grid, order, grid.nodes_of(order)
-
-    @abstractmethod
-    def locate(self, points: Array) -> tuple[Array, Array]:
-        """The nearest simplex to each point, and non-negative weights for its corners."""
-
-    @abstractmethod
-    def _polynomial(self, values: Array, points: Array) -> Array: ...
-
-    @cached_property
-    def sizes(self) -> Array:
-        return measures(self.corners)
-
-    def linear(self, values: Array, simplex: Array, weights: Array) -> Array:
-        return (values[self.simplices[simplex]] * weights).sum(axis=1)
-
-    def sample(self, values: Array, points: Array) -> Array:
-        """To the elements' order, but linearly wherever that would overshoot by much."""
-        linear = self.linear(values, *self.locate(points))
-        if self._order == 1:
-            return linear
-        curved = self._polynomial(values, points)
-        return np.where(np.abs(curved - linear) < np.abs(linear) / 4, curved, linear)
-
-    def quadrature(self) -> tuple[Array, Array]:
-        """Close points in every simplex, and the measure that each stands for."""
-        dimension = self.simplices.shape[1] - 1
-        weights = centres(dimension, _CUTS[dimension])
-        points = (weights @ self.corners).reshape(-1, self.points.shape[1])
-        return points, np.repeat(self.sizes / len(weights), len(weights))
+ROUNDS = 12  # of sharing; more make a smooth density no more accurate
+MIXINGS = 8  # on each mesh; together they make a neighbourhood about three elements in radius
+SEED = 1e-100  # of the peak: what an empty node is taken to hold, so that it can be given a share
+UNMOVED = 1e-12  # the relative change of a node's place and weight that rounding explains
 
 
-class InCytoplasm(Support):
-    def __init__(self, grid: Grid, order: int) -> None:
-        super().__init__(grid, order)
-        nodes = self._nodes
-        self.points, self.simplices, self.corners = nodes.points, nodes.elements, nodes.corners
-
-    def locate(self, points: Array) -> tuple[Array, Array]:
-        cell, weights = located(self._nodes, points)
-        weights = np.maximum(weights, 0)  # the meshes' boundaries differ a little
-        return cell, weights / weights.sum(axis=1, keepdims=True)
-
-    def _polynomial(self, values: Array, points: Array) -> Array:
-        return evaluated(self._grid, self._order, values, points)[0]
-
-
-class OnMembrane(Support):
-    def __init__(self, grid: Grid, order: int) -> None:
-        super().__init__(grid, order)
-        membrane = self._nodes.membrane
-        points, facets, _ = membrane.unwrapped
-        self.points, self.simplices, self.corners = membrane.points, membrane.facets, points[facets]
-
-    def locate(self, points: Array) -> tuple[Array, Array]:
-        facet, s, _ = self._nodes.membrane.nearest(points)
-        return facet, self._nodes.membrane.corner_weights(s)
-
-    def _polynomial(self, values: Array, points: Array) -> Array:
-        facet, s, _ = self._grid.curved_membrane(self._order).nearest(points)
-        nodes, weights = along_membrane(self._grid, self._order, facet, s)
-        return (values[nodes] * weights).sum(axis=1)
+def remeshed(old: Grid, new: Grid, rho: Array, mu: Array) -> tuple[Array, Array]:
+    """ρ and μ of linear elements on a new mesh of the same domain, each with its lumped mass."""
+    return (
+        transferred(rho, InCytoplasm(old), InCytoplasm(new)),
+        transferred(mu, OnMembrane(old), OnMembrane(new)),
+    )
 
 
 def transferred(values: Array, source: Support, target: Support) -> Array:
-    """The density at the target's nodes.
+    """The density at the target's nodes, with the mass that `values` have on the source.
 
-    Interpolation alone would lose a collapsed cap between two nodes, or blow it up on one. So the
-    mass at each of many close points is then shared among the nodes around it, in proportion to
-    what they already hold.
+    On linear elements the result is never negative, and a node keeps its value if neither it nor
+    its neighbours have changed.
     """
-    guess = source.sample(values, target.points)
-    if not values.any():
-        return guess
-    found = []
-    for own in (source, target):  # the points are those of the finer mesh, wherever that is
-        points, sizes = own.quadrature()
-        there, here = source.locate(points), target.locate(points)
-        kept = (source.sizes[there[0]] < 0.999 * target.sizes[here[0]]) == (own is source)
-        density = source.linear(values, *there)
-        found.append([each[kept] for each in (sizes, density, target.simplices[here[0]], here[1])])
-    sizes, density, nodes, weights = map(np.concatenate, zip(*found, strict=True))
+    old, new = _unchanged_nodes(source, target)
+    rest, result = values.copy(), np.zeros(len(target.points))
+    rest[old] = 0
+    if peak := np.abs(rest).max():
+        result = peak * _handed_over(rest / peak, source, target)
+    result[new] = values[old]
+    return _without_debts(result, target) if target.order == 1 else result
 
-    held = weights * (np.abs(guess) + 1e-12 * np.abs(values).max())[nodes]
-    shares = held / held.sum(axis=1, keepdims=True)
-    masses, room = (
-        np.bincount(nodes.ravel(), each.ravel(), len(guess))
-        for each in ((sizes * density)[:, None] * shares, sizes[:, None] * weights)
-    )
-    shared = np.divide(masses, room, out=guess.copy(), where=room > 0)
-    return np.where(np.abs(shared - guess) <= AGREEMENT * guess, guess, shared)
+
+def _unchanged_nodes(source: Support, target: Support) -> tuple[Array, Array]:
+    """The numbers, in the source and in the target, of the nodes whose hat function both have."""
+    if source.order > 1 or target.order > 1:
+        return np.empty(0, int), np.empty(0, int)
+    reach = UNMOVED * max(np.abs(source.points).max(), source.sizes.min())
+    distance, twin = KDTree(target.points).query(source.points, distance_upper_bound=reach)
+    same = np.ones(len(source.points), bool)
+    same[source.simplices[np.isinf(distance)[source.simplices].any(axis=1)]] = False
+    old = np.flatnonzero(same)
+    old = old[np.abs(target.weights[twin[old]] / source.weights[old] - 1) < UNMOVED]
+    return old, twin[old]
+
+
+def _handed_over(values: Array, source: Support, target: Support) -> Array:
+    """The transfer of a density whose peak is 1."""
+    places, sizes, densities = source.parcels(values)
+    hats = target.linear().hats(places)
+    guess = source.sample(values, target.points)
+    if source.order == target.order == 1:
+        guess = _projected(guess, hats, sizes, densities)
+    return _balanced(guess, hats.T @ (sizes * densities), source, target)
+
+
+def _projected(guess: Array, hats: sparse.csr_array, sizes: Array, densities: Array) -> Array:
+    """Nodal values that fit the parcels' densities, by Richardson and Lucy's iteration."""
+    gather, masses = hats.T, sizes * np.maximum(densities, 0)
+    room = gather @ sizes
+    for _ in range(ROUNDS):
+        guess = np.maximum(guess, SEED)
+        received = guess * (gather @ (masses / (hats @ guess)))
+        guess = np.divide(received, room, out=guess, where=room > 0)
+    return guess
+
+
+def _balanced(guess: Array, masses: Array, source: Support, target: Support) -> Array:
+    """The density that holds `masses`, given at the target's vertices, and is shaped like `guess`.
+
+    The neighbourhoods are a partition of unity: hat functions, blurred on the one mesh and then on
+    the other, so that they are as wide as the coarser needs. The nodes in each share its mass in
+    proportion to what they hold. A higher order has wider neighbourhoods, since the kinks of narrow
+    ones would spoil its accuracy.
+    """
+    old, new = source.linear(), target.linear()
+    count = MIXINGS * source.order**4
+    blur = [new.mixing] * count + [old.hats(new.points).T] + [old.mixing] * count
+    to_vertices = [target.to_vertices()]
+
+    def applied(matrices: list[sparse.sparray], vector: Array) -> Array:
+        for matrix in matrices:
+            vector = matrix @ vector
+        return vector
+
+    # Only elements of higher order have a negative part. It stays as it is.
+    negative, positive = np.minimum(guess, 0), np.maximum(guess, SEED)
+    wanted = applied(blur, masses - applied(to_vertices, target.weights * negative))
+    held = applied(to_vertices + blur, target.weights * positive)
+    factors = np.divide(wanted, held, out=np.zeros_like(held), where=held != 0)
+    back = [matrix.T for matrix in reversed(to_vertices + blur)]
+    return negative + positive * applied(back, factors)
+
+
+def _without_debts(values: Array, support: Support) -> Array:
+    """The density with each negative mass paid off by the nearest nodes that hold any.
+
+    Linear elements cannot hold the undershoots that elements of higher order may have.
+    """
+    if values.min() >= 0:
+        return values
+    masses = support.weights * values
+    while (owing := masses < 0).any() and len(holding := np.flatnonzero(masses > 0)):
+        nearest = KDTree(support.points[holding]).query(support.points[owing])[1]
+        np.add.at(masses, holding[nearest], masses[owing])
+        masses[owing] = 0
+    return masses / support.weights

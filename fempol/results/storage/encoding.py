@@ -11,7 +11,7 @@ from fempol.errors import InputError
 from fempol.fields import Array
 from fempol.formula import Formula
 from fempol.mesh import Grid, Mesh, grid_of
-from fempol.mesh.adapting.transfer import OnMembrane
+from fempol.mesh.adapting.supports import OnMembrane
 from fempol.mesh.grids.arcs import Arcs
 from fempol.mesh.grids.boundary import Boundary
 from fempol.mesh.grids.patches import Layers, Patches
