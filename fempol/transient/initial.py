@@ -12,7 +12,9 @@ from fempol.fem.system.equations import Equations, space_on
 from fempol.fields import AMPLITUDE, Array, Field, evaluate, initial_data, random_field
 from fempol.formula import Formula
 from fempol.mesh import Grid
-from fempol.mesh.adapting.transfer import InCytoplasm, OnMembrane, Support, transferred
+from fempol.mesh.adapting.likeness import difference
+from fempol.mesh.adapting.supports import InCytoplasm, OnMembrane
+from fempol.mesh.adapting.transfer import transferred
 from fempol.mesh.grids.nodes import interpolated
 from fempol.model import NO_PARAMETERS
 from fempol.results.contents.record import State
@@ -107,38 +109,23 @@ def _at_every_node(
 
 
 def _carried(state: State, equations: Equations) -> tuple[Array, Array]:
-    """The state's ρ and μ on these nodes, each with the mass that it had."""
-    space, source = equations.space, state.grid.nodes_of(state.order)
-    rho, mu = state.rho, state.mu
-    if space.keeps_sign and min(rho.min(), mu.min()) < 0:
+    """The state's ρ and μ on the nodes of these equations, each with the mass that it had."""
+    space, least = equations.space, min(state.rho.min(), state.mu.min())
+    if space.keeps_sign and least < 0:
         warn(
-            f"start has densities down to {min(rho.min(), mu.min()):.2g}, from elements of order "
-            f"{state.order}. Linear elements cannot hold those, so they begin at 0 there"
+            f"start has densities down to {least:.2g}, from elements of order {state.order}. "
+            "Linear elements cannot hold those, so they begin at 0, and their neighbours lower"
         )
-        rho, mu = np.maximum(rho, 0), np.maximum(mu, 0)
-    elif state.order == space.order and np.array_equal(source.points, space.nodes.points):
-        return rho, mu
-    _check_same_cell(source, space.nodes)
-    before, carried = space_on(state.grid, state.order), []
-    supports: tuple[type[Support], ...] = InCytoplasm, OnMembrane
-    masses = before.volumes @ state.rho, before.lengths @ state.mu
-    for kind, values, mass, weights in zip(
-        supports, (rho, mu), masses, (space.volumes, space.lengths), strict=True
+    elif state.order == space.order and np.array_equal(
+        state.grid.nodes_of(state.order).points, space.nodes.points
     ):
-        moved = transferred(values, kind(state.grid, state.order), kind(space.grid, space.order))
-        # The two meshes' own measures differ by their error, and this makes up for that.
-        carried.append(moved * (mass / (weights @ moved)) if moved.any() else moved)
-    return carried[0], carried[1]
-
-
-def _check_same_cell(one: Grid, other: Grid) -> None:
-    if one.dimension == other.dimension and one.period == other.period:
-        pairs = (one.membrane, other.membrane), (other.membrane, one.membrane)
-        apart = max(np.linalg.norm(a.nearest(b.points)[2], axis=1).max() for a, b in pairs)
-        slack = max(one.membrane.spacing.max(), other.membrane.spacing.max())
-        unlike = abs(one.measure / other.measure - 1)
-        if apart < slack / 2 and unlike < 0.01 + slack / one.radius / 4:
-            return
-    raise InputError(
-        "start is on another cell than this run; use start.mesh, or a mesh of its cell"
+        return state.rho, state.mu
+    if why := difference(state.grid, space.grid):
+        raise InputError(
+            f"start is on another cell than this run: {why}. Use start.mesh, or a mesh of its cell"
+        )
+    spaces = space_on(state.grid, state.order), space
+    return (
+        transferred(state.rho, *(InCytoplasm(s.grid, s.order, s.volumes) for s in spaces)),
+        transferred(state.mu, *(OnMembrane(s.grid, s.order, s.lengths) for s in spaces)),
     )

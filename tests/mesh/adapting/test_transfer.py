@@ -41,7 +41,7 @@ def grids():
 def test_the_transfer_is_of_second_order():
     errors = []
     for size in (0.3, 0.075):
-        old, new = ellipse_grid(size, 0), ellipse_grid(size, 1)
+        old, new = ellipse_grid(size, 0), ellipse_grid(0.8 * size, 1)
         rho, mu = remeshed(old, new, smooth(old.points), smooth(old.membrane.points))
         exact = smooth(new.points), smooth(new.membrane.points)
         errors.append([np.abs(rho / exact[0] - 1).mean(), np.abs(mu / exact[1] - 1).mean()])
