@@ -1,9 +1,11 @@
-"""Which reader a file of cells goes to. Its content decides, and failing that its name."""
+"""Sending a file of cells to its reader. The file's content decides, or else its suffix."""
 
+import logging
 import os
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -28,7 +30,9 @@ from .mesh_files.surfaces import read_surfaces
 from .rois.geojson import read_geojson
 from .rois.imagej import read_overlay, read_roi, read_roi_set
 from .tables.layouts import read_table
-from .tables.workbooks import is_workbook, sheets
+from .tables.workbooks import is_workbook, sheets, unsaved_formulas
+
+log = logging.getLogger(__name__)
 
 Source = str | os.PathLike[str] | Array
 """A file, or a mask as an array."""
@@ -37,6 +41,7 @@ Found = Contents | Volume | Solids
 """What a file holds: flat shapes, a 3D mask, or closed surfaces."""
 
 _JSON = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
+_TABLES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xy", ".snqp")
 
 
 def name_of_source(source: Source) -> str:
@@ -61,7 +66,7 @@ def read_contents(source: Source, options: Options) -> Found:
 
 
 def others(contents: Contents) -> list[str]:
-    """What was passed over, kind by kind."""
+    """A phrase for each kind of object that was passed over, with its labels."""
     kinds: dict[str, list[str]] = {}
     for label, kind in contents.passed_over.items():
         kinds.setdefault(kind, []).append(label)
@@ -78,7 +83,7 @@ def _file(path: Path, origin: Path, options: Options) -> Found:
     if is_npy(path):
         return read_array(load_npy(path), options)
     if is_workbook(path):
-        return _parts({k: partial(read_table, text, options) for k, text in sheets(path).items()})
+        return _workbook(path, options)
     if mesh_format(path):
         return _surfaces(path, origin, options)
     refuse_unread(path)
@@ -87,6 +92,7 @@ def _file(path: Path, origin: Path, options: Options) -> Found:
         raise InputError("this is not a PNG or TIFF image, or it is truncated or damaged")
     if head_of(path, 4) == b"Iout" or suffix == ".roi":
         options.allow("a ROI")
+        log.info("it is an ImageJ ROI")
         return read_roi(path)
     if is_zip(path) or suffix in (".zip", ".xlsx"):
         return _zip(path, options)
@@ -105,13 +111,33 @@ def _surfaces(path: Path, origin: Path, options: Options) -> Solids:
     return read_surfaces(faces)
 
 
+def _workbook(path: Path, options: Options) -> Contents:
+    """Formulas without values read as empty entries, so they are blamed if a cell then fails."""
+    readers = {name: partial(read_table, text, options) for name, text in sheets(path).items()}
+    log.info("it is a workbook, with tables in the sheets %s", listed(list(readers), 8))
+    if not (complaint := unsaved_formulas(path)):
+        return _parts(readers)
+    with suppress(InputError):
+        contents = _parts(readers)
+        if [shape() for shape in contents.shapes.values()]:
+            contents.notes.append(f"entries may be missing, since {complaint}")
+            return contents
+    raise InputError(complaint)
+
+
 def _text(path: Path, options: Options) -> Contents:
     text = read_text(path)
     if path.suffix.lower() in _JSON or re.match(r'[\s\x1e\[]*\{\s*"', text):
         options.allow("GeoJSON")
+        log.info("%s is GeoJSON", path.name)
         contents = read_geojson(text)
     else:
-        contents = read_table(text, options)
+        log.info("%s is a table", path.name)
+        try:
+            contents = read_table(text, options)
+        except InputError as error:
+            hint = f" (it was tried as a table, since {path.suffix} is no format that is known)"
+            raise InputError(f"{error}{hint * (path.suffix.lower() not in _TABLES)}") from None
     contents.notes += encoding_notes(path, contents.shapes)
     return contents
 
@@ -139,6 +165,7 @@ def _zip(path: Path, options: Options) -> Contents:
         names = [name_of(member) for member in members]
         if any(name.suffix.lower() == ".roi" for name in names):
             options.allow("a set of ROIs")
+            log.info("it is a set of ImageJ ROIs")
             return read_roi_set(archive, members)
         stems = [str(name.with_suffix("")) for name in names]
         for choice in ([name.stem for name in names], stems, map(str, names)):
@@ -157,8 +184,8 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, options: Options)
         return _text(path, options)
 
 
-def _parts(readers: dict[str, Callable[[], Contents]]) -> Contents:
-    """The sheets of a workbook or the files of a zip. If several hold cells, they label them."""
+def _parts(readers: Mapping[str, Callable[[], Contents]]) -> Contents:
+    """Joins a workbook's sheets or a zip's files. If several hold cells, their names are labels."""
     parts, faults = {}, {}
     for name, read in readers.items():
         try:

@@ -17,7 +17,13 @@ SETTLED = {  # those that are refused, and the options that their messages name
     "two_channels_last.tif": {"channel": 0, "nucleus_channel": 1},
     "white_background_cut_cell.png": {"background": 255},
 }
-UNREAD = ("drawing.svg", "ring.geo", "saveall_22.msh", "shapes_with_points.json")
+UNREAD = (
+    "drawing.svg",
+    "ring.geo",
+    "saveall_22.msh",
+    "shapes_with_points.json",
+    "surface_vrml.wrl",
+)
 
 
 @pytest.mark.parametrize("name", [*SETTLED, *UNREAD])

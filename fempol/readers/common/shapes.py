@@ -72,6 +72,12 @@ class Contents:
             self.places[unique], self.families[unique] = place or {}, family or {}
         return unique
 
+    def pass_over(self, label: str, kind: str) -> None:
+        """Takes back a shape that has turned out to be no cell."""
+        del self.shapes[label]
+        self.sightings.pop(label, None)
+        self.passed_over[label] = kind
+
     def include(self, part: "Contents", name: Callable[[str], str], place: Place) -> None:
         """Adds a frame, a sheet or a zipped file, whose labels are changed by `name`."""
         for label, shape in part.shapes.items():

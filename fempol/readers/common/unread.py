@@ -1,91 +1,86 @@
-"""Formats that are not read: what each is called, and what to export instead."""
+"""Formats that are not read: what each is called, and how to convert it."""
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 from fempol.errors import InputError
 
 from .source import head_of
 
-_MASK = "save the mask as PNG or TIFF"
-_TABLE = "save the coordinates as CSV or .xlsx"
-_OUTLINES = "export the outlines as CSV, GeoJSON or ImageJ ROIs"
-_EITHER = "export the outlines as CSV, or the mask as TIFF or plain .npy"
-_MESH = "mesh it with Gmsh, as in `gmsh -2 FILE`, and read the .msh file"
-_UNPACK = "unpack it first"
-
-
-class Format(NamedTuple):
-    name: str
-    instead: str
-    suffixes: str
-    start: bytes = b""  # a pattern for its first bytes
-
-
-_FORMATS = (
-    # A script can run commands, so Gmsh is never asked to open one.
-    Format("a Gmsh script (.geo)", _MESH, ".geo .geo_unrolled"),
-    Format("a CAD model", _MESH, ".step .stp .iges .igs .brep", rb"ISO-10303|DBRep_"),
-    Format("an I-deas mesh", "save it from Gmsh as .msh", ".unv"),
-    Format("a COMSOL file", "export the mesh as NASTRAN (.nas) or .vtu", ".mph .mphtxt .mphbin"),
-    Format(
-        "a VTK file other than an unstructured grid",
-        "save it from ParaView as one .vtu",
-        ".vti .vts .vtr .vtm .pvtu .pvd",
-    ),
-    Format("a DXF or DWG drawing", _OUTLINES, ".dxf .dwg", rb"\s*0\s+SECTION\s"),
-    Format("an SVG drawing", f"{_OUTLINES}, or {_MASK}", ".svg .svgz", rb"(?s)\s*(<[?!].*)?<svg"),
-    Format("a PDF or PostScript drawing", _MASK, ".pdf .eps .ps .ai", rb"%PDF-|%!PS"),
-    Format("a JPEG image", _MASK, ".jpg .jpeg", rb"\xff\xd8\xff"),
-    Format("a GIF image", _MASK, ".gif", rb"GIF8[79]a"),
-    Format("a BMP image", _MASK, ".bmp", rb"(?s)BM.{4}\0\0\0\0"),
-    Format("a WebP image", _MASK, ".webp", rb"(?s)RIFF.{4}WEBP"),
-    Format("a Netpbm image", _MASK, ".pbm .pgm .ppm", rb"P[1-6]\r?\n"),
-    Format("an image in another format", _MASK, ".jp2 .jxl .heic .avif .psd .xcf .exr"),
-    Format("a video", "save its masks as a TIFF of frames", ".avi .mp4 .mov"),
-    Format(
-        "a microscope's own file",
-        f"segment it, and {_MASK}",
-        ".czi .nd2 .lif .oib .oir .vsi .ims .dv",
-    ),
-    Format("a NIfTI, NRRD, MRC or DICOM image", _MASK, ".nii .nrrd .mrc .mha .mhd .dcm", rb"NRRD0"),
-    Format("a MATLAB file", _EITHER, ".mat .fig", rb"MATLAB \d\.\d MAT"),
-    Format("an HDF5 file", _EITHER, ".h5 .hdf5 .h5ad .ilp", rb"\x89HDF"),
-    Format("a Python pickle", _EITHER, ".pkl .pickle", rb"\x80[\x02-\x05]"),
-    Format("one of R's own files", _TABLE, ".rds .rdata .rda"),
-    Format(
-        "a Parquet or Arrow table", _TABLE, ".parquet .feather .arrow", rb"PAR1[\0-\x1f]|ARROW1"
-    ),
-    Format("an old Excel workbook (.xls), or a locked one", _TABLE, "", rb"\xd0\xcf\x11\xe0"),
-    Format("a binary Excel workbook", _TABLE, ".xlsb"),
-    Format("an OpenDocument or Numbers spreadsheet", _TABLE, ".ods .fods .numbers"),
-    Format("a word processor's document", _TABLE, ".docx .odt .rtf .pptx", rb"\{\\rtf"),
-    Format("a QuPath project or data file", "export its objects as GeoJSON", ".qpdata .qpproj"),
-    Format("a shapefile or database", _OUTLINES, ".shp .gpkg .sqlite", rb"SQLite format"),
-    Format("a neuron's skeleton (SWC)", _OUTLINES, ".swc"),
-    Format("well-known text (WKT)", _OUTLINES, "", rb'\s*"?(MULTI)?POLYGON\s*Z?\s*\('),
-    Format("YAML", _OUTLINES, ".yaml .yml"),
-    Format(
-        "a tar, 7-Zip, RAR or Zstandard archive",
-        _UNPACK,
-        ".tar .tgz .7z .rar .zst",
-        rb"(?s).{257}ustar",
-    ),
-    Format(
-        "a web page (HTML)", "download the file itself", ".html .htm", rb"(?i)\s*<(!doctype h|html)"
-    ),
-    Format("XML", _OUTLINES, "", rb"\s*<(\?xml|[A-Za-z][\w:]*( [^<>]*)?>\s*<)"),
-    Format(
-        "a Git LFS pointer to a file", "fetch it with `git lfs pull`", "", rb"version \S+git-lfs"
-    ),
-)
+# Under each piece of advice, a format's name, its suffixes, and any pattern for its first bytes.
+# The first format that fits is named, so a general one such as XML comes after its special cases.
+_FORMATS: dict[str, list[tuple[str, ...]]] = {
+    "mesh it with Gmsh, as in `gmsh -2 FILE`, and read the .msh file": [
+        ("a Gmsh script (.geo)", "geo geo_unrolled"),  # which could run commands, if it were opened
+        ("a CAD model", "step stp iges igs brep", "ISO-10303|DBRep_"),
+        ("an I-deas mesh", "unv"),
+    ],
+    "export the mesh as one unstructured grid (.vtu), or as NASTRAN (.nas)": [
+        ("a COMSOL file", "mph mphtxt mphbin"),
+        ("a VTK file other than an unstructured grid", "vti vts vtr vtm pvtu pvd"),
+    ],
+    "export the surface as PLY, STL or OBJ, from its own program or with MeshLab or Blender": [
+        ("a VRML, X3D or Inventor scene", "wrl wrz vrml x3d x3dv iv", "#(VRML|X3D|Inventor)"),
+        ("a glTF, COLLADA, FBX or USD scene", "gltf glb dae fbx usd usda usdz", "glTF|Kaydara"),
+        ("a 3MF, AMF, 3DS, U3D or Blender model", "3mf amf 3ds u3d blend", "BLENDER"),
+        ("an Amira or Avizo file", "am surf", "# ?(Amira|Avizo|HyperSurface)"),
+        ("an IMOD, GIfTI or MorphoGraphX model", "mod imod gii mgxm", "IMODV"),
+    ],
+    "read the contours in the .snQP file beside it, which QuimP's format converter writes": [
+        ("a QuimP file other than its contours", "qconf paqp maqp pgqp"),
+    ],
+    "save the mask as PNG or TIFF": [
+        ("a PDF or PostScript drawing", "pdf eps ps ai", "%PDF-|%!PS"),
+        ("a JPEG image", "jpg jpeg", r"\xff\xd8\xff"),
+        ("a GIF image", "gif", "GIF8[79]a"),
+        ("a BMP image", "bmp", r"BM.{4}\0\0\0\0"),
+        ("a WebP image", "webp", "RIFF.{4}WEBP"),
+        ("a Netpbm image", "pbm pgm ppm", r"P[1-6]\r?\n"),
+        ("an image in another format", "jp2 jxl heic avif psd xcf exr ics ids"),
+        ("a NIfTI, NRRD, MRC or DICOM image", "nii nrrd mrc mha mhd dcm", "NRRD0"),
+    ],
+    "segment it, as in Fiji or Cellpose, and save the masks as a TIFF": [
+        ("a video", "avi mp4 mov mkv"),
+        ("a microscope's own file", "czi nd2 lif oib oir vsi ims dv"),
+    ],
+    "export the outlines as CSV, or the mask as TIFF or plain .npy": [
+        ("a MATLAB file", "mat fig", r"MATLAB \d\.\d MAT"),
+        ("an HDF5 file", "h5 hdf5 h5ad ilp", r"\x89HDF"),
+        ("a Python pickle", "pkl pickle", r"\x80[\x02-\x05]"),
+    ],
+    "save the coordinates as CSV or .xlsx": [
+        ("one of R's own files", "rds rdata rda"),
+        ("a Parquet or Arrow table", "parquet feather arrow", r"PAR1[\0-\x1f]|ARROW1"),
+        ("an old Excel workbook (.xls), or a locked one", "", r"\xd0\xcf\x11\xe0"),
+        ("a binary Excel, OpenDocument or Numbers spreadsheet", "xlsb ods fods numbers"),
+        ("a word processor's document", "docx odt rtf pptx", r"\{\\rtf"),
+    ],
+    "unpack it first": [
+        ("a tar, 7-Zip, RAR or Zstandard archive", "tar tgz 7z rar zst", ".{257}ustar"),
+    ],
+    "download the file itself, from Git with `git lfs pull`": [
+        ("a web page (HTML)", "html htm", r"\s*<(?i:!doctype h|html)"),
+        ("a Git LFS pointer to a file", "", r"version \S+git-lfs"),
+    ],
+    "export the outlines as CSV, GeoJSON or ImageJ ROIs, or a mask as PNG or TIFF": [
+        ("a DXF or DWG drawing", "dxf dwg", r"\s*0\s+SECTION\s"),
+        ("an SVG drawing", "svg svgz", r"\s*(<[?!].*)?<svg"),
+        ("a QuPath project or data file", "qpdata qpproj"),
+        ("a shapefile or database", "shp gpkg sqlite", "SQLite format"),
+        ("a neuron's skeleton (SWC)", "swc"),
+        ("well-known text (WKT)", "", r'\s*"?(MULTI)?POLYGON\s*Z?\s*\('),
+        ("YAML", "yaml yml"),
+        ("TrackMate's XML", "", r"\s*(<\?.*)?<TrackMate"),
+        ("XML", "", r"\s*<(\?xml|[A-Za-z][\w:]*( [^<>]*)?>\s*<)"),
+    ],
+}
 
 
 def refuse_unread(path: Path) -> None:
-    """Raises if the file's name, or else its first bytes, are those of such a format."""
-    head = head_of(path).removeprefix(b"\xef\xbb\xbf")
-    by_name = [each for each in _FORMATS if path.suffix.lower() in each.suffixes.split()]
-    by_start = [each for each in _FORMATS if each.start and re.match(each.start, head)]
-    if found := by_name + by_start:
-        raise InputError(f"this is {found[0].name}, which is not read; {found[0].instead}")
+    """Refuses a file whose suffix, or else whose first bytes, are those of such a format."""
+    head = head_of(path).removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    every = [(advice, *each) for advice, formats in _FORMATS.items() for each in formats]
+    found = [each for each in every if path.suffix.lower()[1:] in each[2].split()]
+    found += [each for each in every if each[3:] and re.match(each[3], head, re.DOTALL | re.ASCII)]
+    if found:
+        raise InputError(f"this is {found[0][1]}, which is not read; {found[0][0]}")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fempol.errors import InputError, listed
-from fempol.readers.common.shapes import CORNERS, Contents, Shape, from_rings
+from fempol.readers.common.shapes import CORNERS, Contents, Shape, Sighting, from_rings
 from fempol.readers.common.source import parsing
 
 from .annotations import pass_over_regions
@@ -41,6 +41,9 @@ def read_geojson(text: str) -> Contents:
             roles[contents.add(label, shape, place)] = _role(feature)
         else:
             contents.add(label, _other(parts[0]) if parts else "an object without a polygon")
+    frames = {label: place.get("plane", "0") for label, place in contents.places.items()}
+    if len(set(frames.values())) > 1 and all(map(str.isdecimal, frames.values())):
+        contents.sightings = {label: Sighting(int(t)) for label, t in frames.items()}
     pass_over_regions(contents, roles)
     return contents
 
@@ -54,7 +57,7 @@ def _records(text: str) -> Iterator[Any]:
 
 
 def _features(item: Any) -> Iterator[Any]:
-    """What the collections hold, and the children that QuPath may nest in their parent."""
+    """Yields the features of any collections, with those that QuPath nests in their parent."""
     if isinstance(item, list):
         for each in item:
             yield from _features(each) if not _is_numbers(each) else [each]
@@ -75,6 +78,7 @@ def _is_geojson(feature: dict[str, Any]) -> bool:
 
 
 def _other_json(top: Any) -> str:
+    """The refusal of JSON that is no GeoJSON, with the program that wrote it if its keys tell."""
     keys = list(top) if isinstance(top, dict) else []
     writer = next((_WRITERS[key] for key in keys if key in _WRITERS), None)
     found = f", in {writer} format" if writer else f", with the keys {listed(keys, 5)}" * bool(keys)
@@ -90,8 +94,10 @@ def _role(feature: dict[str, Any]) -> str:
     """QuPath's type of object, wherever its version keeps it."""
     properties = _properties(feature)
     kind = str(properties.get("objectType") or properties.get("object_type") or feature.get("id"))
-    found = re.fullmatch(r"(?:path)?(annotation|tma_?core|cell|detection)(?:object)?", kind.lower())
-    return "" if not found else "cell" if found[1] in ("cell", "detection") else "annotation"
+    found = re.fullmatch(
+        r"(?:path)?(annotation|tma_?core|tile|cell|detection)(object)?", kind.lower()
+    )
+    return found[1] if found else ""
 
 
 def _kind(geometry: dict[str, Any]) -> str:
@@ -107,6 +113,7 @@ def _parts(geometry: Any) -> Iterator[dict[str, Any]]:
 
 
 def _other(geometry: dict[str, Any]) -> str:
+    """What a geometry that is no polygon is, in words."""
     points = geometry.get("coordinates")
     line = geometry.get("type") == "LineString" and isinstance(points, list) and len(points) > 3
     if line and points and points[0] == points[-1]:

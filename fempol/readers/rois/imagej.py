@@ -1,67 +1,89 @@
 """ImageJ's regions of interest: alone, in a RoiSet.zip, or in a TIFF's overlay."""
 
+import logging
+import re
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from math import comb
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import BPoly, CubicSpline
 
 from fempol.errors import InputError
 from fempol.fields import Array
 from fempol.readers.common.archives import name_of
-from fempol.readers.common.shapes import CORNERS, Contents, Shape, from_rings
+from fempol.readers.common.shapes import CORNERS, Contents, Shape, Sighting, from_rings
 from fempol.readers.common.source import MAX_TEXT, check_file, parsing
 from fempol.shapes import Ellipse
 from fempol.shapes.repair import as_ring
 
 from .annotations import pass_over_regions
 
-SAMPLES = 32  # on each piece of a curve
+log = logging.getLogger(__name__)
+
+SAMPLES = 32  # points on each piece of a curve; a quarter circle then loses 0.04% of its area
 _MOVE, _CLOSE = 0, 4  # in a Java path, the codes between them are the degrees of Bézier curves
 
 
 def read_roi(path: Path) -> Contents:
     check_file(path, MAX_TEXT)
-    contents = Contents(origin=CORNERS)
-    _add(contents, path.stem, _parsed(path.read_bytes()))
-    return contents
+    return _contents([(path.stem, _parsed(path.read_bytes()))])
 
 
 def read_roi_set(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Contents:
-    contents = Contents(origin=CORNERS)
-    for member in members:
-        name = name_of(member)
-        if name.suffix.lower() != ".roi":
-            contents.add(name.name, "a file that is no ROI")
-            continue
-        try:
-            with parsing("a zipped file"), archive.open(member) as file:
-                _add(contents, name.stem, _parsed(file.read(member.file_size)))
-        except InputError:
-            contents.add(name.stem, "a damaged ROI")
-    pass_over_regions(contents, {})
-    return contents
+    def read(member: zipfile.ZipInfo) -> tuple[str, Any]:
+        if (name := name_of(member)).suffix.lower() != ".roi":
+            return name.name, "a file that is no ROI"
+        with suppress(InputError), parsing("a zipped file"), archive.open(member) as file:
+            return name.stem, _parsed(file.read(member.file_size))
+        return name.stem, "a damaged ROI"
+
+    return _contents([read(member) for member in members])
 
 
 def read_overlay(rois: list[bytes]) -> Contents:
-    contents = Contents(origin=CORNERS)
-    for number, data in enumerate(dict.fromkeys(rois), 1):
-        try:
-            roi = _parsed(data)
-            _add(contents, roi.name.strip() or str(number), roi)
-        except InputError:
-            contents.add(str(number), "a damaged ROI")
+    def read(number: int, data: bytes) -> tuple[str, Any]:
+        with suppress(InputError):
+            return (roi := _parsed(data)).name.strip() or str(number), roi
+        return str(number), "a damaged ROI"
+
+    return _contents([read(*each) for each in enumerate(dict.fromkeys(rois), 1)])
+
+
+def _contents(rois: list[tuple[str, Any]]) -> Contents:
+    """From labelled ROIs, among which a text stands for what could not be read."""
+    contents, kept = Contents(origin=CORNERS), {}
+    for name, roi in rois:
+        if isinstance(roi, str):
+            contents.add(name, roi)
+            continue
+        place = {"plane": str(roi.t_position - 1)} if roi.t_position else {}
+        if (label := contents.add(name, _entry(roi), place)) in contents.shapes:
+            kept[label] = roi
+    _add_sightings(contents, kept)
     pass_over_regions(contents, {})
     return contents
 
 
-def _add(contents: Contents, label: str, roi: Any) -> None:
-    contents.add(label, _entry(roi), {"plane": str(roi.t_position - 1)} if roi.t_position else {})
+def _add_sightings(contents: Contents, rois: dict[str, Any]) -> None:
+    """A ROI's frame is the first of its positions that differs among the ROIs; 0 means none."""
+    positions = {
+        "frames": [roi.t_position for roi in rois.values()],
+        "slices": [roi.z_position or roi.position for roi in rois.values()],
+        # The ROI Manager names a ROI after its slice, its y and its x.
+        "names": [
+            int(k.split("-")[0]) if re.match(r"\d{4,6}-\d{4}.?-\d{4}", k) else 0 for k in rois
+        ],
+    }
+    for source, frames in positions.items():
+        if len(set(frames) - {0}) > 1:
+            log.info("the ROIs' %s give their frames", source)
+            contents.sightings = {k: Sighting(t) for k, t in zip(rois, frames, strict=True) if t}
+            return
 
 
 def _parsed(data: bytes) -> Any:
@@ -72,6 +94,7 @@ def _parsed(data: bytes) -> Any:
 
 
 def _entry(roi: Any) -> Callable[[], Shape] | str:
+    """What makes the ROI's shape, or else what the ROI is, in words."""
     kind = roi.roitype.name.lower()
     if roi.subtype.name in ("TEXT", "IMAGE"):
         return f"an overlay of {roi.subtype.name.lower()}"
@@ -124,7 +147,6 @@ def _rings(path: Array) -> list[Array]:
         if code == _MOVE:
             rings.append([points])
         elif code != _CLOSE:
-            t = np.linspace(0, 1, 1 + (SAMPLES if code > 1 else 1))[1:, None]
-            weights = [comb(code, i) * t**i * (1 - t) ** (code - i) for i in range(code + 1)]
-            rings[-1].append(np.hstack(weights) @ np.vstack([rings[-1][-1][-1], points]))
+            curve = BPoly(np.vstack([rings[-1][-1][-1], points])[:, None], [0, 1])
+            rings[-1].append(curve(np.linspace(0, 1, 1 + (SAMPLES if code > 1 else 1))[1:]))
     return [np.vstack(pieces) for pieces in rings]

@@ -1,4 +1,6 @@
 """Tables of coordinates, as delimited text or in workbooks.
 
-It may import `readers.images`, for a table of pixels, and `readers.common`.
+`rows` splits the text into fields, `layouts` recognises how the table is laid out, and
+`long_tables` reads the usual layout, with a point in each row. It may import `readers.images`, for
+a table of pixels, and `readers.common`.
 """

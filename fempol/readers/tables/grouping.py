@@ -7,6 +7,10 @@ import numpy as np
 
 from fempol.fields import Array
 
+# A piece whose ends are further apart than this share of its length is an arc, not a loop. The last
+# side of a square is a third of the others, and the ends of a half circle are 0.64 of it apart.
+OPEN = 0.36
+
 
 class Group(NamedTuple):
     rows: Array
@@ -14,7 +18,7 @@ class Group(NamedTuple):
 
 
 def codes(*columns: Array) -> Array:
-    """A number for each row's combination of values, in the order of their first use."""
+    """Numbers the rows' distinct combinations of values, in the order of their first use."""
     fresh = np.any([changes(column) for column in columns], axis=0)
     fresh[0] = True  # only the first row of each run needs a look
     values = list(map("\n".join, zip(*(column[fresh].tolist() for column in columns), strict=True)))
@@ -63,7 +67,10 @@ def outlines(
 
 
 def _between_loops(z: Array, starts: Array, cuts: Array) -> Array:
-    """Those of the cuts that part all of their group into loops."""
+    """Keeps the proposed `cuts` only in those groups that they part entirely into closed loops.
+
+    `z` holds the points as complex numbers, and `starts` marks the first point of each group.
+    """
     cuts = cuts & ~starts
     if not 0 < cuts.sum() <= len(z) / 3:
         return np.zeros(len(z), bool)
@@ -78,13 +85,13 @@ def _between_loops(z: Array, starts: Array, cuts: Array) -> Array:
     gap, jump = np.abs(z[last] - z[first]), np.abs(z[onward] - z[last])
     # A piece of one outline ends far from its own start, and a step from the next piece's.
     near = gap <= 1.5 * np.fmax(jump, np.fmax.reduceat(steps, first))
-    closed = (gap <= 0.5 * jump) | (near & (gap <= 0.36 * np.add.reduceat(steps, first)))
+    closed = (gap <= 0.5 * jump) | (near & (gap <= OPEN * np.add.reduceat(steps, first)))
     faults = np.bincount(group[first], ~closed | (last - first < 2))
     return cuts & (faults[group] == 0)
 
 
 def _after_closed_loops(z: Array, starts: Array) -> Iterator[int]:
-    """Where loops begin, in groups that consist of loops that each repeat their first point."""
+    """Yields the starts of further loops, in groups whose loops all repeat their first point."""
     first, group = np.flatnonzero(starts), np.cumsum(starts) - 1
     ends = np.r_[first[1:], len(z)]
     early = (z == z[first][group]) & ~starts & (np.arange(len(z)) < ends[group] - 4)

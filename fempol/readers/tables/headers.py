@@ -21,11 +21,11 @@ def words(name: str) -> str:
 
 
 def columns_of(names: list[str], axis: str) -> list[int]:
-    """The columns that may hold this coordinate, given the `words` of each one's name."""
+    """The columns that may hold this coordinate. `names` are the `words` of the header."""
     if len(napari := sorted((n, i) for i, n in enumerate(names) if n.startswith("axis "))) > 1:
         return [napari[-k][1] for k, name in enumerate("xyz"[: len(napari)], 1) if name == axis]
     exact = {"x": ("x", "col", "column"), "y": ("y", "row"), "z": ("z",)}[axis]
-    for choices in ((axis, f"vertex {axis}"), exact):
+    for choices in ((axis, f"vertex {axis}"), exact, (f"{axis} coord", f"{axis} coordinate")):
         if found := [i for i, name in enumerate(names) if name in choices]:
             return found
     return [i for i, name in enumerate(names) if axis in name.split()]
@@ -61,9 +61,10 @@ def _called(name: str, header: list[str]) -> list[int]:
 
 
 def header_and_body(rows: Rows, wanted: Sequence[str] = ()) -> tuple[list[str] | None, Rows]:
-    """The columns' names, if any row has the `wanted` ones or else x and y, and the rows of data.
+    """Splits a table into its header, or None if it has none, and its rows of data.
 
-    Titles and footers are passed over, but a damaged row at either end stays, to be reported.
+    The header is the last row or comment above the data that has the `wanted` names, or else x and
+    y. Titles and footers are passed over, but a damaged row at either end stays, to be reported.
     """
     sample = map(rows.row, range(0, len(rows), 1 + len(rows) // 1000))
     if not (numeric := [row for row in sample if _is_numeric(row)]):
@@ -110,7 +111,7 @@ def header_and_body(rows: Rows, wanted: Sequence[str] = ()) -> tuple[list[str] |
 
 
 def _refuse_other_headers(header: Row, texts: list[Row], data: Array, top: int) -> None:
-    """Tables that were joined with their columns in another order cannot be read as one."""
+    """Refuses a file that joins several tables whose columns are in different orders."""
     for row in texts:
         if row.fields == header.fields or sorted(row.fields) != sorted(header.fields):
             continue
@@ -135,7 +136,7 @@ def _starts_like_data(row: Row) -> bool:
 
 
 def _as_header(row: Row, width: int, wanted: list[str]) -> list[str] | None:
-    """The row as the names of about `width` columns, if it has the wanted ones, or x and y."""
+    """The row as a header of about `width` columns, or None if it lacks the wanted names."""
     fields = [field for field in row.fields if not field.startswith(("(", "["))]  # not its units
     if any(map(is_number, fields)):
         return None
@@ -146,6 +147,8 @@ def _as_header(row: Row, width: int, wanted: list[str]) -> list[str] | None:
         found = [columns_of([words(name) for name in header], axis) for axis in "xy"]
         if found[0] == found[1]:
             return None
-    if not all(found) or max(map(max, found)) >= width:
+        if sum(bool(re.fullmatch(r"x \d+", words(name))) for name in header) > 2:
+            return None  # x_0, y_0, x_1 and so on: each row is a whole outline
+    if not all(found) or max(map(max, found)) >= width or width > 2 * len(header) + 2:
         return None  # a sentence
     return [""] * (len(header) == width - 1) + header  # R leaves the column of row names unnamed

@@ -1,5 +1,6 @@
 """Tables with a row for each point, and columns that tell cells, frames and nuclei apart."""
 
+import logging
 from collections.abc import Sequence
 from functools import partial
 from itertools import islice
@@ -8,35 +9,34 @@ import numpy as np
 
 from fempol.errors import InputError
 from fempol.fields import Array
-from fempol.readers.common.shapes import CENTRES, Contents, Shape
+from fempol.readers.common.shapes import CENTRES, Contents
 
+from .frames import FIELDS, add_sightings, frames_in_comments
 from .grouping import changes, codes, in_blocks, outlines
 from .headers import SETTLE, column_called, columns_of, coordinates, words
 from .rows import Rows
 from .traces import traced
 
-_IDS = (
-    "cell id",
-    "cellid",
-    "cell",
-    "label id",
-    "label",
-    "roi",
-    "object id",
-    "object",
-    "id",
-    "name",
-)
+log = logging.getLogger(__name__)
+
+# The names of columns, as `words` gives them.
+_IDS = "cell id", "cellid", "cell", "label id", "label", "roi", "object id", "object", "id", "name"
 _FRAMES = ("frame", "t", "time", "slice")  # always part of a label
-_PLACES = (  # part of it where ids are used again
+_PLACES = (  # part of a label only where ids are used again
     *("timepoint", "time point", "time index", "frame id", "frame index", "frame number"),
-    *("fov", "field", "field of view", "well", "site", "tile"),
+    *FIELDS,
 )
 _NUCLEUS = {"nucleus", "nuclei", "nuclear", "nuc"}
 
 
-def long_table(header: list[str], body: Rows, chosen: Sequence[str] = ()) -> Contents:
-    """`chosen` names the columns of x and y, and then any that tell cells apart."""
+def long_table(
+    header: list[str], body: Rows, chosen: Sequence[str] = (), counted: bool = False
+) -> Contents:
+    """The outlines in a table.
+
+    `chosen` names the columns of x and y, and then any that tell cells apart. `counted` says that
+    each outline came after its count of points, as in QuimP's files.
+    """
     wide = body.widths > len(header)
     if wide.any() and (wide := body.trimmed().widths > len(header)).any():
         raise InputError(
@@ -44,14 +44,19 @@ def long_table(header: list[str], body: Rows, chosen: Sequence[str] = ()) -> Con
             "has names. Are decimal commas used between comma separators?"
         )
     x, y, *keys = [column_called(name, header) for name in chosen] or coordinates(header)
-    table = _Table(header, body, x, y)
+    table = _Table(header, body, x, y, counted)
     napari = table.names[x].startswith("axis ")
     y_down = napari or table.names[y] == "row" or table.names[x] == "vertex x"
+    y_down |= any("QuimP" in row.fields[0] for row in body.comments[:1])
     contents = Contents(y_down=y_down, origin=CENTRES if napari else None)
     compartment, nuclear = table.compartments(keys)
     rows = np.flatnonzero(~nuclear)
     keys = keys or table.keys(rows, compartment)
     needed = table.add(contents, rows, keys, [] if compartment is None else [compartment])
+    labels = " and ".join(map(table.title, keys + needed)) or "no column"
+    log.info("x is %s and y is %s; %s tells cells apart", table.title(x), table.title(y), labels)
+    ids = [table.names[i] for i in keys if table.names[i] != "index"]
+    add_sightings(contents, table.per_outline(), ids, body.separator)
     if nuclear.any():
         contents.nuclei = Contents()
         table.add(contents.nuclei, np.flatnonzero(nuclear), keys + needed, [])
@@ -59,29 +64,40 @@ def long_table(header: list[str], body: Rows, chosen: Sequence[str] = ()) -> Con
 
 
 class _Table:
-    def __init__(self, header: list[str], body: Rows, x: int, y: int) -> None:
-        self._header, self._body, self._xy = header, body, (x, y)
+    """A long table's columns, by their index."""
+
+    def __init__(self, header: list[str], body: Rows, x: int, y: int, counted: bool) -> None:
+        self._header, self._body, self._xy = [*header, "the comments' frame"], body, (x, y)
         self.names = [words(name) for name in header]
         self._depths = [i for i in columns_of(self.names, "z") if i not in self._xy]
         self._points = body.numbers(self._xy)
         self._columns = {i: body.column(i) for i in range(len(header)) if i not in self._xy}
         self._others = [i for i in self._columns if i not in self._depths]
+        self._rows: dict[str, Array] = {}  # those of each outline that was last added
+        if (frames := frames_in_comments(body)) is not None:
+            self.names.append("frame" if counted else "comment")
+            self._columns[len(header)] = frames
+            self._others += [len(header)] * counted
+
+    def title(self, i: int) -> str:
+        return repr(self._header[i]) if self._header[i] else f"column {i + 1}"
 
     def compartments(self, keys: list[int]) -> tuple[int | None, Array]:
-        """The column that says "nucleus" or one other word, if there is one, and where it does."""
+        """Finds a column with two values, one of them "nucleus", and marks the nuclei's rows."""
         for i in self._others:
             column = self._columns[i]
             if i not in keys and len(set(column[:: 1 + len(column) // 100])) <= 3:
                 values = set(column.tolist()) - {""}
-                if (
-                    len(values) == 2
-                    and len(own := [v for v in values if words(v) in _NUCLEUS]) == 1
-                ):
+                own = [value for value in values if words(value) in _NUCLEUS]
+                if len(values) == 2 and len(own) == 1:
                     return i, column == own[0]
         return None, np.zeros(len(self._points), bool)
 
     def keys(self, rows: Array, compartment: int | None) -> list[int]:
-        """The columns that label a cell: its id, and the frame too if there are several."""
+        """The columns that label a cell: its id, and the frame too if there are several.
+
+        An outline has at least three rows, which rules out columns that number the points.
+        """
         columns = {i: self._columns[i][rows] for i in self._others if i != compartment}
 
         def count(*which: int) -> int:
@@ -92,13 +108,13 @@ class _Table:
         keys = [*islice((i for i in named if count(i) <= len(rows) / 2), 1)]
         keys += [i for i in columns if self.names[i] in _FRAMES and 1 < count(i) <= len(rows) / 3]
         if not keys:
-            keys = [
-                i for i, column in columns.items() if changes(column).any() and in_blocks(column)
-            ]
-            if len(keys) > 1:
-                names = " and ".join(repr(self._header[i] or f"column {i + 1}") for i in keys)
+            blocks = [i for i in columns if count(i) > 1 and in_blocks(columns[i])]
+            keys = blocks[:1]
+            # Columns that change together, such as a frame and its time, say the same.
+            if count(*blocks) > min(map(count, blocks), default=1):
+                names = " and ".join(map(self.title, blocks))
                 raise InputError(
-                    f"the table is ambiguous: {names} could both tell cells apart. {SETTLE}"
+                    f"the table is ambiguous: {names} could tell cells apart. {SETTLE}"
                 )
         for i in columns:
             if self.names[i] in _PLACES and count(*keys) < count(*keys, i) <= len(rows) / 3:
@@ -106,7 +122,10 @@ class _Table:
         return keys
 
     def add(self, contents: Contents, rows: Array, keys: list[int], title: list[int]) -> list[int]:
-        """Adds the outlines in these rows, and returns the further columns that label them."""
+        """Adds the outlines in these rows, and returns the further columns that label them.
+
+        The columns `title` give the label if no column tells outlines apart.
+        """
         columns = self._columns
         others = {i: columns[i][rows] for i in self._others if i not in keys}
         groups, needed = outlines(
@@ -129,12 +148,17 @@ class _Table:
             else:
                 place = {self.names[i]: columns[i][first] for i in places}
                 family = {f"column {i}": columns[i][first] for i in keys + needed}
-                shape = partial(self._shape, own, kind)
-                contents.add(label, shape, place, family)
+                shape = partial(traced, self._points[own], partial(self._field, own), kind)
+                self._rows[contents.add(label, shape, place, family)] = own
         return needed
 
-    def _shape(self, rows: Array, kind: str) -> Shape:
-        return traced(self._points[rows], partial(self._field, rows), kind)
+    def per_outline(self) -> dict[str, list[str]]:
+        """By name, the columns with one value in each outline, and those values."""
+        first = [own[0] for own in self._rows.values()]
+        rows = np.concatenate([np.empty(0, int), *self._rows.values()])
+        own = np.repeat(first, [*map(len, self._rows.values())]).astype(int)
+        uniform = (i for i, column in self._columns.items() if (column[rows] == column[own]).all())
+        return {self.names[i]: self._columns[i][first].tolist() for i in uniform}
 
     def _field(self, rows: Array, k: int) -> tuple[int, str]:
         """The line and the text of the kth coordinate in these rows."""

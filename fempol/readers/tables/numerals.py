@@ -24,7 +24,7 @@ def is_value(field: str) -> bool:
 
 
 def _patterns(text: str) -> list[str]:
-    """The lines with 1 for every digit. A million numbers have only a few such patterns."""
+    """Replaces each digit by 1. A million numbers leave a few patterns, each checked once."""
     text = "\n" + text
     for start in ("\n", "\n-", "\n+"):  # 0.123 cannot have a thousands separator, nor can 1111.111
         text = text.replace(f"{start}0.", f"{start}1111.").replace(f"{start}0,", f"{start}1111,")
@@ -45,7 +45,10 @@ def are_numbers(fields: Array) -> Array:
 
 
 def numbers(fields: Array, lines: Sequence[int] | Array, separator: str) -> Array:
-    """The fields, each from its line, as numbers; NaN for what is none."""
+    """The fields as numbers, with NaN for any that is none. `lines` are theirs, for messages.
+
+    All must have one decimal mark. If "1,200" could be read in two ways, the table is refused.
+    """
     text = "\n".join(fields.tolist())
     patterns = _patterns(text)
     found, numeric = _numeric(patterns)

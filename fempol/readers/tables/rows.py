@@ -1,11 +1,11 @@
 """Delimited text as rows of fields, however it was typed or saved."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import chain, compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,6 +13,8 @@ import numpy as np
 from fempol.fields import Array
 
 from .numerals import MISSING, is_number, numbers
+
+log = logging.getLogger(__name__)
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TIDY = {"−": "-", "–": "-", "－": "-", "．": ".", "\u200b": ""} | dict.fromkeys(
@@ -28,11 +30,11 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows that hold anything. Their fields lie in one array, so that columns are cheap."""
+    """A table's non-empty rows. All fields lie in one array, so that taking a column is cheap."""
 
     fields: Array  # of strings, and one empty string at the end
-    starts: Array
-    widths: Array
+    starts: Array  # of each row in `fields`
+    widths: Array  # its count of fields
     lines: Array  # counted from 1
     separator: str
     comments: list[Row]
@@ -55,14 +57,14 @@ class Rows:
         return replace(self, starts=starts, widths=widths, lines=lines)
 
     def trimmed(self, margin: bool = False) -> Self:
-        """Without empty fields at the rows' ends, and perhaps the empty columns on the left."""
+        """Drops empty fields at the rows' ends and, with `margin`, empty columns on the left."""
         filled = np.flatnonzero(self.fields.astype(bool))
         first = filled[np.searchsorted(filled, self.starts)]
         last = filled[np.searchsorted(filled, self.starts + self.widths) - 1]
         starts = self.starts + ((first - self.starts).min() if margin else 0)
         return replace(self, starts=starts, widths=last + 1 - starts)
 
-    def flat(self) -> tuple[Array, Array]:
+    def raveled(self) -> tuple[Array, Array]:
         """Every field in order, and the line of each."""
         offsets = np.repeat(self.starts - np.cumsum(self.widths) + self.widths, self.widths)
         return self.fields[offsets + np.arange(len(offsets))], np.repeat(self.lines, self.widths)
@@ -75,7 +77,7 @@ class Rows:
 
 
 def split_rows(text: str) -> Rows:
-    """Splits at the separator that yields the most numbers."""
+    """Splits a text into rows and comments, at the separator that yields the most numbers."""
     for odd, plain in _TIDY.items():
         text = text.replace(odd, plain)
     lines, comments = text.split("\n"), []
@@ -90,15 +92,19 @@ def split_rows(text: str) -> Rows:
     used, data = np.flatnonzero(filled), list(compress(lines, filled))
     separator = _separator(data[:: 1 + len(data) // 200])
 
-    flat, counts = _split_all(data, separator)
-    flat.append("")
-    every, widths = np.fromiter(map(str.strip, flat), object, len(flat)), np.array(counts, int)
+    log.debug("fields are separated by %r", separator)
+    if separator != " " and '"' not in text:  # one call splits a long table several times faster
+        fields = separator.join([*data, ""]).split(separator)
+        widths = np.array([line.count(separator) + 1 for line in data], int)
+    else:
+        split = list(_split(data, separator))
+        fields, widths = [*chain(*split), ""], np.array([*map(len, split)], int)
+    every = np.fromiter(map(str.strip, fields), object, len(fields))
     starts = np.cumsum(widths) - widths
     remarks = [
-        Row(number, [field.strip() for field in fields])
+        Row(number, [field.strip() for field in next(_split([line], separator))])
         for number, line in comments
         if line.strip()
-        for fields in _split([line], separator)
     ]
     rows = Rows(every, starts, widths, used + 1, separator, remarks)
     if all(every[starts]):
@@ -107,6 +113,8 @@ def split_rows(text: str) -> Rows:
 
 
 def _separator(sample: list[str]) -> str:
+    """The one that gives most rows two numbers, and then leaves the fewest other fields."""
+
     def merit(separator: str) -> tuple[int, int]:
         rows = [[f.strip() for f in row[:200] if f.strip()] for row in _split(sample, separator)]
         counts = [sum(map(is_number, row)) for row in rows]
@@ -114,26 +122,6 @@ def _separator(sample: list[str]) -> str:
         return round(10 * len(usable) / max(len(rows), 1)), -sum(len(r) - n for r, n in usable)
 
     return max(_SEPARATORS, key=merit)
-
-
-def _split_all(lines: list[str], separator: str) -> tuple[list[str], list[int]]:
-    """What `_split` gives, as one list and each line's count of fields, but faster."""
-    if lines and separator != " " and '"' not in (joined := separator.join(lines)):
-        return joined.split(separator), [line.count(separator) + 1 for line in lines]
-    if separator != " ":
-        with suppress(csv.Error):
-            flat, counts = _flattened(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-            if len(counts) == len(lines):  # or else a stray quotation mark has joined lines
-                return flat, counts
-    return _flattened(_split(lines, separator))
-
-
-def _flattened(rows: Iterable[list[str]]) -> tuple[list[str], list[int]]:
-    flat, counts = [], []
-    for fields in rows:
-        flat += fields
-        counts.append(len(fields))
-    return flat, counts
 
 
 def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
@@ -154,6 +142,6 @@ def as_text(table: Iterable[Iterable[object]]) -> str:
     def field(value: object) -> str:
         if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
             return str(int(value))
-        return "" if value is None else " ".join(str(value).split())
+        return " ".join(str(value).split())
 
-    return "\n".join("\t".join(map(field, row)) for row in table)
+    return "\n".join("\t".join(["" if v is None else field(v) for v in row]) for row in table)

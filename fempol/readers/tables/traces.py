@@ -11,9 +11,16 @@ from fempol.readers.common.shapes import Shape
 from fempol.shapes import Ellipse
 from fempol.shapes.repair import SEVERAL_LOOPS, as_ring, is_chain_of_corners, jumps_between_loops
 
+# An outline is an open line if its ends are this share of its length apart, and three of its
+# longest steps. Three quarters of a circle are then open, and a polygon with a long side is not.
+OPEN_LINE = 0.25
+
 
 def traced(values: Array, field: Callable[[int], tuple[int, str]], kind: str = "") -> Shape:
-    """`values` are x and y in turn, `field` gives each one's line and text, `kind` is napari's."""
+    """The closed outline through `values`, which are x and y in turn.
+
+    `field` gives a value's line and text, for messages, and `kind` is napari's type of shape.
+    """
     if np.isnan(values).any():
         line, text = field(int(np.isnan(values).argmax()))
         fault = f"{text!r:.40} is not a finite number" if text else "a coordinate is missing"
@@ -31,7 +38,7 @@ def traced(values: Array, field: Callable[[int], tuple[int, str]], kind: str = "
         return Shape(points, notes=[f"it is read as one cell with a neck, but {SEVERAL_LOOPS}"])
     lengths = np.hypot(*np.diff(points, axis=0).T)
     gap = np.hypot(*(points[0] - points[-1]))
-    wide = not kind and len(points) > 5 and gap > max(0.25 * lengths.sum(), 3 * lengths.max())
+    wide = not kind and len(points) > 5 and gap > max(OPEN_LINE * lengths.sum(), 3 * lengths.max())
     if wide and not is_chain_of_corners(ring):
         raise InputError(
             f"this is an open line: its ends are {gap:.4g} apart. If a straight side is meant to "

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 import openpyxl
 import pytest
+import trimesh
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy.io import savemat
@@ -79,6 +80,22 @@ def test_workbooks(tmp_path):
     assert areas == pytest.approx({"Sheet/my cell": 9, "Tuesday": 18})
 
 
+@pytest.mark.parametrize("plain", [0, 1], ids=["only formulas", "the first row is numbers"])
+def test_formulas_whose_values_were_never_saved(tmp_path, plain):
+    book = openpyxl.Workbook()
+    for row in [["x", "y"], *BOX[:plain], *([f"={x}", f"={y}"] for x, y in BOX[plain:])]:
+        book.active.append(row)
+    book.save(path := tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="formulas have no saved values; open it in Excel"):
+        read_cell(path)
+    for k, (x, y) in enumerate(BOX, 2):
+        book.active[f"A{k}"], book.active[f"B{k}"], book.active[f"C{k}"] = x, y, f"=A{k}+B{k}"
+    book.active["C1"] = "sum"
+    book.save(path)
+    with pytest.warns(FempolWarning, match="formulas"):
+        assert read_cell(path).area == pytest.approx(9)
+
+
 def test_arrays(tmp_path):
     for array, area in [
         (MASK, 600),
@@ -122,6 +139,9 @@ WRITERS = {
     "a.xml": ("XML", lambda path: path.write_text('<rois>\n<point x="1" y="2"/></rois>')),
     "a.json": ("COCO", lambda path: path.write_text('{"images": [], "annotations": []}')),
     "list.json": ("not GeoJSON", lambda path: path.write_text(json.dumps(BOX))),
+    "a.glb": ("glTF.*PLY", lambda path: trimesh.creation.box().export(path)),
+    "amira.txt": ("Amira", lambda path: path.write_text("# HyperSurface 0.1 ASCII\n1 2 3")),
+    "a.QCONF": ("QuimP.*snQP", lambda path: path.write_text('{"className": "DataContainer"}')),
     "a.geo": ("Gmsh", lambda path: path.write_text("Point(1) = {0, 0, 0};")),
 }
 
@@ -130,8 +150,9 @@ WRITERS = {
 def test_a_sound_file_of_another_format_is_named(tmp_path, name):
     word, write = WRITERS[name]
     write(tmp_path / name)
-    with pytest.raises(InputError, match=f"{name}: .*{word}.*; ") as caught:
+    with pytest.raises(InputError, match=f"{name}: .*{word}") as caught:
         read_cell(tmp_path / name)
+    assert "; " in str(caught.value)
     assert "damaged" not in str(caught.value)
     with pytest.raises(InputError, match=name):
         read_mesh(tmp_path / name)

@@ -109,9 +109,17 @@ def test_a_region_around_cells_is_no_cell(tmp_path, features, kept):
         assert list(read_cells(path)) == kept
 
 
-def test_annotations_beside_cells_and_a_growing_cell_are_kept(tmp_path):
+def test_where_a_file_has_cells_nothing_else_is_one(tmp_path):
+    features = [feature(50, 0, 9, "annotation"), feature(70, 0, 9, "cell")]
+    features += [feature(72, 2, 2, "detection"), feature(90, 0, 9, "tile")]
+    (path := tmp_path / "a.geojson").write_text(json.dumps(features))
+    with pytest.warns(FempolWarning, match="passed over [134]: .*QuPath"):
+        assert list(read_cells(path)) == ["2"]
+
+
+def test_annotations_alone_and_a_growing_cell_are_kept(tmp_path):
     features = [feature(0, 0, side) for side in (4, 5, 6, 7, 30)]
-    features += [feature(50, 0, 9, "annotation"), feature(70, 0, 9, "cell")]
+    features += [feature(x, 0, 9, "annotation") for x in (50, 70)]
     (path := tmp_path / "a.geojsonl").write_text("\n".join(map(json.dumps, features)))
     assert len(read_cells(path)) == 7
 

@@ -116,6 +116,25 @@ def test_columns_settle_a_table(saved):
         read_cells(path, columns="u,v,track", background=0)
 
 
+@pytest.mark.parametrize("header", [[], ["x,y"], ["#Node Position,X-coord,Y-coord,Ch1_x,Ch1_y"]])
+def test_blocks_that_begin_with_their_count_of_points(saved, header):
+    def block(ring):
+        wide = [f"0.5,{row},-2,-2" for row in rows(ring)]
+        return [str(len(ring)), *(wide if "Ch1" in "".join(header) else rows(ring))]
+
+    lines = [*header, *block(FIRST), *block(circle(1, 0, 28, count=33))]
+    assert radii(read_cells(saved(*lines))) == {"1": 30, "2": 28}
+    with pytest.raises(InputError, match="announces 33 points, but 31 follow"):
+        read_cells(saved(*lines[:-2]))
+
+
+@pytest.mark.parametrize("title", ["", "# time, x and y in turn", "time X_0 Y_0 X_1 Y_1 X_2 Y_2"])
+def test_rows_that_begin_with_their_time(saved, title):
+    contours = [(t, circle(t, 9, 20 + t, count=30 + t).ravel()) for t in range(18)]
+    lines = [" ".join(map(str, [t / 4, *numbers])) for t, numbers in contours]
+    assert list(radii(read_cells(saved(title, *lines))).values()) == list(range(20, 38))
+
+
 def test_joined_tables_must_have_their_columns_in_one_order(saved):
     with pytest.raises(InputError, match="another order"):
         read_cells(saved("x,y", *rows(FIRST), "y,x", *rows(SECONDS["apart"])))
