@@ -15,7 +15,7 @@ from .estimate import Estimate
 from .fitting import Fit, Kymograph, fit
 from .mesh import Mesh, half_line, strip
 from .model import Model, Motion
-from .readers import read_cell, read_cells, read_mesh
+from .readers import read_cell, read_cells, read_film, read_films, read_mesh
 from .results import Branch, Cap, Result, SteadyState, load
 from .shapes import Cell, Circle, Ellipse, Ellipsoid, MovingCell, Outline, Sphere, Surface
 from .steady import branch, steady_state
@@ -57,6 +57,8 @@ __all__ = [
     "load",
     "read_cell",
     "read_cells",
+    "read_film",
+    "read_films",
     "read_mesh",
     "reference",
     "resume",

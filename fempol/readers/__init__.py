@@ -7,7 +7,17 @@ each decision about it is logged. The package may import `shapes`, `mesh` and th
 
 from .cell_file import CellFile
 from .cells import one_cell, read_cell, read_cells
+from .films import read_film, read_films
 from .mesh_files.mesh_formats import holds_mesh
 from .mesh_files.meshes import read_mesh
 
-__all__ = ["CellFile", "holds_mesh", "one_cell", "read_cell", "read_cells", "read_mesh"]
+__all__ = [
+    "CellFile",
+    "holds_mesh",
+    "one_cell",
+    "read_cell",
+    "read_cells",
+    "read_film",
+    "read_films",
+    "read_mesh",
+]

@@ -1,8 +1,8 @@
-"""A file of cells and perhaps one of their nuclei, flat or solid."""
+"""Makes cells of what a file holds, with their nuclei, their smoothing and their scale."""
 
-from dataclasses import replace
-from functools import partial
-from typing import Any
+import logging
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,148 +12,162 @@ from fempol.shapes.outline import fitted
 from fempol.shapes.placement import moved
 
 from .common.options import Options
-from .common.shapes import Contents, Ring
+from .common.shapes import Contents, Shape
 from .common.solids import Solids
 from .common.source import naming
 from .formats import Found, Source, name_of_source, others, read_contents
-from .images.volumes import Volume
+from .images.tracing import surfaces
 from .mesh_files.surfaces import with_nuclei
 from .nuclei import Nuclei, clear_of
 
-_KINDS = {Contents: "flat shapes", Volume: "a 3D image", Solids: "surfaces"}
+log = logging.getLogger(__name__)
 
 
-class CellFile:
-    """Each cell is built when it is asked for, so that a bad one spoils no other."""
+@dataclass(frozen=True)
+class Request:
+    """What a user asked to have read, checked, and the steps that make a cell of each shape."""
 
-    def __init__(
-        self,
-        path: Source,
+    source: Source
+    nucleus: Source | None
+    options: Options
+    of_nuclei: Options
+    scale: float
+    smoothing: float | None
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
         nucleus: Source | None = None,
         scale: float = 1,
         smoothing: float | None = None,
         nucleus_channel: int | str | None = None,
         **settings: Any,
-    ) -> None:
-        self.name, self._scale = name_of_source(path), positive("scale", scale)
-        self._smoothing = None if smoothing is None else non_negative("smoothing", smoothing)
+    ) -> Self:
         options = Options.of(**settings)
         of_nuclei = options.for_nuclei(nucleus_channel)
         if nucleus is None and nucleus_channel is not None:
             if options.channel == of_nuclei.channel:
                 raise InputError("channel and nucleus_channel must differ")
-            nucleus, options = path, replace(options, besides=of_nuclei.channel)
-        found = read_contents(path, options)
-        name, nuclei = "the file", None
-        if nucleus is not None:
-            if isinstance(found, Volume):
-                of_nuclei = replace(of_nuclei, spacing=found.spacing)
-            name, nuclei = name_of_source(nucleus), read_contents(nucleus, of_nuclei)
-            _check_alike(f"{self.name} and {name}", found, nuclei)
+            nucleus, options = source, replace(options, besides=of_nuclei.channel)
+        smoothing = None if smoothing is None else non_negative("smoothing", smoothing)
+        return cls(source, nucleus, options, of_nuclei, positive("scale", scale), smoothing)
 
-        self._notes: list[str] = []
-        self._others: list[str] = []
-        self._passed_over: dict[str, str] = {}
-        self._makers: dict[str, Any] = {}
-        with naming(self.name):
-            if isinstance(found, Contents):
-                self._take_flat(found, nuclei, name)
-            else:
-                self._take_solid(found, nuclei, name)
-        self.labels = list(self._makers)
+    def paired(self, shape: Shape, label: str, nuclei: Nuclei | None) -> Shape:
+        """The shape with its nucleus from among `nuclei` in place of its own, if they are given."""
+        if nuclei is None:
+            return shape
+        notes = [note for note in shape.notes if "nucleus=" not in note]  # its holes are filled
+        ring = nuclei.of(label, shape.membrane, notes)
+        if isinstance(ring, np.ndarray):
+            ring = self._curve(ring, nuclei.contents, notes)
+        return replace(shape, nucleus=ring, notes=notes)
 
-    def _take_flat(self, contents: Contents, nuclei: Any, name: str) -> None:
-        nuclei = contents.nuclei if nuclei is None else nuclei
-        paired = None if nuclei is None else Nuclei(nuclei, name, contents)
-        self._makers = {k: partial(self._flat_cell, contents, paired, k) for k in contents.shapes}
-        self._others, self._passed_over = others(contents), contents.passed_over
-        self._notes += contents.notes
-        self._notes += (
-            [f"nuclei: {n}" for n in nuclei.notes if n not in self._notes] if nuclei else []
-        )
-        if contents.calibration:
-            width, height, unit = contents.calibration
-            if np.isclose(width, height, rtol=1e-3):
-                self._note_pixel(width, unit)
-            else:
-                self._notes.append(
-                    f"its calibration has pixels of {width:.6g} × {height:.6g} {unit}, "
-                    "but they are read as squares"
-                )
-
-    def _take_solid(self, found: Volume | Solids, nuclei: Any, name: str) -> None:
-        if isinstance(found, Volume):
-            solids = found.solids(nuclei and nuclei.frames, self._smoothing)
-        elif self._smoothing:
-            raise InputError("smoothing does not apply to a surface; leave it out")
-        else:
-            solids = found if nuclei is None else with_nuclei(found, nuclei, name)
-        if not solids.cells:
-            raise InputError("it holds no cell")
-        self._makers = {k: partial(self._solid_cell, solids, k) for k in solids.cells}
-        self._notes += solids.notes
-        if isinstance(found, Volume) and found.pixel:
-            self._note_pixel(*found.pixel)
-
-    def _note_pixel(self, width: float, unit: str) -> None:
-        if not np.isclose(width, self._scale, rtol=1e-3, atol=0):
-            self._notes.append(
-                f"its calibration is {width:.6g} {unit} per pixel, which is not applied; "
-                f"scale={width:.6g} gives lengths in {unit}"
-            )
-
-    def notes(self, mention_others: bool = True) -> list[str]:
-        """What there is to say of the file as a whole."""
-        return self._notes + [f"passed over {found}" for found in self._others if mention_others]
-
-    def cell(self, label: str) -> tuple[Cell, list[str]]:
-        """The cell, and what there is to say of it."""
-        with naming(self.name):
-            if label in self._passed_over:
-                raise InputError(f"{label!r} is {self._passed_over[label]}")
-            if label not in self._makers:
-                raise InputError(f"there is no cell {label!r}; {suggestion(label, self.labels)}")
-        with naming(f"{self.name}, cell {label}" if len(self.labels) > 1 else self.name):
-            return self._makers[label]()
-
-    def _solid_cell(self, solids: Solids, label: str) -> tuple[Cell, list[str]]:
-        solid = solids.cells[label]()
-        surfaces = [surface for surface in (solid.membrane, solid.nucleus) if surface]
-        return Cell(
-            *(moved(surface, self._scale, np.zeros(3)) for surface in surfaces)
-        ), solid.notes
-
-    def _flat_cell(
-        self, contents: Contents, nuclei: Nuclei | None, label: str
-    ) -> tuple[Cell, list[str]]:
-        shape = contents.shapes[label]()
+    def cell(self, shape: Shape, contents: Contents) -> tuple[Cell, list[str]]:
+        """The cell of one of the contents' shapes, and what there is to say of it."""
         notes = list(shape.notes)
+        if contents.spacing:
+            parts = surfaces(
+                replace(shape, notes=notes), np.array(contents.spacing), self.smoothing
+            )
+            return Cell(*(moved(part, self.scale, np.zeros(3)) for part in parts)), notes
         curves = [self._curve(shape.membrane, contents, notes)]
-        ring, source = shape.nucleus, contents
-        if nuclei is not None:
-            ring, source = nuclei.of(label, curves[0], notes), nuclei.contents
-        if ring is not None:
-            curves.append(clear_of(self._curve(ring, source, notes), curves[0], notes))
-        curves = [moved(curve, self._scale, np.zeros(2)) for curve in curves]
+        if shape.nucleus is not None:
+            curves.append(clear_of(self._curve(shape.nucleus, contents, notes), curves[0], notes))
+        curves = [moved(curve, self.scale, np.zeros(2)) for curve in curves]
         return Cell(*curves, y_down=contents.y_down), notes
 
-    def _curve(self, ring: Ring, source: Contents, notes: list[str]) -> Curve:
+    def _curve(self, ring: Any, source: Contents, notes: list[str]) -> Curve:
         if isinstance(ring, Curve):
             return ring
-        outline, note = fitted(ring, self._smoothing, pixel=bool(source.image_size))
+        outline, note = fitted(ring, self.smoothing, pixel=bool(source.image_size))
         notes += [note] if note else []
         return outline
 
 
-def _check_alike(names: str, cells: Found, nuclei: Found) -> None:
-    if type(cells) is not type(nuclei):
-        raise InputError(
-            f"{names} hold {_KINDS[type(cells)]} and {_KINDS[type(nuclei)]}; cells and their "
-            "nuclei must be of one kind"
-        )
-    sizes = {
-        each.frames.shape if isinstance(each, Volume) else getattr(each, "image_size", None)
+class CellFile:
+    """A file of still cells. Each is built when it is asked for, so a bad one spoils no other.
+
+    The arguments are those of `read_cell`, without `label`. `found` is what the file holds.
+    """
+
+    def __init__(self, path: Source, *arguments: Any, **settings: Any) -> None:
+        self.name = name_of_source(path)
+        self._request = request = Request.of(path, *arguments, **settings)
+        found: Any = read_contents(path, request.options)
+        name, nuclei = "the file", getattr(found, "nuclei", None)
+        if request.nucleus is not None:
+            spacing = getattr(found, "spacing", None)
+            name = name_of_source(request.nucleus)
+            nuclei = read_contents(request.nucleus, replace(request.of_nuclei, spacing=spacing))
+            check_alike(f"{self.name} and {name}", found, nuclei)
+
+        self._nuclei = None
+        with naming(self.name):
+            if isinstance(found, Contents):
+                self._nuclei = nuclei and Nuclei(nuclei, name, found)
+                found.notes += (
+                    [f"nuclei: {n}" for n in nuclei.notes if n not in found.notes] if nuclei else []
+                )
+                found.notes += calibration_notes(found, request.scale)
+            elif request.smoothing:
+                raise InputError("smoothing does not apply to a surface; leave it out")
+            elif not (found := with_nuclei(found, nuclei, name) if nuclei else found).cells:
+                raise InputError("it holds no cell")
+        self.found: Found = found
+        self.labels = list(found.shapes if isinstance(found, Contents) else found.cells)
+
+    def notes(self, mention_others: bool = True) -> list[str]:
+        """What there is to say of the file as a whole."""
+        passed = others(self.found) if mention_others and isinstance(self.found, Contents) else []
+        return self.found.notes + [f"passed over {found}" for found in passed]
+
+    def cell(self, label: str) -> tuple[Cell, list[str]]:
+        """The cell, and what there is to say of it."""
+        found, request = self.found, self._request
+        with naming(self.name):
+            if isinstance(found, Contents) and label in found.passed_over:
+                raise InputError(f"{label!r} is {found.passed_over[label]}")
+            if label not in (found.shapes if isinstance(found, Contents) else found.cells):
+                raise InputError(f"there is no cell {label!r}; {suggestion(label, self.labels)}")
+        with naming(f"{self.name}, cell {label}" if len(self.labels) > 1 else self.name):
+            if isinstance(found, Solids):
+                solid = found.cells[label]()
+                parts = [part for part in (solid.membrane, solid.nucleus) if part]
+                return Cell(*(moved(p, request.scale, np.zeros(3)) for p in parts)), solid.notes
+            shape = request.paired(found.shapes[label](), label, self._nuclei)
+            cell, notes = request.cell(shape, found)
+        for note in notes:
+            log.info("cell %s: %s", label, note)
+        return cell, notes
+
+
+def calibration_notes(contents: Contents, scale: float) -> list[str]:
+    """A note if the file's pixels are not square, or if `scale` is not their stated width."""
+    if contents.calibration is None:
+        return []
+    width, height, unit = contents.calibration
+    if not (np.isclose(width, height, rtol=1e-3, atol=0) or np.isnan(height)):
+        return [
+            f"its calibration has pixels of {width:.6g} × {height:.6g} {unit}, "
+            "but they are read as squares"
+        ]
+    return [
+        f"its calibration is {width:.6g} {unit} per pixel, which is not applied; "
+        f"scale={width:.6g} gives lengths in {unit}"
+    ] * (not np.isclose(width, scale, rtol=1e-3, atol=0))
+
+
+def check_alike(names: str, cells: Found, nuclei: Found) -> None:
+    """Refuses nuclei that cannot belong to these cells, by their kind or their image's size."""
+    kinds = [
+        "surfaces" if isinstance(each, Solids) else "a 3D image" if each.spacing else "2D shapes"
         for each in (cells, nuclei)
-    }
+    ]
+    if kinds[0] != kinds[1]:
+        raise InputError(
+            f"{names} hold {' and '.join(kinds)}; cells and their nuclei must be of one kind"
+        )
+    sizes = {getattr(each, "image_size", None) for each in (cells, nuclei)}
     if len(known := sorted(size for size in sizes if size)) > 1:
         raise InputError(f"{names} are images of different sizes: {known}")

@@ -4,17 +4,18 @@ import logging
 import os
 import re
 import zipfile
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fempol.errors import InputError, listed
 from fempol.fields import Array
 
-from .arrays import is_npy, load_npy, read_array
+from .arrays import is_npy, load_npy, mask_in, read_array
 from .common.archives import extracted, is_zip, name_of, opened_zip, unpacked
 from .common.options import OF_IMAGES, Options
 from .common.shapes import Contents
@@ -22,9 +23,9 @@ from .common.solids import Solids
 from .common.source import encoding_notes, head_of, naming, read_text
 from .common.unread import refuse_unread
 from .images.decoding import decode_image, is_image
-from .images.masks import is_mask, read_mask
-from .images.tiff import overlay_of
-from .images.volumes import Volume, volume_of
+from .images.raster import Raster
+from .images.reading import is_mask, read_mask
+from .images.tiff import is_tiff, overlay_of
 from .mesh_files.mesh_formats import SURFACES, mesh_format, parsed, surface_in
 from .mesh_files.surfaces import read_surfaces
 from .rois.geojson import read_geojson
@@ -37,8 +38,8 @@ log = logging.getLogger(__name__)
 Source = str | os.PathLike[str] | Array
 """A file, or a mask as an array."""
 
-Found = Contents | Volume | Solids
-"""What a file holds: flat shapes, a 3D mask, or closed surfaces."""
+Found = Contents | Solids
+"""What a file holds: outlines or masks, or else closed surfaces."""
 
 _JSON = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
 _TABLES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xy", ".snqp")
@@ -53,16 +54,43 @@ def name_of_source(source: Source) -> str:
 
 
 def read_contents(source: Source, options: Options) -> Found:
-    with naming(name_of_source(source)):
+    with naming(name_of_source(source)), _opened(source) as plain:
         if isinstance(source, str | os.PathLike):
-            with unpacked(Path(source)) as plain:
-                contents = _file(plain, Path(source), options)
+            contents = _file(plain, Path(source), options)
+            if isinstance(contents, Contents) and contents.backdrop and plain != Path(source):
+                first = contents.backdrop(0)  # the unpacked copy is about to be deleted
+                contents.backdrop = lambda frame: first
         else:
-            contents = read_array(np.asanyarray(source), options)
+            contents = read_array(plain, options)
         if isinstance(contents, Contents) and not contents.shapes:
             found = "; ".join(others(contents))
             raise InputError(f"it holds no cell, only {found}" if found else "it holds no cell")
     return contents
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    """An array, or the path of an uncompressed file. Films may be of any size."""
+    if not isinstance(source, str | os.PathLike):
+        lazy = isinstance(getattr(source, "dtype", None), np.dtype) and len(source.shape) > 2
+        yield source if lazy else np.asanyarray(source)  # Zarr and Dask read only what is indexed
+    elif (path := Path(source)).is_dir() or is_tiff(path) or (path.is_file() and is_npy(path)):
+        yield path
+    else:
+        with unpacked(path) as plain:
+            yield plain
+
+
+@contextmanager
+def opened_mask(source: Source, options: Options) -> Iterator[Raster | None]:
+    """The source's raster if it is to be read as a mask, and otherwise None."""
+    with _opened(source) as plain:
+        if not isinstance(plain, Path):
+            yield mask_in(plain, options)
+        elif is_image(plain):
+            yield _mask_or_overlay(plain, options)[0]
+        else:
+            yield mask_in(load_npy(plain), options) if is_npy(plain) else None
 
 
 def others(contents: Contents) -> list[str]:
@@ -142,22 +170,28 @@ def _text(path: Path, options: Options) -> Contents:
     return contents
 
 
-def _image(path: Path, options: Options) -> Contents | Volume:
-    """Its pixels if they are a mask, and otherwise the ROIs that ImageJ saved with it."""
+def _image(path: Path, options: Options) -> Contents:
+    raster, overlay = _mask_or_overlay(path, options)
+    if raster is None:
+        return overlay
+    contents = read_mask(raster, options)
+    if overlay.shapes:
+        contents.notes.append('its overlay of ROIs is passed over; values="overlay" reads that')
+    return contents
+
+
+def _mask_or_overlay(path: Path, options: Options) -> tuple[Raster | None, Contents]:
+    """An image's raster and the ROIs that ImageJ saved with it. Of a photograph, only the ROIs."""
     options.allow("an image", *OF_IMAGES)
     overlay = read_overlay(overlay_of(path))
     if options.values == "overlay":
         if not (overlay.shapes or overlay.passed_over):
             raise InputError("the image has no overlay of ROIs")
-        return overlay
+        return None, overlay
     raster = decode_image(path)
     overlay.calibration = raster.calibration
-    if overlay.shapes and options == Options(inherited=options.inherited) and not is_mask(raster):
-        return overlay
-    contents = volume_of(raster, options) or read_mask(raster, options)
-    if overlay.shapes:
-        contents.notes.append('its overlay of ROIs is passed over; values="overlay" reads that')
-    return contents
+    guess = overlay.shapes and options == Options(inherited=options.inherited)
+    return None if guess and not is_mask(raster) else raster, overlay
 
 
 def _zip(path: Path, options: Options) -> Contents:

@@ -155,13 +155,13 @@ def read_frames(
         raise InputError(f"it must have frames, rows and columns, not the shape {source.shape}")
     else:
         raster = Raster(source, "YX".rjust(source.ndim, "Q"))
-    if raster.pixels.dtype.kind not in "iuf":
-        raise InputError(f"its pixels must be levels of brightness, not {raster.pixels.dtype.name}")
+    if raster.dtype.kind not in "iuf":
+        raise InputError(f"its pixels must be levels of brightness, not {raster.dtype.name}")
     raster = raster.named(options.axes)
     if "Z" in raster.axes or raster.axes.count("Q") + ("T" in raster.axes) > 1:
         fault = "holds planes in depth" if "Z" in raster.axes else "does not name its axes"
         raise InputError(
-            f"this stack of shape {raster.pixels.shape} {fault}, and a band along an outline needs "
+            f"this stack of shape {raster.shape} {fault}, and a band along an outline needs "
             'flat frames. Say what its axes are, as in axes="TYX" or "TCYX"'
         )
     raster = raster.named(raster.axes.replace("Q", "T"))  # one unnamed axis can only be time

@@ -1,4 +1,4 @@
-"""Giving each cell its nucleus."""
+"""Pairs cells with nuclei from another file, channel or column, in 2D and in 3D."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -7,14 +7,18 @@ from itertools import islice
 import numpy as np
 import shapely
 
+from fempol.errors import InputError
 from fempol.shapes import Curve
 from fempol.shapes.outline import fitted
 from fempol.shapes.placement import moved
 from fempol.shapes.repair import largest
 
-from .common.shapes import Contents, Place, Ring, polygon_of
+from .common.shapes import Contents, Place, Ring, Voxels, polygon_of
 
-GRAZE = 0.03  # a nucleus with no more than this share outside only touches the membrane
+OWN = 0.4  # a nucleus with this share in a cell is that cell's, even if it also reaches another
+# With no more than this share outside its cell, a nucleus only touches the membrane. A stack's
+# coarse slices put more outside than a 2D image does.
+GRAZE = {2: 0.03, 3: 0.1}
 
 
 class Nuclei:
@@ -35,31 +39,43 @@ class Nuclei:
         rings, polygons, faults = [], [], {}
         for label, shape in self.contents.shapes.items():
             try:
-                ring = shape().membrane
-                shift = np.full(2, self._shift)
-                ring = moved(ring, 1, shift) if isinstance(ring, Curve) else ring + shift
+                ring, shift = shape().membrane, np.full(2, self._shift)
+                if not isinstance(ring, Voxels):
+                    ring = moved(ring, 1, shift) if isinstance(ring, Curve) else ring + shift
                 polygons.append(polygon_of(ring))
                 rings.append((label, ring))
             except ValueError as error:
                 faults[label] = str(error)
         return rings, shapely.STRtree(polygons), faults
 
-    def of(self, label: str, membrane: Curve, notes: list[str]) -> Ring | None:
-        """The largest nucleus that lies mainly in this cell."""
+    def of(self, label: str, membrane: Ring, notes: list[str]) -> Ring | None:
+        """The largest nucleus that lies mainly in this cell, if there is one."""
         (rings, tree, faults), cell = self._index, polygon_of(membrane)
         place = self._place(self._cells, label)
         near = [
             k for k in tree.query(cell) if _agree(place, self._place(self.contents, rings[k][0]))
         ]
-        overlap = shapely.area(shapely.intersection(tree.geometries[near], cell))
-        own = overlap > 0.4 * np.minimum(shapely.area(tree.geometries[near]), cell.area)
-        if not own.any():
+        if isinstance(membrane, Voxels):
+            solid = [each for k in near if isinstance(each := rings[k][1], Voxels)]
+            shared = np.array([each.within(membrane).sum() for each in solid])
+            sizes, size = np.array([each.mask.sum() for each in solid]), membrane.mask.sum()
+        else:
+            shared = shapely.area(shapely.intersection(tree.geometries[near], cell))
+            sizes, size = shapely.area(tree.geometries[near]), cell.area
+        if not (own := shared > OWN * np.minimum(sizes, size)).any():
             unread = "".join(f", where {k} is unreadable: {faults[k]}" for k in islice(faults, 1))
             notes.append(f"it has no nucleus in {self._name}{unread}")
             return None
         if own.sum() > 1:
             notes.append("it has several nuclei, of which the largest is kept")
-        return rings[near[np.where(own, overlap, 0).argmax()]][1]
+        best = np.where(own, shared, 0).argmax()
+        outside, fills = 1 - shared[best] / sizes[best], shared[best] > (1 - GRAZE[2]) * size
+        if isinstance(membrane, Voxels) and (outside > GRAZE[3] or fills):
+            raise InputError(
+                f"its nucleus {'fills it' if fills else f'lies {outside:.0%} outside it'}; check "
+                "that the stacks are aligned and not swapped, or read the cell without its nucleus"
+            )
+        return rings[near[best]][1]
 
 
 def _agree(a: Place, b: Place) -> bool:
@@ -76,9 +92,9 @@ def _plain(value: str) -> str | float:
 def clear_of(nucleus: Curve, membrane: Curve, notes: list[str]) -> Curve:
     """The nucleus, moved back a little where it only grazes the membrane."""
     inner, outer = polygon_of(nucleus), polygon_of(membrane)
-    if outer.contains_properly(inner) or inner.difference(outer).area > GRAZE * inner.area:
+    if outer.contains_properly(inner) or inner.difference(outer).area > GRAZE[2] * inner.area:
         return nucleus
-    gap = np.sqrt(inner.area) / 40
+    gap = np.sqrt(inner.area) / 40  # wide enough to mesh, and small beside the nucleus
     trimmed = inner.intersection(outer.buffer(-gap)).buffer(-2 * gap).buffer(2 * gap)
     if trimmed.area < 0.8 * inner.area:
         return nucleus

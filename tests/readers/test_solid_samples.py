@@ -6,7 +6,7 @@ import tifffile
 
 import fempol
 from fempol import InputError, read_cell
-from fempol.readers.images.stacks import stack_solids
+from fempol.readers import CellFile
 from fempol.shapes.surfaces import boundary_of
 
 
@@ -27,15 +27,15 @@ def assert_meshes_well(solid_mesh, membrane, euler):
 def test_every_label_is_read_or_refused(solid_samples, expected, name):
     facts = expected[name]
     dz, _, dx = spacing = facts["voxel_um_zyx"]
-    cells = stack_solids(tifffile.imread(solid_samples / name), spacing).cells
-    assert set(map(str, facts["labels_clear_of_edge"])) < set(cells)
-    for label, make in cells.items():
+    file = CellFile(tifffile.imread(solid_samples / name), spacing=spacing)
+    assert set(map(str, facts["labels_clear_of_edge"])) < set(file.labels)
+    for label in file.labels:
         if facts["labels"][label]["touches_edge"]:
             with pytest.raises(InputError, match="cut by the stack's edge"):
-                make()
+                file.cell(label)
         else:
             voxels = facts["labels"][label]["voxels"]
-            assert make().membrane.volume == pytest.approx(voxels * dz / dx, rel=0.01)
+            assert file.cell(label)[0].membrane.volume == pytest.approx(voxels * dz / dx, rel=0.01)
 
 
 def test_a_cell_with_protrusions(solid_samples, expected, solid_mesh):
@@ -44,7 +44,7 @@ def test_a_cell_with_protrusions(solid_samples, expected, solid_mesh):
         tifffile.imread(solid_samples / "fmtrack_cell_DERIVED.tif"),
         facts["voxel_um_zyx"],
     )
-    membrane = stack_solids(stack, spacing).cells["255"]().membrane
+    membrane = CellFile(stack, spacing=spacing).cell("255")[0].membrane
     assert membrane.volume * spacing[2] ** 3 == pytest.approx(
         facts["labels"]["255"]["volume"], rel=0.01
     )
@@ -57,7 +57,7 @@ def test_a_cell_with_protrusions(solid_samples, expected, solid_mesh):
 
 def test_a_red_blood_cell_with_grey_edges_and_a_tunnel(solid_samples, expected, solid_mesh):
     membrane = (
-        stack_solids(tifffile.imread(solid_samples / "rbc_knizocyte.tif")).cells["255"]().membrane
+        CellFile(solid_samples / "rbc_knizocyte.tif", spacing=(1, 1, 1)).cell("255")[0].membrane
     )
     voxels = expected["rbc_knizocyte.tif"]["threshold_gt_127"]["voxels"]
     assert membrane.volume == pytest.approx(voxels, rel=0.01)

@@ -1,5 +1,7 @@
 """What every reader of cells returns: shapes as the file has them, before any repair."""
 
+import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,10 +14,52 @@ from fempol.shapes import Curve
 from fempol.shapes.curves import loop_of
 from fempol.shapes.repair import as_ring
 
-Ring = Array | Curve
-Place = dict[str, str]
+log = logging.getLogger(__name__)
 
 CENTRES, CORNERS = 0.0, 0.5  # the first pixel's centre, if coordinates count from these
+LOSS = 0.01  # a change of a cell's area or volume by more than this share is reported
+
+
+@dataclass(frozen=True)
+class Voxels:
+    """A solid cell or a nucleus in a stack, as a mask whose first voxel lies at `corner`."""
+
+    mask: Array
+    corner: Array
+    footprint: Array  # its outline as seen along z
+
+    def within(self, other: "Voxels") -> Array:
+        """The part of it that lies in the other, as a mask of the other's size and place."""
+        voxels = np.argwhere(self.mask) + self.corner - other.corner
+        mask = np.zeros_like(other.mask)
+        mask[*voxels[((voxels >= 0) & (voxels < mask.shape)).all(axis=1)].T] = True
+        return mask & other.mask
+
+
+Ring = Array | Curve | Voxels
+Place = dict[str, str]
+
+
+class Journal:
+    """What a reader decides about a file. Each thing is said once, however many frames show it."""
+
+    def __init__(self, silent: bool = False) -> None:
+        self.notes: list[str] = []
+        self.frame: int | None = None  # the one that is being read, in a film
+        self._said, self._silent = set[str](), silent
+
+    def decide(self, text: str) -> bool:
+        """Logs a decision, unless the like of it has been logged. Returns whether it was new."""
+        gist = text if self.frame is None else re.sub(r"\d+", "", text)
+        if new := not (self._silent or gist in self._said):
+            log.info("%s", text)
+        self._said.add(gist)
+        return new
+
+    def doubt(self, text: str) -> None:
+        """Logs a decision that could be wrong, and makes it a note, which becomes a warning."""
+        if self.decide(text):
+            self.notes.append(f"{text} (first in frame {self.frame})" if self.frame else text)
 
 
 @dataclass
@@ -25,6 +69,7 @@ class Shape:
     membrane: Ring
     nucleus: Ring | None = None
     notes: list[str] = field(default_factory=list)
+    cut: list[str] = field(default_factory=list)  # the sides of the image that it reaches
 
 
 class Sighting(NamedTuple):
@@ -44,6 +89,9 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     y_down: bool = True
     image_size: tuple[int, ...] | None = None  # if the rings are traced around pixels
+    spacing: tuple[float, ...] | None = None  # a stack's voxel (dz, dy, dx) in pixels
+    backdrop: Callable[[int], Array] | None = None  # the pixels of a frame, to draw cells on
+    numbered: bool = False  # whether its labels only count blobs off
     calibration: tuple[float, float, str] | None = None  # a pixel's width, height and unit
     origin: float | None = None  # CENTRES or CORNERS, if the format says
     places: dict[str, Place] = field(default_factory=dict)  # each shape's frame or field of view
@@ -93,6 +141,8 @@ class Contents:
 
 
 def polygon_of(ring: Ring) -> shapely.Geometry:
+    """The area within a ring, or the one that voxels cover as seen along z."""
+    ring = ring.footprint if isinstance(ring, Voxels) else ring
     points = loop_of(ring).polygon if isinstance(ring, Curve) else as_ring(ring)
     return shapely.make_valid(shapely.polygons(points))
 
@@ -110,16 +160,18 @@ def nucleus_among(holes: Array, area: float, pixels: bool = False) -> int | None
     return int(np.argmax(holes)) if large or alone else None
 
 
-def losses(area: float, pieces: float, holes: float) -> list[str]:
+def losses(area: float, pieces: float, holes: float, solid: bool = False) -> list[str]:
     """Notes on the separate pieces left out of a cell and the holes filled, if they matter."""
-    notes = []
-    if pieces > 0.01 * (area + pieces):
+    notes, size = [], "volume" if solid else "area"
+    if pieces > LOSS * (area + pieces):
         share = pieces / (area + pieces)
-        notes.append(f"it is in pieces; all but the largest, {share:.1%} of its area, are left out")
-    if holes > 0.01 * (area - holes):
+        notes.append(
+            f"it is in pieces; all but the largest, {share:.1%} of its {size}, are left out"
+        )
+    if holes > LOSS * (area - holes):
         notes.append(
             f"holes that are no nucleus are filled, "
-            f"which adds {holes / (area - holes):.1%} to its area"
+            f"which adds {holes / (area - holes):.1%} to its {size}"
         )
     return notes
 

@@ -21,12 +21,12 @@ _MARKS = {
 
 
 @contextmanager
-def naming(path: str | Path) -> Iterator[None]:
+def naming(path: str | Path | None) -> Iterator[None]:
     """Puts the file's name before every complaint about it."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+        raise InputError(f"{path}: {error}" if path else str(error)) from error.__cause__
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
 

@@ -1,101 +1,110 @@
-"""Which of a mask's values is its background."""
+"""Decides which of a mask's values is its background, from the values along its border."""
 
 import numpy as np
+import shapely
 from scipy import ndimage
 
 from fempol.errors import InputError
 from fempol.fields import Array
+from fempol.readers.common.shapes import Journal
 
-from .lines import LINE, thickness
-from .planes import DARK, Image, rim, samples, solidity
+from .lines import LINE, is_thin
+from .values import DARK, Image, commonest, rim, samples
+
+SURROUNDS = 0.9  # a value with this share of the border surrounds the image, but for a cut cell
+RIVAL = 0.25  # a value with this share of the border may be the background too
+SPREAD = 0.65  # the space between cells fills less than this share of its convex hull
+MARGIN = 0.03  # the solidities of two convex shapes differ by less than this, from their pixels
 
 
-def background_of(image: Image, given: str | None, notes: list[str]) -> int:
-    """Zero, unless another value surrounds the image or it is in colour."""
+def background_of(image: Image, given: str | None, journal: Journal) -> int:
+    """The background's value. If there is no background, it is a value that no pixel has."""
     values = image.values
+    if given is not None and given.lower() in ("none", "nan"):
+        return int(values.min()) - 1 if image.blank is None else image.blank
     if given is not None:
-        return _chosen(image, given)
-    if image.blank is not None:
-        return image.blank
-    found, counts = np.unique(rim(values), return_counts=True)
-    order = np.argsort(-counts, kind="stable")
-    shares = dict(zip(found[order].tolist(), counts[order] / counts.sum(), strict=True))
-    chief, *others = shares
-    if chief == 0:
-        if others and shares[others[0]] > 0.25 and _looks_more_like_it(values, others[0], 0):
-            notes.append(
-                "0 is taken for background; if the cells are the dark parts, give "
-                f'background="{image.name(others[0])}"'
+        if not (values == image.value(given)).any():
+            common = ", ".join(map(image.name, list(commonest(values))[:4]))
+            raise InputError(
+                f"no pixel has the background's value, {given}; the commonest are {common}"
             )
-        return 0
-    dark = (
-        0 if (values == 0).any() else next((v for v in others if _is_dark(image, v, chief)), None)
-    )
+        return image.value(given)
+    if image.blank is not None:
+        # Beside NaN, 0 is one more label, unless it lies around the others as a background does.
+        zeros = (values == 0) & (not image.coloured) & (values.max() > 0)
+        if zeros.mean() > 0.5 or _solidity(zeros) < SPREAD:
+            values[values == image.blank] = 0
+            return 0
+        return image.blank
 
-    if shares[chief] > 0.9:
-        background = dark if dark in shares and _parts_cells(image, dark, chief) else chief
-    elif dark == 0:
-        background = 0
-        if shares[chief] > 0.4 and _looks_more_like_it(values, chief, 0):
-            raise _unclear(image, chief, 0)
-    elif image.coloured or shares[chief] > 0.5:
-        background, rival = chief, others[0] if dark is None else dark
-        if (dark is not None or shares[rival] > 0.1) and _looks_more_like_it(values, rival, chief):
-            if dark is None:
-                raise _unclear(image, rival, chief)
-            background = dark
-    else:  # cells fill the image, unless one value lies between the others
-        background = 0
-        if spread := [v for v in shares if shares[v] > 0.25 and solidity(values == v) < 0.6]:
-            raise _unclear(image, spread[0], None)
-    assert background is not None
+    shares = commonest(rim(values))
+    chief = next(iter(shares))
+    dark = 0 if chief == 0 or (values == 0).any() else _dark(image, list(shares))
+    if shares[chief] > SURROUNDS and not (dark in shares and _parts_cells(image, dark, chief)):
+        background = chief
+    else:
+        background = _among_cut_cells(image, shares, dark, journal)
     if background > 0 and (not image.coloured or (dark in shares and background != dark)):
-        notes.append(
+        journal.doubt(
             f"the value {image.name(background)} surrounds the image, and is taken for background; "
             "background= chooses another"
         )
     return background
 
 
-def _chosen(image: Image, given: str) -> int:
-    if given.lower() in ("none", "nan"):
-        return int(image.values.min()) - 1 if image.blank is None else image.blank
-    value = image.value(given)
-    if not (image.values == value).any():
-        raise InputError(f"no pixel has the background's value, {given}; {_common(image)}")
-    return value
+def _among_cut_cells(image: Image, shares: dict[int, float], dark: int | None, say: Journal) -> int:
+    """The background where cells reach the border. Cells are more nearly convex than it is."""
+
+    def solidity(value: int) -> float:
+        return _solidity(image.values == value)
+
+    chief = next(iter(shares))
+    usual = 0 if dark == 0 else chief if image.coloured or shares[chief] > 0.5 else None
+    bound = SPREAD if usual is None else solidity(usual) - MARGIN
+    rivals = [v for v in shares if v != usual and (shares[v] > RIVAL or v == dark)]
+    rival = next((value for value in rivals if solidity(value) < bound), None)
+    if shares[chief] > SURROUNDS or (rival is not None and rival == dark):
+        return dark or 0
+    if rival is not None and chief == 0:
+        say.doubt(
+            "0 is taken for background; if the cells are the dark parts, give "
+            f'background="{image.name(rival)}"'
+        )
+    elif rival is not None and (usual != 0 or rival == chief):
+        raise InputError(
+            "it is unclear which value is the background, as cells reach the image's border; give "
+            f'background="{image.name(rival)}" or '
+            f'background="{"none" if usual is None else image.name(usual)}"'
+        )
+    return usual or 0
 
 
-def _common(image: Image) -> str:
-    found, counts = np.unique(image.values, return_counts=True)
-    return "the commonest are " + ", ".join(
-        map(image.name, found[np.argsort(-counts)[:4]].tolist())
-    )
-
-
-def _is_dark(image: Image, value: int, chief: int) -> bool:
-    if image.coloured:
-        return max(samples(value)) <= DARK < max(samples(chief))
-    return 0 <= value <= DARK and chief > 100 and len(np.unique(image.values)) == 2
+def _dark(image: Image, found: list[int]) -> int | None:
+    """The value along the border that is nearly black, where the commonest one is not."""
+    light = {value: max(samples(value)) if image.coloured else value for value in found}
+    if light[found[0]] > DARK and (image.coloured or len(np.unique(image.values)) == 2):
+        return next((value for value in found if 0 <= light[value] <= DARK), None)
+    return None
 
 
 def _parts_cells(image: Image, dark: int | None, chief: int) -> bool:
     """Whether a dark value runs between cells that take up nearly all of the image's border."""
-    sizes = np.bincount(ndimage.label(image.values == chief)[0].ravel())[1:]
-    if (sizes >= 0.02 * sizes.max()).sum() < 2:
+    if dark == chief or ndimage.label(image.values == chief)[1] < 2:
         return False
     vivid = image.coloured and np.ptp(samples(chief)) > 2 * DARK
-    return bool(vivid or thickness(image.values == dark) <= 2 * LINE)
+    return bool(vivid or is_thin(image.values == dark, 2 * LINE))
 
 
-def _looks_more_like_it(values: Array, rival: int, usual: int) -> bool:
-    """Cells are convex, more or less, and the background is what they leave."""
-    return solidity(values == rival) < min(0.97, solidity(values == usual) - 0.03)
+def _solidity(mask: Array) -> float:
+    """The share of their convex hulls that the regions of the middle plane fill; 1 if convex.
 
-
-def _unclear(image: Image, value: int, other: int | None) -> InputError:
-    first, second = image.name(value), "none" if other is None else image.name(other)
-    return InputError(
-        f"it is unclear which value is the background, as cells reach the image's border; "
-        f'give background="{first}" or background="{second}"'
-    )
+    Shapely takes all the hulls at once, where scikit-image would take a millisecond for each.
+    """
+    mask = mask[tuple(n // 2 for n in mask.shape[:-2])]
+    regions, count = ndimage.label(mask)
+    edge = mask & ~ndimage.binary_erosion(mask)
+    order = np.argsort(regions[edge], kind="stable")
+    points = shapely.multipoints(np.argwhere(edge)[order], indices=regions[edge][order] - 1)
+    hulls = shapely.convex_hull(points)
+    pixels = shapely.area(hulls) + shapely.length(hulls) / 2 + 1  # Pick's theorem, nearly
+    return min(1.0, mask.sum() / pixels.sum()) if count else 1.0

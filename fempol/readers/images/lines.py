@@ -1,102 +1,190 @@
-"""Masks in which cells are drawn as outlines, or have a class for their borders."""
+"""Finds the lines in a mask: drawn outlines, a class for the cells' borders, and a frame.
+
+Lines are filled plane by plane, which serves a closed 3D membrane and a stack of outlines alike.
+Whether something is a line is judged in the plane where the cells are largest.
+"""
 
 import numpy as np
 from scipy import ndimage
 
+from fempol.errors import InputError
 from fempol.fields import Array
+from fempol.readers.common.options import Options
+from fempol.readers.common.shapes import Journal
 
-from .planes import rim
+from .values import Image, commonest, rim
 
-LINE = 2.5  # pixels; a ring up to this thick is a drawn line, not cytoplasm
-THIN = 3.6  # and up to this it might be one
-SIDES = ndimage.generate_binary_structure(2, 1)
-_AROUND = np.ones((3, 3), bool)
+LINE = 2.3  # pixels; pens of one and two pixels draw less than this, and no cytoplasm is so thin
+HOLLOW = 0.55  # a drawn outline leaves more than this share of its cell's area empty
+THICK = 0.3  # a very thick pen leaves this share, which a large nucleus may take up too
+EVEN = 0.2  # the width of a pen's line varies by this share, with its slant across the pixels
+MOST = 0.8  # the share of a line's length that must show a property; junctions and tips do not
+SLENDER = 10  # a line is at least this many times as long as it is wide
+ROUND = 0.04  # the radius of a circle of pixels varies by less than this share
+CLASSES = 4  # values up to this are counted off: inside, then its border or nucleus
 
 
-def thickness(mask: Array) -> float:
-    """The mean width of the mask's strokes, or infinity if they are plainly no strokes."""
-    from skimage.morphology import skeletonize
+def without_lines(
+    image: Image, background: int, options: Options, journal: Journal
+) -> tuple[Array, Array | None]:
+    """The values with outlines filled and borders taken out, and the pixels of those lines."""
+    values = image.values
+    if options.values == "outlines":
+        return _filled(values, background)
+    borders = [image.value(text) for text in options.classes.get("border", [])]
+    if options.values in (None, "grey"):
+        foreground = values != background
+        if _are_outlines(foreground):
+            journal.doubt(
+                'its lines are taken for the outlines of cells; values="blobs" reads them as '
+                "cytoplasm"
+            )
+            return _filled(values, background)
+        if values[foreground].min() < values[foreground].max():
+            borders = _border_class(image, background, journal)
+        elif foreground.sum() > 100 and is_thin(foreground, LINE):
+            raise InputError(
+                "the mask has only thin lines, and as outlines they enclose no cell; close them, "
+                'or give values="blobs"'
+            )
+    if not borders:
+        return values, None
+    border = np.isin(values, borders)
+    return np.where(border, background, values), border
 
-    if not mask.any() or ndimage.minimum_filter(mask, 3, mode="constant").sum() > 0.7 * mask.sum():
+
+def is_thin(mask: Array, width: float) -> bool:
+    """Whether next to none of the mask is wider than this many pixels within its planes."""
+    core = ndimage.minimum_filter(mask, int(width) + 1, mode="constant", axes=(-2, -1))
+    return bool(core.sum() < 0.05 * mask.sum())
+
+
+def widest(mask: Array) -> tuple[int, ...]:
+    """The index of the plane in which the mask is largest. It is () for a 2D mask."""
+    return tuple(map(int, np.unravel_index(mask.sum(axis=(-2, -1)).argmax(), mask.shape[:-2])))
+
+
+def pen_width(line: Array, inside: Array, hollow: float) -> float:
+    """The width in pixels of a 2D line that runs evenly around `inside`, or else infinity.
+
+    It is measured from the inner edge, and then from the outer: walls between cells spoil the
+    first measure, and protrusions that the pen fills spoil the second.
+    """
+    if not inside.any() or inside.sum() < hollow * (inside | line).sum():
         return np.inf
-    return mask.sum() / max(skeletonize(mask).sum(), 1)
+    line, inside = np.pad(line, 1), np.pad(inside, 1)
+    outside = ~line & ~inside
+    for start, end in ((inside, outside), (outside, inside)):
+        across = ndimage.distance_transform_edt(~end)[line & ndimage.binary_dilation(start)]
+        middle = np.median(across) if len(across) else 0
+        if middle and (even := abs(across - middle) <= max(1, EVEN * middle)).mean() >= MOST:
+            return across[even].mean()
+    return np.inf
 
 
-def faces_of(lines: Array) -> tuple[Array, Array]:
-    """The outermost lines, and a label from 1 up for each space that lines enclose."""
-    spaces = ndimage.label(~np.pad(lines, 1))[0]
-    strokes, count = ndimage.label(lines, _AROUND)
-    outer = np.zeros(count + 1, bool)
-    outer[strokes[ndimage.maximum_filter(spaces == 1, 3)[1:-1, 1:-1]]] = True
-    outer[0] = False
-    return outer[strokes], np.maximum(spaces[1:-1, 1:-1] - 1, 0)
+def _in_plane(mask: Array, connectivity: int) -> Array:
+    """Labels the pieces of each plane on its own."""
+    structure = np.zeros((3,) * mask.ndim, bool)
+    structure[(1,) * (mask.ndim - 2)] = ndimage.generate_binary_structure(2, connectivity)
+    return ndimage.label(mask, structure)[0]
 
 
-def ring_width(foreground: Array) -> float:
-    """The thickness of the foreground if it is even rings around much more space, or infinity."""
-    if ndimage.minimum_filter(foreground, 5).sum() > 0.85 * foreground.sum():
-        return np.inf
-    outer, faces = faces_of(foreground)
-    if np.count_nonzero(faces) < 1.5 * outer.sum():
-        return np.inf
-    width = thickness(outer)
-    # A nucleus that is off centre leaves a crescent, which no pen draws.
-    swollen = ndimage.minimum_filter(outer, 3 if width <= LINE else 5, mode="constant")
-    return width if swollen.sum() < 0.1 * outer.sum() else np.inf
+def _faces(lines: Array) -> Array:
+    """A positive label for each space that the lines enclose within a plane, and 0 elsewhere."""
+    spaces = _in_plane(~np.pad(lines, [(0, 0)] * (lines.ndim - 2) + [(1, 1)] * 2), 1)
+    return np.where(spaces == spaces[..., :1, :1], 0, spaces)[..., 1:-1, 1:-1]
 
 
-def filled(values: Array, background: int) -> tuple[Array, Array]:
+def _outermost(lines: Array, faces: Array) -> Array:
+    """The lines that no other line encloses."""
+    outside = ~lines & (faces == 0)
+    reached = ndimage.maximum_filter(outside, 3, mode="constant", cval=1, axes=(-2, -1))
+    strokes = _in_plane(lines, 2)
+    return np.isin(strokes, strokes[reached & lines])
+
+
+def _are_outlines(foreground: Array) -> bool:
+    """Whether the foreground is lines of even width around cells.
+
+    One thick, round ring is not taken for a line: it is also the usual picture of a round cell
+    with a central nucleus. `masks` warns of it.
+    """
+    if not (faces := _faces(foreground)).any():
+        return False
+    plane = widest(faces > 0)
+    outer = _outermost(foreground[plane], faces[plane])
+    inside = ndimage.binary_fill_holes(outer) & ~outer
+    if (width := pen_width(outer, inside, THICK)) <= LINE or np.isinf(width):
+        return width <= LINE
+    edge = np.argwhere(outer & ndimage.binary_dilation(inside))
+    radii = np.linalg.norm(edge - edge.mean(axis=0), axis=1)
+    return radii.std() > ROUND * radii.mean() and inside.sum() >= HOLLOW * (inside | outer).sum()
+
+
+def _filled(values: Array, background: int) -> tuple[Array, Array]:
     """What the outlines enclose, in their own values, and the lines that belong to those cells."""
-    lines = values != background
-    outer, faces = faces_of(lines)
+    faces = _faces(values != background)
+    outer = _outermost(values != background, faces)
     numbers, first = np.unique(faces, return_index=True)
-    above = np.maximum(first - faces.shape[1], 0)  # a face's first pixel lies under its own line
+    above = np.maximum(first - faces.shape[-1], 0)  # a face's first pixel lies under its own line
     fill = np.full(faces.max() + 1, background, values.dtype)
-    fill[numbers] = np.where(outer.flat[above], values.flat[above], background)
-    fill[0] = background
+    fill[numbers] = np.where(outer.flat[above] & (numbers > 0), values.flat[above], background)
     cells = np.where(fill[faces] != background, faces, 0)
-    # Junctions that are one pixel wide lie between cells, and are part of neither.
-    low = ndimage.minimum_filter(np.where(cells > 0, cells, cells.max() + 1), footprint=SIDES)
-    shared = outer & (ndimage.maximum_filter(cells, footprint=SIDES) > low)
-    return fill[faces], outer & (shared.sum() < 0.05 * outer.sum())
+    # A skeleton's lines, one pixel wide, lie between cells, and are part of neither.
+    sides = {"footprint": ndimage.generate_binary_structure(2, 1), "axes": (-2, -1)}
+    low = ndimage.minimum_filter(np.where(cells > 0, cells, cells.max() + 1), **sides)
+    shared = outer & (ndimage.maximum_filter(cells, **sides) > low)
+    return fill[faces], outer & (values.ndim > 2 or shared.sum() < 0.05 * outer.sum())
+
+
+def _border_class(image: Image, background: int, journal: Journal) -> list[int]:
+    """The value that is only an even line along the others, in a list that may be empty."""
+    values = image.values[widest(image.values != background)]
+    differ = values[1:] != values[:-1]
+    at_edges = commonest(np.r_[values[1:][differ], values[:-1][differ]])
+    for value in (v for v, share in at_edges.items() if share >= 0.1 and v != background):
+        line = values == value
+        rest = ~line & (values != background)
+        if not (along := (line & ndimage.binary_dilation(rest)).sum()):
+            continue
+        width = line.sum() / along
+        if along < SLENDER * width or rest.sum() < HOLLOW * (rest | line).sum():
+            continue
+        if np.quantile(ndimage.distance_transform_edt(~rest)[line], 0.95) > width + 1:
+            continue  # a cell of its own, or cytoplasm, which is seldom even
+        wraps = (ndimage.binary_dilation(rest) & (values == background)).sum() < along
+        separates = ndimage.label(rest)[1] > ndimage.label(rest | line)[1]
+        if not (wraps or (separates and width <= 2 * LINE)):
+            continue
+        others = np.unique(values[rest])
+        counted = not image.coloured and max(value, others.max()) <= CLASSES
+        if counted and value < others.min() and width > 1.5:
+            if width > 2 * LINE - 1:
+                continue
+        elif width <= LINE or (counted and value > others.min()) or not wraps or len(others) > 2:
+            journal.doubt(
+                f"the value {image.name(value)} is an even line, and is taken for the cells' "
+                f'border; values="labels" or values="cytoplasm={image.name(value)}" says otherwise'
+            )
+            return [value]
+        journal.doubt(
+            f"the value {image.name(value)} is read as thin cytoplasm; if it is the cells' border "
+            f'or outline, give values="border={image.name(value)}"'
+        )
+    return []
 
 
 def without_frame(values: Array) -> Array | None:
-    """The mask without a thin line that was drawn around the whole image, if it has one."""
-    ink = values[0, 0]
-    for width in range(min(int(LINE) + 1, min(values.shape) // 4)):
-        inner = values[width : values.shape[0] - width, width : values.shape[1] - width]
-        if (rim(inner) == ink).all():
-            continue
-        if not width or np.mean(rim(inner) == ink) > 0.2:
-            break
-        # Zeros around a cell are its background, unless they are the ink of other lines too.
-        drawn = (inner == ink).sum() >= 50 and thickness(inner == ink) <= LINE
-        if drawn or (ink and np.mean(rim(inner) == 0) > 0.8):
-            return np.pad(inner, width, "edge")
-        break
-    return None
-
-
-def parted_diagonally(values: Array, background: int) -> bool:
-    """Whether a line of single pixels runs slantwise between two areas of one value."""
-    a, b, c, d = np.s_[:-1, :-1], np.s_[1:, 1:], np.s_[:-1, 1:], np.s_[1:, :-1]
-    inside = values != background
-    corners = [
-        (p, q, inside[p] & (values[p] == values[q]) & ~inside[r] & ~inside[s])
-        for p, q, r, s in ((a, b, c, d), (c, d, a, b))
-    ]
-    if sum(where.sum() for *_, where in corners) < 4:
-        return False
-    areas = ndimage.label(inside)[0]
-    pairs = np.hstack([np.sort([areas[p][w], areas[q][w]], axis=0) for p, q, w in corners])
-    (first, second), counts = np.unique(pairs, axis=1, return_counts=True)
-    large = np.bincount(areas.ravel()) >= 50
-    return bool(((first != second) & large[first] & large[second] & (counts >= 4)).any())
-
-
-def widened(regions: Array, border: Array) -> Array:
-    """The regions, each with the pixels of the border that are nearest to it."""
-    distance, nearest = ndimage.distance_transform_edt(regions == 0, return_indices=True)
-    reach = 2 * np.median(distance[border]) + 2  # a stray stroke is no part of a cell
-    return np.where(border & (distance <= reach), regions[tuple(nearest)], regions)
+    """The mask without a thin line that was drawn around each whole plane, if it has one."""
+    plane = values[tuple(n // 2 for n in values.shape[:-2])]
+    ink, width = plane[0, 0], 0
+    while width < min(LINE, min(plane.shape) // 4 - 1) and (rim(plane) == ink).all():
+        plane, width = plane[1:-1, 1:-1], width + 1
+    if not 0 < width < LINE or np.mean(rim(plane) != ink) < MOST:
+        return None
+    # Zeros around a cell are its background, unless they are the ink of other lines too.
+    drawn = (plane == ink).sum() > max(plane.shape) / 2 and is_thin(plane == ink, LINE)
+    if not (drawn or (ink and np.mean(rim(plane) == 0) > MOST)):
+        return None
+    margins = [(0, 0)] * (values.ndim - 2) + [(width, width)] * 2
+    return np.pad(values[..., width:-width, width:-width], margins, "edge")

@@ -1,54 +1,171 @@
-"""A mask's connected regions, and which of them lie in or against which."""
+"""Finds a mask's connected regions, in 2D or 3D, and which of them are nuclei of which."""
+
+from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 from scipy import ndimage
 
-from fempol.errors import InputError
+from fempol.errors import InputError, listed
 from fempol.fields import Array
+from fempol.readers.common.shapes import Journal
 from fempol.shapes.voxels import cavities
 
-SPECK = 10  # pixels; anything smaller is no cell
-MAX_REGIONS = 200_000
+from .values import Image
 
-Box = tuple[slice, slice]
+SPECK = {2: 10, 3: 30}  # pixels and voxels; a region about three across is too small for a cell
+MAX_REGIONS = 200_000  # a mask of cells has fewer, and noise has more
+EMBEDDED = 0.7  # a region with this share of its edge against one other value lies in that value
+AGAINST = 0.2  # and with this share it does more than touch it
+CORNERS = 4  # areas that touch at this many corners, and at no side, have a thin line between them
+MAX_LOST = 2  # slices in a row; over a wider gap a cell's shape could only be invented
+BLUNT = 0.5  # a cell tapers; an end with this share of its widest section has been cut off
 
 
 class Regions:
     """Pixels of one value that touch, numbered from 1. Arrays over regions begin with a dummy."""
 
-    def __init__(self, values: Array, background: int, connectivity: int = 2) -> None:
+    def __init__(self, values: Array, background: int, by_corners: bool) -> None:
         from skimage.measure import label
 
-        self.pixels, count = label(
-            values, background=background, connectivity=connectivity, return_num=True
-        )
+        connectivity = values.ndim if by_corners else 1
+        self.pixels, count = label(values, background, True, connectivity)
         if count > MAX_REGIONS:
             raise InputError(f"this is noise or a photograph, not a mask: it has {count:,} regions")
         self.value = np.zeros(count + 1, values.dtype)
         self.value[self.pixels] = values
-        self.measure()
+        self._measure()
 
-    def measure(self) -> None:
-        """To be called after `pixels` has changed."""
+    def _measure(self) -> None:
         self.sizes = np.bincount(self.pixels.ravel(), minlength=len(self.value))
         self.sizes[0] = 0
-        self.boxes: dict[int, Box] = dict(enumerate(ndimage.find_objects(self.pixels), 1))
-        self.large = np.flatnonzero(self.sizes >= SPECK).tolist()
+        self.boxes = dict(enumerate(ndimage.find_objects(self.pixels), 1))
+        self.large = np.flatnonzero(self.sizes >= SPECK[self.pixels.ndim]).tolist()
         self.enclosed: set[int] = set()
         for region in self.large:
             crop = self.pixels[self.boxes[region]]
-            if (inside := cavities(crop == region) > 0).any():
-                self.enclosed.update(np.unique(crop[inside]).tolist())
+            self.enclosed.update(np.unique(crop[cavities(crop == region) > 0]).tolist())
+        self.outermost = [region for region in self.large if region not in self.enclosed]
 
-    def outermost(self) -> list[int]:
-        """The regions that are no specks, and that no other encloses."""
-        return [region for region in self.large if region not in self.enclosed]
-
-    def neighbours(self, region: int) -> dict[int, float]:
-        """The share of the region's surroundings that each other takes up, the largest first."""
+    def _neighbours(self, region: int) -> Counter[int]:
+        """How many of the pixels around a region belong to each other region, or to none (0)."""
         box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in self.boxes[region])
         crop = self.pixels[box]
         mask = (crop == region) | (cavities(crop == region) > 0)
-        found, counts = np.unique(crop[ndimage.binary_dilation(mask) & ~mask], return_counts=True)
-        order = np.argsort(-counts)
-        return {int(found[k]): counts[k] / counts.sum() for k in order if found[k]}
+        return Counter(crop[ndimage.binary_dilation(mask) & ~mask].tolist())
+
+    def widen(self, lines: Array, journal: Journal) -> None:
+        """Gives each pixel of the lines to the nearest region, unless it is a stray stroke."""
+        distance, nearest = ndimage.distance_transform_edt(self.pixels == 0, return_indices=True)
+        near = lines & (distance <= 2 * np.median(distance[lines]) + 2)
+        if (stray := 1 - near.sum() / lines.sum()) > 0.05:
+            journal.doubt(f"{stray:.0%} of its lines enclose nothing; is an outline not closed?")
+        self.pixels = np.where(near, self.pixels[*nearest], self.pixels)
+        self._measure()
+
+    def guess_nuclei(self, image: Image, journal: Journal) -> list[int]:
+        """The regions that no other encloses, but that are nuclei which reach the membrane."""
+        kinds = Counter(self.value[self.large].tolist())
+        inner = [region for region in self.large if region in self.enclosed]
+        # Values are classes, and not labels, if they are few or if many cells hold another.
+        classes = len(kinds) == 2 or len(inner) >= max(1, len(self.outermost) / 3)
+        contact = dict.fromkeys(inner, 1.0)
+        if len(kinds) > 1 and (classes or len(self.outermost) > 2 * len(kinds)):
+            for region in self.outermost:
+                around, shares = self._neighbours(region), Counter[int]()
+                for other in around.keys() - {0}:
+                    shares[self.value[other]] += around[other]
+                contact[region] = max(shares.values(), default=0) / max(around.total(), 1)
+        lying = Counter(self.value[r] for r, share in contact.items() if share >= 0.5)
+        nuclear = {value for value, count in kinds.items() if 2 <= count <= 2 * lying[value]}
+        found = [
+            region
+            for region, share in contact.items()
+            if share >= (AGAINST if self.value[region] in nuclear else EMBEDDED if classes else 1)
+        ]
+        found = found if len(found) < len(self.large) else inner
+
+        def names(regions: list[int]) -> str:
+            return listed([image.name(v) for v in np.unique(self.value[regions]).tolist()], 8)
+
+        if doubtful := [r for r in found if r not in self.enclosed or not classes]:
+            journal.doubt(
+                f"a region of the value {names(doubtful)} lies in another, and is taken for its "
+                'nucleus; values="labels" reads it as a cell'
+            )
+        if classes and (half := [r for r in contact if contact[r] >= 0.5 and r not in found]):
+            journal.doubt(
+                f"a region of the value {names(half)} lies half inside another, and is read as a "
+                'cell; if it is a nucleus, say so as in values="cytoplasm=1,nucleus=2"'
+            )
+        return found
+
+    def join_nuclei(self, nuclei: Collection[int]) -> Array:
+        """Makes each nucleus a part of the cell that it lies against, and returns their pixels."""
+        owner, others = np.arange(len(self.value)), {0, *nuclei}
+        for nucleus in nuclei:
+            hosts = [r for r, _ in self._neighbours(nucleus).most_common() if r not in others]
+            # A nucleus that spans its cell cuts the cytoplasm in two.
+            pieces = [host for host in hosts if self.value[host] == self.value[hosts[0]]]
+            if len(pieces) > 1:
+                owner[np.isin(owner, owner[pieces])] = owner[hosts[0]]
+            owner[nucleus] = owner[hosts[0]] if hosts else 0
+        pixels = np.isin(self.pixels, list(nuclei))
+        self.pixels = owner[self.pixels]
+        self._measure()
+        return pixels
+
+
+def are_parted(values: Array, background: int) -> bool:
+    """Whether a line of single pixels, as a watershed leaves, runs slantwise between two cells."""
+    a, b = np.s_[..., :-1, :-1], np.s_[..., 1:, 1:]
+    c, d = np.s_[..., :-1, 1:], np.s_[..., 1:, :-1]
+    inside = values != background
+    corners = [
+        (p, q, inside[p] & (values[p] == values[q]) & ~inside[r] & ~inside[s])
+        for p, q, r, s in ((a, b, c, d), (c, d, a, b))
+    ]
+    if sum(np.count_nonzero(where) for *_, where in corners) < CORNERS:
+        return False
+    areas = ndimage.label(inside)[0]
+    pairs = np.hstack([np.sort([areas[p][w], areas[q][w]], axis=0) for p, q, w in corners])
+    (first, second), counts = np.unique(pairs, axis=1, return_counts=True)
+    large = np.bincount(areas.ravel()) >= 5 * SPECK[values.ndim]
+    return bool(((first != second) & large[first] & large[second] & (counts >= CORNERS)).any())
+
+
+def bridged(values: Array, background: int, start: int, journal: Journal) -> Array:
+    """The stack with its cells filled in where a segmentation lost one or two of their slices.
+
+    Two regions are one cell if they have one value and face each other with blunt ends, across
+    slices that are blank or in a stack of labels. `start` is the number of the first slice.
+    """
+    from skimage.measure import label
+
+    regions, mended = label(values, background), values.copy()
+    sections = np.max([np.bincount(r.ravel(), minlength=regions.max() + 1) for r in regions], 0)
+    labelled = len(np.unique(values)) > 2
+    for below in range(len(values) - 2):
+        open_end = regions[below] > 0
+        for above in range(below + 2, min(below + 2 + MAX_LOST, len(values))):
+            open_end &= regions[above - 1] == 0
+            facing = open_end & (regions[above] > 0) & (regions[above] != regions[below])
+            blank = not regions[below + 1 : above].any()
+            pairs = zip(regions[below][facing], regions[above][facing], strict=True)
+            for (a, b), area in Counter(pairs).items():
+                if area < max(SPECK[2], BLUNT * min(sections[a], sections[b])):
+                    continue
+                ends = facing & (regions[below] == a) & (regions[above] == b)
+                lost = "slice " + " and ".join(str(start + k) for k in range(below + 1, above))
+                if (blank or labelled) and values[below][ends][0] == values[above][ends][0]:
+                    mended[below + 1 : above, ends] = values[below][ends]
+                    journal.doubt(
+                        f"a cell is missing from {lost}, and is filled in there; "
+                        'values="blobs" reads its pieces as cells'
+                    )
+                else:
+                    journal.doubt(
+                        f"two regions end bluntly at {lost}, and are read as two cells; if they "
+                        "are pieces of one, mend the segmentation there"
+                    )
+    return mended

@@ -1,7 +1,8 @@
-"""The one decoder of TIFF files. Pixels stay as they are stored: Orientation is not applied."""
+"""Decodes TIFF files, page by page. Pixels stay as they are stored: Orientation is not applied."""
 
 import math
-from contextlib import suppress
+from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,41 +13,66 @@ from fempol.errors import InputError
 from fempol.fields import Array
 from fempol.readers.common.source import head_of, parsing
 
-from .raster import Raster, check_size
+from .calibration import calibration_of, planes_in_ome
+from .raster import MAX_SAMPLES, Raster, check_size, planes
 
-_DIM = 32  # a sample that never reaches this holds labels, not light or opacity
-_METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "μm": 1e-6, "um": 1e-6, "nm": 1e-9}
-_METRES |= dict.fromkeys(("micron", "microns"), 1e-6)
+BRIGHT = 64  # of 255; samples that all stay below this would look black, so they are labels
+SAME_CELLS = 0.3  # successive frames share more than this part of the pixels that either covers
+
+_CUT = "the image is truncated, or a part of it is in another file"
 
 
 def is_tiff(path: Path) -> bool:
-    return head_of(path, 4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    return path.is_file() and head_of(path, 4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def decode_tiff(path: Path) -> Raster:
+    """The file's raster. Its header's claims are checked here, and its pages are read later."""
     import tifffile
 
     with parsing("a TIFF image"), tifffile.TiffFile(path, _multifile=False) as file:
+        # tifffile makes a list of all the planes that the metadata claim.
+        claimed = planes_in_ome(file) or (file.imagej_metadata or {}).get("images", 1)
+        if claimed > len(file.pages) and claimed * file.pages.first.size > 8 * file.filehandle.size:
+            raise InputError(_CUT)
         every = [s for s in file.series if not s.keyframe.is_reduced] or file.series
         series, page = every[0], every[0].keyframe
         if any((s.shape, s.dtype) != (series.shape, series.dtype) for s in every):
             raise InputError(
                 f"it holds {len(every)} images of different sizes or types; save one of them"
             )
-        colours = page.samplesperpixel if page.samplesperpixel <= 4 else 1
-        check_size(len(every) * math.prod(series.shape) // colours)
+        check_size(page.size // min(page.samplesperpixel, MAX_SAMPLES))
         _check_whole(file, every)
         if page.compression not in tifffile.TIFF.DECOMPRESSORS:
             name = getattr(page.compression, "name", page.compression)
             raise InputError(f"its compression, {name}, is not read; save it without, or with LZW")
-        pixels = series.asarray() if len(every) == 1 else np.stack([s.asarray() for s in every])
-        axes = "Q" * (len(every) > 1) + series.axes
-        if "X" not in axes or "Y" not in axes:
-            raise InputError(f"its axes are {axes}, but an image has Y and X")
-        axes = "".join(axis if axis in "TZCYXS" else "Q" for axis in axes)
+        if "X" not in series.axes or "Y" not in series.axes:
+            raise InputError(f"its axes are {series.axes}, but an image has Y and X")
+        axes = "".join(axis if axis in "TZCYXS" else "Q" for axis in f"Q{series.axes}")
+        shape = (len(every), *series.shape)
+        outer = next(k for k in range(1, len(shape)) if math.prod(shape[k:]) == page.size)
+        source = planes(lambda k: _page(file, every, k), shape, outer, series.dtype)
+        raster = Raster(source, axes, **calibration_of(file, page))
         if "S" in axes:
-            axes = axes.replace("S", _samples(file, page, np.moveaxis(pixels, axes.index("S"), 0)))
-        return Raster(pixels, axes, **_calibration(file, page))
+            middle = {k: shape[k] // 2 for k, axis in enumerate(axes) if axis not in "YXS"}
+            plane = Raster(source, "".join(a for a in axes if a in "YXS"), picks=middle)
+            letter = _samples(file, page, plane.arranged("SYX"))
+            raster = replace(raster, axes=axes.replace("S", letter))
+        return raster if len(every) > 1 else raster.at(0, 0)
+
+
+def _page(file: Any, every: list[Any], number: int) -> Array:
+    """One page of a file that may have been closed, counted through all of its series."""
+    page, handle = every[0].keyframe, file.filehandle
+    which, k = divmod(int(number), every[0].size // page.size)
+    handle.open()
+    with parsing("a TIFF image"), closing(handle):
+        if (start := every[which].dataoffset) is not None:  # ImageJ may list only the first page
+            handle.seek(start + k * page.nbytes)
+            return handle.read_array(file.byteorder + page.dtype.char, page.size)
+        if not _is_whole(file, page := every[which][k]):
+            raise InputError(_CUT)
+        return page.asarray(maxworkers=1).reshape(every[0].keyframe.shape)
 
 
 def overlay_of(path: Path) -> list[bytes]:
@@ -62,27 +88,40 @@ def overlay_of(path: Path) -> list[bytes]:
 
 
 def _check_whole(file: Any, every: list[Any]) -> None:
-    """tifffile fills what a cut file lacks with zeros, or gives the pages that are left."""
-    pages = [page for series in every for page in (series.pages[0], series.pages[-1])]
-    cut = any(
-        page is None or max(np.add(page.dataoffsets, page.databytecounts)) > file.filehandle.size
-        for page in pages
+    """Refuses a cut file. tifffile would fill what it lacks with zeros, or give fewer pages."""
+    count = sum(series.size // series.keyframe.size for series in every)
+    for series in every:
+        if series.dataoffset is None:
+            whole = len(series) * series.keyframe.size == series.size
+        else:
+            whole = series.dataoffset + series.nbytes <= file.filehandle.size
+        if not (whole and _is_whole(file, series[0]) and _is_whole(file, series[-1])):
+            raise InputError(_CUT)
+    if count < (file.imagej_metadata or {}).get("images", 1):
+        raise InputError(_CUT)
+
+
+def _is_whole(file: Any, page: Any) -> bool:
+    return (
+        page is not None
+        and len(page.dataoffsets) >= math.prod(page.keyframe.chunked)
+        and max(np.add(page.dataoffsets, page.databytecounts)) <= file.filehandle.size
     )
-    planes = sum(math.prod(series.shape) // series.keyframe.size for series in every)
-    if cut or planes < (file.imagej_metadata or {}).get("images", 1):
-        raise InputError("the image is truncated, or a part of it is in another file")
 
 
 def _samples(file: Any, page: Any, samples: Array) -> str:
-    """What a pixel's samples are. tifffile calls any three or four planes colours by default."""
+    """The axis letter for a pixel's samples: S for colours, C for channels, or Q if unclear.
+
+    Unless it is told otherwise, tifffile tags any three or four planes as colours.
+    """
     colours = 3 if page.photometric.name in ("RGB", "YCBCR") else 1
+    planar = page.planarconfig != 1
     if len(samples) > colours:
         opacity = len(samples) == colours + 1 and tuple(page.extrasamples) in ((1,), (2,))
-        if not (opacity or (colours, len(samples)) == (3, 4)) or samples[-1].max() < _DIM:
-            return "C" if page.planarconfig == 1 else "Q"
-    planar = page.planarconfig != 1
+        if not (opacity or (colours, len(samples)) == (3, 4)) or samples[-1].max() < BRIGHT / 2:
+            return "Q" if planar else "C"
     by_default = file.is_shaped and "axes" not in file.shaped_metadata[0]
-    if planar and (samples.max() < 2 * _DIM or (by_default and samples.dtype != np.uint8)):
+    if planar and (samples.max() < BRIGHT or (by_default and samples.dtype != np.uint8)):
         return "Q"
     return "Q" if by_default and _are_frames(samples, planar) else "S"
 
@@ -90,58 +129,9 @@ def _samples(file: Any, page: Any, samples: Array) -> str:
 def _are_frames(samples: Array, planar: bool) -> bool:
     """Whether every plane has cells on a zero background, and they move or keep their values."""
     cells = samples != 0
-    if not all(0 < plane.mean() < 0.95 for plane in cells):
-        return False
     moves = all(
-        (a & b).sum() > 0.3 * (a | b).sum() and (a & ~b).any() and (b & ~a).any()
+        (a & b).sum() > SAME_CELLS * (a | b).sum() and (a & ~b).any() and (b & ~a).any()
         for a, b in pairwise(cells)
     )
-    return moves or (planar and all(plane.max() == samples.max() for plane in samples))
-
-
-def _calibration(file: Any, page: Any) -> dict[str, Any]:
-    with suppress(ValueError, TypeError, SyntaxError):  # a stack without one says so
-        return (file.is_ome and _ome(file.ome_metadata)) or _imagej(file, page)
-    return {}
-
-
-def _ome(text: str) -> dict[str, Any]:
-    from xml.etree import ElementTree
-
-    if (pixels := ElementTree.fromstring(text).find(".//{*}Pixels")) is None:
-        return {}
-    unit, spacing = pixels.get("PhysicalSizeXUnit", "µm"), {}
-    for axis in "XYZ":
-        if size := pixels.get(f"PhysicalSize{axis}"):
-            own = pixels.get(f"PhysicalSize{axis}Unit", "µm")
-            spacing[axis] = _converted(float(size), own, unit)
-    names = tuple(each.get("Name", "") for each in pixels.findall("{*}Channel"))
-    facts = {
-        "spacing": spacing,
-        "unit": unit if spacing else None,
-        "interval": float(pixels.get("TimeIncrement", 0)),
-        "channels": names if all(names) else (),
-    }
-    return {name: fact for name, fact in facts.items() if fact}
-
-
-def _imagej(file: Any, page: Any) -> dict[str, Any]:
-    facts = file.imagej_metadata or {}
-    found: dict[str, Any] = {"interval": float(facts.get("finterval", 0)) or None}
-    unit = facts.get("unit") or {3: "cm"}.get(page.resolutionunit)
-    x, y = page.resolution
-    if not x or not y:
-        return found
-    if not unit or str(unit).startswith("pixel"):  # the ratios may still be known
-        steps = {"X": 1 / x, "Y": 1 / y, "Z": abs(float(facts.get("spacing", 0)))}
-        return found | ({"spacing": steps} if steps["Z"] else {})
-    unit, depth = (str(u).replace("\\u00B5", "µ") for u in (unit, facts.get("zunit", unit)))
-    spacing = {"X": 1 / x, "Y": 1 / y}
-    if "spacing" in facts:
-        spacing["Z"] = _converted(abs(float(facts["spacing"])), depth, unit)
-    return found | {"spacing": spacing, "unit": unit}
-
-
-def _converted(length: float, unit: str, wanted: str) -> float:
-    known = unit in _METRES and wanted in _METRES
-    return length * (_METRES[unit] / _METRES[wanted]) if known else length
+    alike = planar and all(plane.max() == samples.max() for plane in samples)
+    return all(plane.any() and not plane.all() for plane in cells) and (moves or alike)

@@ -14,7 +14,7 @@ from fempol.polygons import signed_area, steps
 from fempol.readers.common.options import Options
 from fempol.readers.common.shapes import CENTRES, Contents
 from fempol.readers.images.decoding import raster_of
-from fempol.readers.images.masks import read_mask
+from fempol.readers.images.reading import read_mask
 
 from .frames import add_sightings
 from .grouping import in_blocks

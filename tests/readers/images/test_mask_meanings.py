@@ -72,6 +72,7 @@ def test_thick_outlines_are_said_and_open_ones_refused():
         read_cells(B & ~eroded(B, 1) & (Y > 40))
 
 
+@pytest.mark.filterwarnings("ignore:.*(even ring|thin cytoplasm)")
 @pytest.mark.parametrize("nucleus", [disc(45, 50, 26), disc(47, 50, 26.5), disc(45, 50, 24)])
 def test_thin_cytoplasm_is_no_outline(nucleus):
     for mask in (

@@ -1,0 +1,76 @@
+"""Gives any film, of masks or of outlines, as a sequence of frames with their numbers and times."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fempol.errors import InputError
+
+from .common.options import Options
+from .common.shapes import Contents, Journal
+from .common.source import naming
+from .formats import Source, name_of_source, opened_mask, read_contents
+from .images.raster import Raster
+from .images.reading import frames_of, laid_out
+
+_SOLID = "a solid cell that moves is not supported; read_cells gives the still cells of each frame"
+_STILL = "so it is no film; read_cell reads a still cell"
+
+
+class Frame(NamedTuple):
+    """The cells that one frame of a film shows."""
+
+    number: int
+    time: float | None  # if the file states it
+    contents: Contents
+    labels: dict[str, str]  # for the name of each cell in this frame, its label in `contents`
+    trusted: bool  # whether those names are meant to follow the cells
+
+
+def frames_in(source: Source, options: Options, journal: Journal) -> Iterator[Frame]:
+    """The frames in order. Images are decoded one at a time."""
+    name = name_of_source(source)
+    with naming(name), opened_mask(source, options) as raster:
+        if raster is not None:
+            yield from _of_masks(laid_out(raster, options, journal, "T"), options, journal)
+            return
+    contents = read_contents(source, options)
+    with naming(name):
+        if not isinstance(contents, Contents):
+            raise InputError(f"it holds surfaces, and {_SOLID}")
+        yield from _of_outlines(contents, journal)
+
+
+def _of_masks(raster: Raster, options: Options, journal: Journal) -> Iterator[Frame]:
+    if "Z" in raster.axes:
+        hint = "" if "T" in raster.axes else '. If its planes are frames, give axes="TYX"'
+        raise InputError(f"it is a 3D stack with the axes {raster.axes}, and {_SOLID}{hint}")
+    if "T" not in raster.axes:
+        raise InputError(f"it has only one frame, {_STILL}")
+    if raster.times is not None or raster.interval:
+        kind = f"{raster.interval:g} apart" if raster.times is None else "timed one by one"
+        journal.decide(f"by the file, its frames are {kind}, in {raster.time_unit}")
+    timed = raster.times is not None and len(raster.times) == raster.size("T")
+    for k, contents in enumerate(frames_of(raster, options, journal, split=True)):
+        number = k if raster.numbers is None else int(raster.numbers[k])
+        time = raster.interval and number * raster.interval
+        time = raster.times[k] if timed and raster.times is not None else time
+        labels = {label: label for label in contents.shapes}
+        yield Frame(number, time, contents, labels, options.values == "labels")
+
+
+def _of_outlines(contents: Contents, journal: Journal) -> Iterator[Frame]:
+    frames: dict[int, list[str]] = {}
+    for label, sighting in contents.sightings.items():
+        frames.setdefault(sighting.frame, []).append(label)
+    if len(frames) < 2:
+        raise InputError(contents.no_film or f"its outlines have no frames or times, {_STILL}")
+    journal.notes += contents.notes
+    if timeless := len(contents.shapes) - len(contents.sightings):
+        journal.doubt(f"outlines without a frame are passed over: {timeless}")
+    for number, labels in sorted(frames.items()):
+        seen = [contents.sightings[label] for label in labels]
+        names = [each.track or str(k) for k, each in enumerate(seen, 1)]
+        names = [f"{n}-{k}" if n in names[: k - 1] else n for k, n in enumerate(names, 1)]
+        contents.numbered = not all(each.track for each in seen)
+        trusted = len(labels) == 1 or not contents.numbered
+        yield Frame(number, seen[0].time, contents, dict(zip(names, labels, strict=True)), trusted)
