@@ -180,6 +180,11 @@ class FilmFile:
                     self._kept.setdefault(track, {})[frame.number] = shape
             stated[frame.number] = frame.time
         tracker.finish(frame.number)
+        if tracker.drifts:
+            journal.doubt(
+                f"all cells shift together in frame {listed([*map(str, tracker.drifts)], 5)}; if "
+                "the stage drifts, register the film first, or the drift counts as their motion"
+            )
         self._contents = replace(contents, shapes={})
         with naming(self.name):
             if not tracker.tracks:

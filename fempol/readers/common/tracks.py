@@ -32,7 +32,9 @@ class Tracker:
 
     def __init__(self) -> None:
         self.tracks: dict[str, Track] = {}
+        self.drifts: list[int] = []  # frames where cells were matched by moving them all together
         self._open: list[Track] = []
+        self._last = -1  # the last frame that had cells
 
     def step(
         self,
@@ -56,7 +58,17 @@ class Tracker:
         )
         old, names, new = self._open, list(outlines), np.array(list(outlines.values()), object)
         before = np.array([track.outline for track in old], object)
-        shared, pairs = _matched(old, before, names, new, trusted)
+        same = [[trusted and name == t.names.get(t.last) for name in names] for t in old]
+        hints = np.reshape(same, (len(old), len(new)))
+        shared, pairs, score = _matched(before, new, hints)
+        if min(len(old), len(new)) > 1:
+            carried = _carried(before, before[[t.last == self._last for t in old]], new)
+            if (other := _matched(carried, new, hints))[2] > score:
+                self.drifts += [frame] * (other[1] != pairs)
+                shared, pairs, _ = other
+                for each, outline in zip(old, carried, strict=True):
+                    each.outline = outline
+        self._last = frame if names else self._last
         was, now, back = shapely.area(before), shapely.area(new), {j: i for i, j in pairs.items()}
 
         parents: dict[int, list[Track]] = {}
@@ -97,29 +109,38 @@ class Tracker:
         return name if name not in self.tracks else next(n for n in others if n not in self.tracks)
 
 
-def _matched(
-    old: list[Track], before: Any, names: list[str], new: Any, trusted: bool
-) -> tuple[Any, dict[int, int]]:
-    """The area that each old outline shares with each new one, and the pairs that share most.
+def _carried(outlines: Any, latest: Any, new: Any) -> Any:
+    """The outlines, moved and scaled together so that the latest match the new in centre and area.
 
-    A cell that overlaps none may have moved fast. It is matched with one of a similar size whose
-    edge is within its diameter, and any overlap counts for more than that.
+    A stage that drifts, or a colony that grows, can carry each cell onto its neighbour's place.
+    """
+    was, now = (shapely.geometrycollections(each) for each in (latest, new))
+    if not (shapely.area(was) and shapely.area(now)):
+        return outlines
+    start, end = shapely.get_coordinates(shapely.centroid([was, now]))
+    growth = min(max(np.sqrt(shapely.area(now) / shapely.area(was)), 1), np.sqrt(JUMP))
+    return shapely.transform(outlines, lambda points: end + growth * (points - start))
+
+
+def _matched(before: Any, new: Any, hints: Any) -> tuple[Any, dict[int, int], float]:
+    """The area that each old outline shares with each new one, the best pairs, and their score.
+
+    A pair scores its intersection over its union. A cell that overlaps none may have moved fast:
+    it scores a trifle with one that `hints` marks, or with one of its size within its diameter.
     """
     from scipy.optimize import linear_sum_assignment
 
     was, now = shapely.area(before), shapely.area(new)
-    shared, score = np.zeros((2, len(old), len(new)))
+    shared, score = np.zeros((2, len(before), len(new)))
     reach = 2 * np.sqrt(was / np.pi)
     i, j = shapely.STRtree(new).query(before, "dwithin", reach)
     shared[i, j] = shapely.area(shapely.intersection(before[i], new[j]))
     alike = np.maximum(was[i], now[j]) < JUMP * np.minimum(was[i], now[j])
     nearness = 2 - shapely.distance(before[i], new[j]) / reach[i]
     score[i, j] = shared[i, j] / (was[i] + now[j] - shared[i, j]) + 1e-6 * alike * nearness
-    for k, track in enumerate(old if trusted else []):
-        if (name := track.names.get(track.last)) in names:
-            score[k, names.index(name)] += 1e-5
-    rows, columns = linear_sum_assignment(score, maximize=True)
-    return shared, {int(r): int(c) for r, c in zip(rows, columns, strict=True) if score[r, c] > 0}
+    rows, columns = linear_sum_assignment(score := score + 1e-5 * hints, maximize=True)
+    pairs = {int(r): int(c) for r, c in zip(rows, columns, strict=True) if score[r, c] > 0}
+    return shared, pairs, score[rows, columns].sum()
 
 
 def _splits(shared: Any, pairs: dict[int, int], whole: Any, parts: Any) -> list[tuple[int, int]]:
