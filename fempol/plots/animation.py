@@ -11,7 +11,7 @@ from .cell import Snapshot, draw_fields, draw_snapshot, scales_for
 
 
 def animation(snapshots: list[Snapshot], path: str | Path) -> None:
-    """The snapshots, all on the same colour scales; a solid cell's beside their cuts."""
+    """Writes the snapshots, all on the same colour scales. A solid cell has its cut beside it."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 

@@ -13,19 +13,24 @@ from fempol.fields import Array
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DECADES = 5  # the most that a logarithmic scale spans
+DECADES = 5  # the most that a logarithmic scale spans: lower values are all but zero
+CONTRAST = 15  # a peak this many times the median leaves the rest one colour on a linear scale
 OFFSCREEN = Path("-")  # in place of a path, for a figure that is neither shown nor saved
 
 
 def new_figure(size: tuple[float, float], path: str | Path | None) -> "Figure":
-    """A figure for pyplot to show, or if it goes to a file, one that needs no screen or closing."""
+    """A figure of this size in inches.
+
+    Without a path it belongs to pyplot, which shows it. With a path it is kept out of pyplot, so it
+    needs no screen and need not be closed.
+    """
     if path is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=size, layout="constrained")
         if "inline" in pyplot.get_backend():
-            # A notebook shows a cell's value, and then every open figure. Closing this one as it
-            # is shown makes that once, whether or not it is the cell's value.
+            # A notebook shows the value of an input's last line, and then every open figure.
+            # Closing this figure as it is shown keeps it from appearing twice.
             vars(figure)["_repr_mimebundle_"] = lambda **_: pyplot.close(figure)
         return figure
     from matplotlib.figure import Figure
@@ -46,7 +51,7 @@ def figure_or_axes(
 
 
 def frame(axes: Any, points: Array, y_down: bool) -> None:
-    """Axes of equal scale around these points."""
+    """Sets the limits of the axes around these points, with equal scales in x and y."""
     low, high = points.min(axis=0), points.max(axis=0)
     margin = 0.06 * (high - low).max()
     axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
@@ -77,10 +82,11 @@ def finish(figure: "Figure", path: str | Path | None) -> "Figure":
 
 
 def density_scale(values: Array, weights: Any = 1, saturate: bool = False) -> Any:
-    """Linear from zero, or logarithmic once the peak would leave everything else one colour.
+    """A colour scale for a density: linear from zero, or logarithmic if it has a high peak.
 
-    `weights` are the room that each value takes up, as a refined mesh has most nodes at the peak.
-    With `saturate`, a very narrow peak is left above the scale, to show the rest.
+    `weights` are the lengths or areas that the values take up in the picture. Without them a
+    refined mesh, which has most of its nodes at the peak, would make the peak seem typical. With
+    `saturate`, a very narrow peak is left above the scale, so that the rest shows.
     """
     from matplotlib.colors import LogNorm, Normalize
 
@@ -90,10 +96,10 @@ def density_scale(values: Array, weights: Any = 1, saturate: bool = False) -> An
     )
     if top <= 0:
         return Normalize(0, 1)
-    if top < 15 * typical:
+    if top < CONTRAST * typical:
         return Normalize(0, top)
     top = min(top, 10 * high) if saturate and high > 1e-200 else top
-    return LogNorm(max(min(low, top / 15), top * 10.0**-DECADES), top)
+    return LogNorm(max(min(low, top / CONTRAST), top * 10.0**-DECADES), top)
 
 
 def colours(name: str) -> Any:
@@ -104,11 +110,13 @@ def colours(name: str) -> Any:
 
 
 def add_colour_bar(axes: Any, artist: Any, label: str, **options: Any) -> None:
-    """Its ends are pointed where values lie beyond the scale."""
+    """A colour bar that says if it is logarithmic. It has a pointed end if values lie beyond it."""
+    from matplotlib.colors import LogNorm
     from matplotlib.ticker import LogLocator
 
     values, scale = np.asarray(artist.get_array()), artist.norm
     ends = (values.min() < scale.vmin) + 2 * (values.max() > scale.vmax)
+    label += " (log scale)" * isinstance(scale, LogNorm)
     if 0 < scale.vmax / 200 < scale.vmin:  # a short logarithmic scale
         options |= {"ticks": LogLocator(subs=(1, 2, 5)), "format": "%g"}
     extend = ("neither", "min", "max", "both")[ends]

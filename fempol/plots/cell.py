@@ -1,4 +1,4 @@
-"""Pictures of a cell."""
+"""One state of a cell as a panel: ρ in the cytoplasm, μ on the membrane, and the drift."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -27,6 +27,14 @@ class Snapshot:
     title: str
     signed: bool = False  # for a disturbance, which has both signs
     membrane_colours: str = MEMBRANE_COLOURS
+    places: Array | None = None  # where each value of μ lies on the kymograph's axis
+    box: Array | None = None  # two corners of what a film of a moving cell shows
+    track: Array | None = None  # the positions of that cell's centre so far
+
+    @property
+    def view(self) -> Array:
+        """Points that must all be in the picture."""
+        return self.domain.points if self.box is None else self.box
 
     @property
     def is_solid(self) -> bool:
@@ -37,7 +45,7 @@ class Snapshot:
         return not self.is_solid and self.domain.is_line
 
     def cut(self) -> "Snapshot":
-        """A solid cell's section, as a flat cell."""
+        """A solid cell's section, as the snapshot of a planar cell."""
         domain, to_cut, to_rim = self.domain.section
         fields = {
             "rho": to_cut @ self.rho,
@@ -47,26 +55,28 @@ class Snapshot:
         return replace(self, domain=domain, membrane_colours=SURFACE_COLOURS, **fields)
 
 
-def scales_for(snapshots: list[Snapshot]) -> tuple[Any, Any]:
-    """The colour scales of ρ and μ that suit all these, which have one domain."""
+def scales_for(snapshots: list[Snapshot], peak: float = 0) -> tuple[Any, Any]:
+    """One colour scale of ρ and one of μ for all these snapshots. That of μ also reaches `peak`."""
     from matplotlib.colors import CenteredNorm
 
     first = snapshots[0]
-    flat = [each.cut() for each in snapshots] if first.is_solid else snapshots
-    rho, mu = np.array([each.rho for each in flat]), np.array([each.mu for each in snapshots])
+    planar = [each.cut() for each in snapshots] if first.is_solid else snapshots
+    rho = np.concatenate([each.rho for each in planar])
+    mu = np.concatenate([*(each.mu for each in snapshots), [peak]])
     if first.signed:
         return CenteredNorm(0, np.abs(rho).max()), CenteredNorm(0, np.abs(mu).max())
-    of_rho, of_mu = flat[0].domain.weights
+    of_rho = np.concatenate([each.domain.weights[0] for each in planar])
+    of_mu = [each.domain.areas if each.is_solid else each.domain.weights[1] for each in snapshots]
     return (
         density_scale(rho, of_rho, saturate=not first.is_line),
-        density_scale(mu, first.domain.areas if first.is_solid else of_mu),
+        density_scale(mu, np.concatenate([*of_mu, [0]])),
     )
 
 
 def draw_snapshot(
     axes: Any, snapshot: Snapshot, scales: tuple[Any, Any] | None = None
 ) -> list[Any]:
-    """The fields with their axes and colour bars. Returns what `draw_fields` does."""
+    """Draws the fields with their axes, title and colour bars. Returns the fields' artists."""
     scales, domain = scales or scales_for([snapshot]), snapshot.domain
     artists = draw_fields(axes, snapshot, scales)
     axes.set_title(snapshot.title, fontsize="medium")
@@ -79,7 +89,7 @@ def draw_snapshot(
         frame_view(axes, domain.skin, domain.camera)
         add_colour_bar(axes, _surface_colours(snapshot, scales), snapshot.mu_label, shrink=0.75)
     else:
-        frame(axes, domain.points, domain.y_down)
+        frame(axes, snapshot.view, domain.y_down)
         axes.set(xlabel=domain.axis_names[0], ylabel=domain.axis_names[1])
         add_colour_bar(axes, artists[3], snapshot.mu_label, shrink=0.75, pad=0.01)
         add_colour_bar(axes, artists[0], "ρ in the cytoplasm", shrink=0.75, pad=0.02)
@@ -95,7 +105,7 @@ def _surface_colours(snapshot: Snapshot, scales: tuple[Any, Any]) -> Any:
 
 
 def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[Any]:
-    """ρ over the cell, μ on the membrane, and the drift as arrows; the artists, bottom first."""
+    """Draws ρ, μ and the drift's arrows, and returns the artists from the bottom up."""
     from matplotlib.collections import LineCollection
 
     domain, maps = snapshot.domain, (colours(BULK_COLOURS), colours(snapshot.membrane_colours))
@@ -121,17 +131,20 @@ def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[
         norm=scales[0],
         rasterized=True,
     )
-    # The membrane is as thick as the cell's detail allows. A narrow peak is thicker, and on top.
-    width = np.clip(15 * np.ptp(domain.points, axis=0).max() / _length(domain.membrane), 1.2, 4.5)
+    # A long, winding membrane gets a thinner line, so that its details show. A narrow peak gets a
+    # thicker one, and is drawn last.
+    size = np.ptp(domain.points, axis=0).max()
+    zoom = size / np.ptp(snapshot.view, axis=0).max()
+    width = np.clip(15 * zoom * size / _length(domain.membrane), 1.2, 4.5)
     order = np.abs(along).argsort()
-    segments, peaks = list(domain.membrane[order]), along[order] > along.max() / 4
+    edges, peaks = list(domain.membrane[order]), along[order] > along.max() / 4
     narrow = _length(domain.membrane[order][peaks]) < 0.03 * _length(domain.membrane)
     widths = np.where(peaks & narrow, 8, width)
     lines = [
         LineCollection(list(domain.walls), colors="0.4", linewidths=0.8),
-        LineCollection(segments, colors="0.15", linewidths=widths + 1, capstyle="round"),
+        LineCollection(edges, colors="0.15", linewidths=widths + 1, capstyle="round"),
         LineCollection(
-            segments,
+            edges,
             array=along[order],
             cmap=maps[1],
             norm=scales[1],
@@ -141,18 +154,21 @@ def draw_fields(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any]) -> list[
     ]
     for line in lines:
         axes.add_collection(line)
-    arrows = _draw_arrows(axes, domain, snapshot.drift) if snapshot.drift else []
-    return [bulk, *lines, *arrows]
+    track = [] if snapshot.track is None else axes.plot(*snapshot.track.T, "C2", linewidth=1.2)
+    spacing = size * max(1 / 18, 1 / 30 / zoom)
+    arrows = _draw_arrows(axes, domain, snapshot.drift, spacing) if snapshot.drift else []
+    return [bulk, *lines, *track, *arrows]
 
 
-def _length(segments: Array) -> float:
-    return float(np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1).sum())
+def _length(edges: Array) -> float:
+    return float(np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1).sum())
 
 
-def _draw_arrows(axes: Any, domain: Domain, drift: Callable[[Array, Array], Array]) -> list[Any]:
-    """Arrows on a grid. Their length is the root of the speed, so that slow ones still show."""
+def _draw_arrows(
+    axes: Any, domain: Domain, drift: Callable[[Array, Array], Array], spacing: float
+) -> list[Any]:
+    """Arrows on a square grid. Their length is the root of the speed, so slow ones still show."""
     low, high = domain.points.min(axis=0), domain.points.max(axis=0)
-    spacing = (high - low).max() / 18
     x, y = (np.arange(a + spacing / 2, b, spacing) for a, b in zip(low, high, strict=True))
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     triangles = domain.triangulation.get_trifinder()(*points.T)

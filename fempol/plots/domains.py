@@ -1,4 +1,4 @@
-"""Meshes as they are drawn: flat ones, and solid ones with a side to show and a cut."""
+"""Meshes as they are drawn: planar ones, and solid ones with a camera and a cut."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,14 +12,14 @@ from fempol.polygons import cross
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """A flat mesh, or the half-line."""
+    """A planar mesh, or the half-line, as plain arrays."""
 
     points: Array
-    cells: Array
+    elements: Array
     node: Array  # which value of a field each point shows
-    membrane: Array  # the two ends of each of its edges,
-    membrane_nodes: Array  # and which values of μ they show
-    walls: Array  # the two ends of each of their edges
+    membrane: Array  # the coordinates of its edges, by (edge, end, axis)
+    membrane_nodes: Array  # which value of μ each of those ends shows, by (edge, end)
+    walls: Array  # the coordinates of the other boundary edges, by (edge, end, axis)
     y_down: bool
     inside: int  # 1 if the cytoplasm lies to the left of the membrane's edges, and otherwise −1
     axis_names: tuple[str, str] = ("x", "y")
@@ -32,18 +32,18 @@ class Domain:
     def triangulation(self) -> Any:
         from matplotlib.tri import Triangulation
 
-        return Triangulation(self.points[:, 0], self.points[:, 1], self.cells)
+        return Triangulation(self.points[:, 0], self.points[:, 1], self.elements)
 
     @cached_property
     def weights(self) -> tuple[Array, Array]:
         """How much of the picture each value of ρ and of μ takes up."""
         if self.is_line:
             return np.ones(len(self.points)), np.ones(1)
-        corners = self.points[self.cells]
+        corners = self.points[self.elements]
         areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
         lengths = np.linalg.norm(self.membrane[:, -1] - self.membrane[:, 0], axis=1)
         return (
-            np.bincount(self.node[self.cells].ravel(), areas.repeat(3), self.node.max() + 1),
+            np.bincount(self.node[self.elements].ravel(), areas.repeat(3), self.node.max() + 1),
             np.bincount(self.membrane_nodes.ravel(), lengths.repeat(2)),
         )
 
@@ -55,7 +55,7 @@ class Body:
     points: Array
     tetrahedra: Array
     membrane_nodes: Array  # the points that have the values of μ
-    facets: Array  # the membrane's outward triangles, as rows of those
+    facets: Array  # the membrane's outward triangles, as rows of `skin`
     walls: Array  # triangles, as rows of the points
     aim: Array | None = None
 
@@ -66,7 +66,7 @@ class Body:
 
     @cached_property
     def normals(self) -> Array:
-        """At each of those, as long as a share of the area around it."""
+        """The outward normal at each point of `skin`, as long as six times its share of area."""
         a, b, c = self.skin[self.facets.T]
         normals = np.zeros_like(self.skin)
         np.add.at(normals, self.facets, np.cross(b - a, c - a)[:, None])
@@ -74,6 +74,7 @@ class Body:
 
     @cached_property
     def areas(self) -> Array:
+        """Six times the area of membrane that belongs to each point of `skin`."""
         return np.linalg.norm(self.normals, axis=1)
 
     @cached_property
@@ -82,7 +83,11 @@ class Body:
 
     @cached_property
     def axes(self) -> Array:
-        """Rows: from the centre towards the aim, the widest way across that, and their normal."""
+        """Three orthogonal directions, as rows.
+
+        The first leads from the centre to the aim, or without an aim along the cell's length. The
+        second is the direction across that in which the cell is widest.
+        """
         arms = self.skin - self.centre
         spread = arms.T * self.areas @ arms
         spread += np.diag([2e-2, 1e-2, 0]) * spread.trace()  # a round cell is seen from above
@@ -95,7 +100,11 @@ class Body:
 
     @cached_property
     def camera(self) -> Array:
-        """Rows: right, up, and towards the viewer. From the side if that leaves the aim in view."""
+        """The directions to the right, upwards and towards the viewer, as rows.
+
+        An oblique view shows the cell's shape best, so those are tried first. The first view in
+        which the aim can be seen is taken.
+        """
         along, across, normal = self.axes
         views = [along + normal, along - normal, along]
         if self.aim is None:
@@ -121,26 +130,28 @@ class Body:
     def section(self) -> tuple[Domain, Any, Any]:
         """The cut through the aim and the centre, and the matrices that take ρ and μ onto it."""
         seen = (self.points - self.centre) @ self.axes.T
-        cells, to_cut = _cut(self.tetrahedra, seen[:, 2])
+        elements, to_cut = _cut(self.tetrahedra, seen[:, 2])
         edges, to_rim = _cut(self.facets, seen[self.membrane_nodes, 2])
         walls, to_walls = _cut(self.walls, seen[:, 2])
         points, rim = to_cut @ seen[:, :2], to_rim @ seen[self.membrane_nodes, :2]
-        sides = np.diff(points[cells], axis=1)  # Matplotlib shades a sliver as a stray line
-        cells = cells[np.abs(np.linalg.det(sides)) > 4e-3 * (sides**2).sum(axis=(1, 2))]
+        sides = np.diff(points[elements], axis=1)  # Matplotlib shades a sliver as a stray line
+        elements = elements[np.abs(np.linalg.det(sides)) > 4e-3 * (sides**2).sum(axis=(1, 2))]
         names = ("along the cell" if self.aim is None else "towards the cap", "across")
         lines = rim[edges], edges, (to_walls @ seen[:, :2])[walls]
         return (
-            Domain(points, cells, np.arange(len(points)), *lines, False, 1, names),
+            Domain(points, elements, np.arange(len(points)), *lines, False, 1, names),
             to_cut,
             to_rim,
         )
 
 
 def _signed(vector: Array) -> Array:
+    """The eigenvector with its largest entry positive, so that a picture is reproducible."""
     return vector * np.sign(vector[np.abs(vector).argmax()])
 
 
 def _camera(view: Array, up: Array) -> Array:
+    """The camera that looks from the direction `view`, with `up` as nearly upwards as can be."""
     view = view / np.linalg.norm(view)
     right = np.cross(up if abs(up @ view) < 0.99 else np.roll(up, 1) * [1, -1, 1], view)
     right /= np.linalg.norm(right)
@@ -148,7 +159,11 @@ def _camera(view: Array, up: Array) -> Array:
 
 
 def _cut(simplices: Array, height: Array) -> tuple[Array, Any]:
-    """Where the height is zero: simplices of one dimension less, and the matrix of their nodes."""
+    """Cuts triangles or tetrahedra where `height`, which is given at their nodes, is zero.
+
+    Returns the edges or triangles of the cut, and the matrix that interpolates from the old nodes
+    to the cut's.
+    """
     from scipy import sparse
 
     above, corners = height[simplices] > 0, simplices.shape[1]

@@ -13,17 +13,17 @@ from fempol.fields import Array
 
 from .cell import BULK_COLOURS, Snapshot, scales_for
 from .domains import Body, Domain
-from .run import History
+from .history import History
 from .surface import narrow_peaks
 
-# A page holds every frame's values, so they are thinned.
+# A page holds the values of every frame. These limits keep it to about ten megabytes.
 MOST_FRAMES = 51
 MOST_POINTS = 8000  # of a surface
 PIXELS = 130  # along the longer side of ρ
 DOTS = 600  # along an outline
 
 Trace = tuple[dict[str, Any], Callable[[int], dict[str, Any]]]
-"""What is fixed, and what a frame changes."""
+"""A Plotly trace: its fixed properties, and a function that gives the others for each frame."""
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -39,7 +39,7 @@ _PAGE = """<!DOCTYPE html>
 def page(
     snapshots: list[Snapshot], times: Array, history: History, first: int, summary: str, path: Path
 ) -> None:
-    """`times` are those of the snapshots, of which the page opens at `first`."""
+    """Writes the page. `times` are those of the snapshots, and it opens at the snapshot `first`."""
     try:
         import plotly.io
     except ImportError as error:
@@ -49,12 +49,12 @@ def page(
 
     layout: dict[str, Any] = {"template": "none", "height": 700, "margin": {"t": 30}}
     scales, solid = scales_for(snapshots), snapshots[0].is_solid
-    flat = [each.cut() for each in snapshots] if solid else snapshots
-    traces = _series(history, times, flat[0], layout)
-    if flat[0].is_line:
-        traces += _profile(flat, scales[0], layout)
+    planar = [each.cut() for each in snapshots] if solid else snapshots
+    traces = _series(history, times, planar[0], layout)
+    if planar[0].is_line:
+        traces += _profile(planar, scales[0], layout)
     else:
-        traces += _cell(flat, scales, layout, left=0.5 if solid else 0.1)
+        traces += _cell(planar, scales, layout, left=0.5 if solid else 0.1)
     if solid:
         traces += _surface(snapshots, scales[1], layout)
 
@@ -121,22 +121,48 @@ def _profile(snapshots: list[Snapshot], scale: Any, layout: dict) -> list[Trace]
 
 
 def _cell(snapshots: list[Snapshot], scales: tuple, layout: dict, left: float) -> list[Trace]:
-    """ρ as pixels, under dots of μ."""
-    domain = snapshots[0].domain
-    x, y, to_pixels = _pixels(domain)
+    """The traces of a planar cell. They change their places too if the cell moves."""
+    first, domain = snapshots[0], snapshots[0].domain
+    x_name, y_name = domain.axis_names
+    low, high = first.view.min(axis=0), first.view.max(axis=0)
+    margin = 0.04 * (high - low).max()
+    x_range, y_range = np.column_stack([low - margin, high + margin]).tolist()
+    layout["xaxis"] = {"domain": [left, 0.9], "title": {"text": x_name}, "range": x_range}
+    layout["yaxis"] = {"domain": [0.32, 1], "title": {"text": y_name}, "scaleanchor": "x"}
+    layout["yaxis"]["range"] = y_range[::-1] if domain.y_down else y_range
+    for axis in ("xaxis", "yaxis"):
+        layout[axis] |= {"showgrid": False, "zeroline": False, "constrain": "domain"}
+    layout["coloraxis"] = _colour_axis(scales[0], BULK_COLOURS, "ρ", 0.91)
+    name = first.mu_label[0] + " on the<br>membrane"
+    layout["coloraxis2"] = _colour_axis(scales[1], first.membrane_colours, name, 0.98)
+    if first.track is None:
+        return _on_one_mesh(snapshots, scales, PIXELS)
+
+    # Each frame has its own mesh, so nothing is fixed but the kind of each trace. The pixels keep
+    # about their size on the screen, where the cell may fill only a part of the picture.
+    pixels = max(PIXELS * np.ptp(domain.points, axis=0).max() / (high - low).max(), PIXELS / 2)
+    frames = []
+    for each in snapshots:
+        assert each.track is not None
+        track: dict[str, Any] = {"type": "scatter", "mode": "lines", "line": {"color": "green"}}
+        track |= {
+            "x": each.track[:, 0],
+            "y": each.track[:, 1],
+            "showlegend": False,
+            "name": "centre",
+        }
+        frames.append(
+            [*(fixed | at(0) for fixed, at in _on_one_mesh([each], scales, pixels)), track]
+        )
+    return [({"type": trace[0]["type"]}, trace.__getitem__) for trace in zip(*frames, strict=True)]
+
+
+def _on_one_mesh(snapshots: list[Snapshot], scales: tuple, pixels: float) -> list[Trace]:
+    """ρ as an image, under the walls and under μ as dots along the membrane."""
+    domain, name = snapshots[0].domain, snapshots[0].mu_label[0]
+    x, y, to_pixels = _pixels(domain, pixels)
     outside = np.where(to_pixels.sum(axis=1) > 0, 0, np.nan)
     places, peaks = _dots(domain)
-    x_name, y_name = domain.axis_names
-    layout["xaxis"] = {"domain": [left, 0.9], "title": {"text": x_name}, "constrain": "domain"}
-    layout["yaxis"] = {"domain": [0.32, 1], "title": {"text": y_name}, "scaleanchor": "x"}
-    layout["yaxis"] |= {"autorange": "reversed" if domain.y_down else True, "constrain": "domain"}
-    for axis in ("xaxis", "yaxis"):
-        layout[axis] |= {"showgrid": False, "zeroline": False}
-    layout["coloraxis"] = _colour_axis(scales[0], BULK_COLOURS, "ρ", 0.91)
-    name = snapshots[0].mu_label[0]
-    layout["coloraxis2"] = _colour_axis(
-        scales[1], snapshots[0].membrane_colours, name + " on the<br>membrane", 0.98
-    )
 
     def rho(k: int) -> dict[str, Any]:
         values = to_pixels @ snapshots[k].rho[domain.node] + outside
@@ -211,6 +237,7 @@ def _hover(name: str, field: str, scale: Any) -> dict[str, str]:
 
 def _colour_axis(scale: Any, colours: str, name: str, x: float) -> dict[str, Any]:
     low, high = _shown(np.array([scale.vmin, scale.vmax]), scale).tolist()
+    name += "<br>(log scale)" * bool(scale.vmin)
     bar = {"title": {"text": name}, "x": x, "y": 0.66, "len": 0.68, "thickness": 14}
     if scale.vmin:
         powers = np.arange(np.ceil(low), high + 1e-6)
@@ -218,26 +245,34 @@ def _colour_axis(scale: Any, colours: str, name: str, x: float) -> dict[str, Any
     return {"cmin": low, "cmax": high, "colorscale": colours, "colorbar": bar}
 
 
-def _pixels(domain: Domain) -> tuple[Array, Array, Any]:
-    """Their columns and rows, and the matrix that interpolates at them."""
+def _pixels(domain: Domain, count: float) -> tuple[Array, Array, Any]:
+    """The x and y of an image with `count` pixels on its longer side, and the matrix onto them."""
     from scipy import sparse
 
     low, high = domain.points.min(axis=0), domain.points.max(axis=0)
-    step = (high - low).max() / PIXELS
+    step = (high - low).max() / count
     x, y = (np.arange(a + step / 2, b + step / 2, step) for a, b in zip(low, high, strict=True))
-    centres, corners = np.stack(np.meshgrid(x, y), -1).reshape(-1, 2), domain.points[domain.cells]
+    centres, corners = (
+        np.stack(np.meshgrid(x, y), -1).reshape(-1, 2),
+        domain.points[domain.elements],
+    )
     tree = shapely.STRtree(shapely.polygons(corners))
-    pixel, cell = tree.query(shapely.points(centres), "intersects")
+    pixel, element = tree.query(shapely.points(centres), "intersects")
     pixel, first = np.unique(pixel, return_index=True)
-    arms = corners[cell[first]] - centres[pixel, None]
+    arms = corners[element[first]] - centres[pixel, None]
     areas = np.abs(np.linalg.det(arms[:, [[1, 2], [2, 0], [0, 1]]])) + np.finfo(float).tiny
     weights = areas / areas.sum(axis=1, keepdims=True)
-    entries = weights.ravel(), (pixel.repeat(3), domain.cells[cell[first]].ravel())
+    entries = weights.ravel(), (pixel.repeat(3), domain.elements[element[first]].ravel())
     return x, y, sparse.csr_array(entries, (len(centres), len(domain.points)))
 
 
 def _clusters(points: Array, step: float, nodes: Array) -> tuple[Array, Array, Callable]:
-    """Merges the points in each box. A cluster shows its peak, so a narrow cap stays in view."""
+    """Merges the points within each box of side `step` into one cluster.
+
+    Returns the clusters' positions, the cluster of each point, and a function that takes μ to its
+    highest value in each cluster, so that a narrow cap stays in view. `nodes` says which value of μ
+    each point has.
+    """
     cluster = np.unique(np.floor(points / step), axis=0, return_inverse=True)[1].ravel()
     order, counts = cluster.argsort(), np.bincount(cluster)
     starts = np.cumsum(counts) - counts
@@ -246,6 +281,7 @@ def _clusters(points: Array, step: float, nodes: Array) -> tuple[Array, Array, C
 
 
 def _dots(domain: Domain) -> tuple[Array, Callable]:
+    """Evenly spaced dots along the membrane, and the function that takes μ onto them."""
     start, end = domain.membrane.transpose(1, 0, 2)
     step = (lengths := np.linalg.norm(end - start, axis=1)).sum() / DOTS
     counts = 2 + (2 * lengths / step).astype(int)
@@ -256,9 +292,10 @@ def _dots(domain: Domain) -> tuple[Array, Callable]:
 
 
 def _thinned(body: Body) -> tuple[Array, Array, Callable]:
+    """A surface of at most about `MOST_POINTS`: its points, its triangles, and μ's way onto it."""
     if len(body.skin) <= MOST_POINTS:
         return body.skin, body.facets, lambda mu: mu
-    step = np.sqrt(body.areas.sum() / 4 / MOST_POINTS)  # those sum to six times the area
+    step = np.sqrt(body.areas.sum() / 4 / MOST_POINTS)  # `areas` sum to six times the area
     points, cluster, peaks = _clusters(body.skin, step, np.arange(len(body.skin)))
     facets = cluster[body.facets]
     return points, facets[(facets != np.roll(facets, 1, axis=1)).all(axis=1)], peaks

@@ -1,212 +1,196 @@
-"""Pictures of a run in time."""
+"""The picture of a run in time, and each of its panels alone."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fempol.errors import InputError, suggestion
-from fempol.fields import Array
 
-from .canvas import add_colour_bar, colours, density_scale, figure_or_axes, finish, new_figure
-from .cell import MEMBRANE_COLOURS, Snapshot, draw_snapshot, scales_for
-from .domains import Body
+from .canvas import figure_or_axes, finish, new_figure
+from .cell import Snapshot, draw_snapshot, scales_for
+from .history import (
+    CAP_NUMBER,
+    DISTANCE,
+    History,
+    draw_edge_speed,
+    draw_kymograph,
+    draw_series,
+    place_ticks,
+)
+from .membrane_map import draw_map, on_map
+from .moving import draw_outlines, draw_track
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DISTANCE = {"color": "darkgreen", "fontsize": "small"}
-_CAP_NUMBER = {
-    "ha": "center",
-    "va": "center",
-    "fontsize": "small",
-    "annotation_clip": False,
-    "bbox": {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "C3"},
+PANELS = {
+    "2D": ("cell", "kymograph", "shares"),
+    "solid": ("cell", "cut", "map", "shares"),
+    "moving": ("cell", "outlines", "track", "kymograph", "edge_speed", "shares"),
 }
+NUMBER_OFFSET = 13  # points from a cap to the middle of its number
+TITLE_PAD = 22  # points above the axes: the number of a cap at their very top reaches 21
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """The membrane through time."""
+def summary(
+    snapshots: list[Snapshot], outlines: list[Snapshot], history: History, path: str | Path | None
+) -> "Figure":
+    """The cell at one or two times, with what happened in between.
 
-    t: Array
-    arclength: Array  # 0 on a surface
-    mu: Array
-    cap_share: Array
-    bound_share: Array  # of all markers, on the membrane
-    polarisation_time: float | None
-    unresolved_from: float | None
-    polarisation_label: str  # that time, to the digits that it has
-    caps: list[tuple[Array, float]]  # the position of each, and its distance along the membrane
-    caps_time: float
-
-
-def summary(snapshots: list[Snapshot], history: History, path: str | Path | None) -> "Figure":
-    """The cell at one or two times, with its kymograph and cap share; on a line, beside μ."""
-    if snapshots[-1].is_line:
+    `outlines` are the times at which to outline a moving cell. All panels that show one field have
+    one colour scale, so that they can be compared.
+    """
+    last = snapshots[-1]
+    scales = _shared_scales([*snapshots, *outlines], history)
+    if last.is_line:
         figure = new_figure((12, 5.2), path)
         cell, series = figure.subplots(1, 2)
-        draw_snapshot(cell, snapshots[-1])
-        _draw_series(series, snapshots[-1], history)
-        return finish(figure, path)
-    if snapshots[-1].is_solid:
-        return finish(_solid_summary(snapshots, history, path), path)
-    if len(snapshots) == 1:
-        figure = new_figure((12, 5.2), path)
-        grid = figure.add_gridspec(1, 2, width_ratios=[1.35, 1])
-        cells, right = [figure.add_subfigure(grid[0])], figure.add_subfigure(grid[1])
-        kymograph, series = right.subplots(2, 1, sharex=True, height_ratios=[1.5, 1])
+        draw_snapshot(cell, last)
+    elif last.is_solid:
+        figure, cells = _grid(path, [4.2] * len(snapshots) + [3.2])
+        for row, snapshot in enumerate(snapshots):
+            _draw_cell(cells[2 * row], snapshot, scales, history, snapshot is last)
+            draw_snapshot(cells[2 * row + 1], snapshot.cut(), scales)
+        _draw_map(cells[-2], last, scales, history)
+        series = cells[-1]
+    elif history.movement is not None:
+        figure, (through_time, cell, kymograph, speed, series, track) = _grid(path, [4.8, 2.8, 2.8])
+        draw_outlines(through_time, outlines, history, scales[1])
+        _draw_cell(cell, last, scales, history, numbered=True)
+        draw_kymograph(kymograph, history, last.mu_label, scales[1])
+        draw_edge_speed(speed, history)
+        draw_track(track, history, last.domain.y_down)
     else:
-        figure = new_figure((12, 8), path)
-        grid = figure.add_gridspec(2, 2, height_ratios=[1.5, 1])
-        cells = [figure.add_subfigure(grid[0, k]) for k in range(2)]
-        kymograph, series = (figure.add_subfigure(grid[1, k]).add_subplot() for k in range(2))
-        kymograph.set_xlabel("time")
-    for place, snapshot in zip(cells, snapshots, strict=True):
-        _draw_cell(place.add_subplot(), snapshot, history, snapshot is snapshots[-1])
-    _draw_kymograph(kymograph, history, snapshots[-1].mu_label)
-    _draw_series(series, snapshots[-1], history)
+        figure, (*cells, kymograph, series) = (
+            _grid(path, [4.8, 3.2]) if len(snapshots) > 1 else _cell_beside_two(path)
+        )
+        for axes, snapshot in zip(cells, snapshots, strict=True):
+            _draw_cell(axes, snapshot, scales, history, snapshot is last)
+        draw_kymograph(kymograph, history, last.mu_label, scales[1])
+    draw_series(series, last, history)
     return finish(figure, path)
 
 
-def _solid_summary(
-    snapshots: list[Snapshot], history: History, path: str | Path | None
-) -> "Figure":
-    """Each time has a row with the membrane and its cut, and the shares come last."""
-    figure = new_figure((12, 4.2 * len(snapshots) + 2.4), path)
-    grid = figure.add_gridspec(len(snapshots) + 1, 2, height_ratios=[4.2] * len(snapshots) + [2.4])
-    for row, snapshot in enumerate(snapshots):
-        surface, cut = (figure.add_subfigure(grid[row, k]).add_subplot() for k in range(2))
-        _draw_cell(surface, snapshot, history, snapshot is snapshots[-1])
-        draw_snapshot(cut, snapshot.cut(), scales_for([snapshot]))
-    _draw_series(figure.add_subfigure(grid[-1, :]).add_subplot(), snapshots[-1], history)
-    return figure
+def _shared_scales(snapshots: list[Snapshot], history: History) -> tuple[Any, Any]:
+    """The scales of ρ and μ for these snapshots and, in the plane, for the kymograph too."""
+    return scales_for(snapshots, 0 if snapshots[0].is_solid else history.mu.max())
+
+
+def _grid(path: str | Path | None, heights: list[float]) -> tuple["Figure", list[Any]]:
+    """A figure with two panels in each row, which has this height in inches."""
+    figure = new_figure((12, sum(heights)), path)
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+    return figure, [figure.add_subfigure(grid[k]).add_subplot() for k in range(2 * len(heights))]
+
+
+def _cell_beside_two(path: str | Path | None) -> tuple["Figure", list[Any]]:
+    """A figure with a large panel, and beside it two that share the axis of time."""
+    figure = new_figure((12, 5.2), path)
+    grid = figure.add_gridspec(1, 2, width_ratios=[1.35, 1])
+    left, right = (figure.add_subfigure(grid[k]) for k in range(2))
+    upper, lower = right.subplots(2, 1, sharex=True, height_ratios=[1.5, 1])
+    upper.xaxis.label.set_visible(False)
+    return figure, [left.add_subplot(), upper, lower]
 
 
 def panel(
-    name: str, snapshot: Snapshot, history: History, path: str | Path | None, axes: Any
+    name: str,
+    snapshot: Snapshot,
+    outlines: list[Snapshot],
+    history: History,
+    path: str | Path | None,
+    axes: Any,
 ) -> "Figure":
-    """One part of the summary, on these axes or in a figure of its own."""
-    kind, own = ("solid", "cut") if snapshot.is_solid else ("flat", "kymograph")
-    if name not in (panels := ("cell", own, "shares")):
-        raise InputError(f"a {kind} cell has no panel {name!r}; {suggestion(str(name), panels)}")
+    """One part of the summary, on these axes or in a figure of its own, with its own scales."""
+    kind = "solid" if snapshot.is_solid else "2D" if history.movement is None else "moving"
+    if name not in PANELS[kind]:
+        advice = suggestion(str(name), PANELS[kind])
+        raise InputError(f"a {kind.replace('2D', 'still 2D')} cell has no panel {name!r}; {advice}")
     figure, axes = figure_or_axes((7, 4.8), path, axes)
-    if name == "cell":
-        _draw_cell(axes, snapshot, history, numbered=True)
-    elif name == "cut":
-        draw_snapshot(axes, snapshot.cut(), scales_for([snapshot]))
-    elif name == "kymograph" and not snapshot.is_line:
-        _draw_kymograph(axes, history, snapshot.mu_label)
-        axes.set_xlabel("time")
-    else:
-        _draw_series(axes, snapshot, history)
+    match name:
+        case "cell":
+            _draw_cell(axes, snapshot, scales_for([snapshot]), history, numbered=True)
+        case "cut":
+            draw_snapshot(axes, snapshot.cut(), scales_for([snapshot]))
+        case "map":
+            _draw_map(axes, snapshot, scales_for([snapshot]), history)
+        case "outlines":
+            draw_outlines(axes, outlines, history, scales_for(outlines)[1])
+        case "track":
+            draw_track(axes, history, snapshot.domain.y_down)
+        case "edge_speed":
+            draw_edge_speed(axes, history)
+        case "kymograph" if not snapshot.is_line:
+            draw_kymograph(axes, history, snapshot.mu_label)
+        case _:
+            draw_series(axes, snapshot, history)
     return finish(figure, path)
 
 
-def _draw_cell(axes: Any, snapshot: Snapshot, history: History, numbered: bool) -> None:
-    """With the kymograph's distances written inside the outline, and the caps' numbers on it."""
-    draw_snapshot(axes, snapshot)
-    if snapshot.is_solid and numbered and axes.name != "3d":
-        _number_caps_in_view(axes, snapshot.domain, history)
-    if snapshot.is_line or snapshot.is_solid:
+def _draw_cell(
+    axes: Any, snapshot: Snapshot, scales: tuple[Any, Any], history: History, numbered: bool
+) -> None:
+    """The snapshot, with the kymograph's places marked on it and, if `numbered`, its caps."""
+    draw_snapshot(axes, snapshot, scales)
+    if snapshot.is_line or axes.name == "3d":
         return
-    edges, flip = snapshot.domain.membrane, np.array([1, -1 if snapshot.domain.y_down else 1])
-    for distance in _distance_ticks(history):
-        start, end = edges[
-            np.abs(history.arclength[snapshot.domain.membrane_nodes[:, 0]] - distance).argmin()
-        ]
-        along = (end - start) / np.linalg.norm(end - start)
+    title, caps = snapshot.title, history.caps if numbered else []
+    if snapshot.is_solid:
+        body, hidden = snapshot.domain, []
+        for number, (position, _) in enumerate(caps, 1):
+            if body.shows(position, body.camera):
+                _point_at_cap(axes, number, body.camera[:2] @ position)
+            else:
+                hidden.append(str(number))
+        title += f"\nout of sight: cap {', '.join(hidden)}" * bool(hidden)
+    else:
+        _mark_places(axes, snapshot, history)
+        for number, (position, _) in enumerate(caps, 1):
+            outwards = _on_page(position - snapshot.domain.points.mean(axis=0), snapshot)
+            offset = NUMBER_OFFSET * outwards
+            axes.annotate(str(number), position, offset, textcoords="offset points", **CAP_NUMBER)
+    axes.set_title(title, fontsize="medium", pad=TITLE_PAD)
+
+
+def _draw_map(axes: Any, snapshot: Snapshot, scales: tuple[Any, Any], history: History) -> None:
+    draw_map(axes, snapshot.domain, snapshot.mu, snapshot.mu_label, scales[1])
+    for number, (position, _) in enumerate(history.caps, 1):
+        _point_at_cap(axes, number, on_map(snapshot.domain, position[None])[0])
+    title = f"the whole membrane at t = {history.caps_time:.4g}"
+    axes.set_title(title, fontsize="medium", pad=TITLE_PAD)
+
+
+def _point_at_cap(axes: Any, number: int, at: Any) -> None:
+    """The cap's number, set off on a short line so that it does not cover the cap."""
+    style = {"arrowprops": {"arrowstyle": "-", "color": "C3", "shrinkA": 0}, **CAP_NUMBER}
+    offset = NUMBER_OFFSET, NUMBER_OFFSET
+    axes.annotate(str(number), at, offset, textcoords="offset points", **style)
+
+
+def _on_page(vector: Any, snapshot: Snapshot) -> Any:
+    """The vector's direction on the page, whose y axis always points up."""
+    flip = np.array([1, -1 if snapshot.domain.y_down else 1])
+    return flip * vector / (np.linalg.norm(vector) or 1)
+
+
+def _mark_places(axes: Any, snapshot: Snapshot, history: History) -> None:
+    """Writes the ticks of the kymograph's axis inside the outline."""
+    domain = snapshot.domain
+    assert snapshot.places is not None
+    for place in place_ticks(history):
+        edge = np.abs(snapshot.places[domain.membrane_nodes[:, 0]] - place).argmin()
+        start, end = domain.membrane[edge]
+        inwards = (end - start)[::-1] * [-1, 1] * domain.inside
         axes.annotate(
-            f"{distance:g}",
+            f"{place:g}",
             start,
-            18 * flip * [-along[1], along[0]] * snapshot.domain.inside,
+            18 * _on_page(inwards, snapshot),
             textcoords="offset points",
             ha="center",
             va="center",
-            **_DISTANCE,
-            fontweight="normal" if distance else "bold",
-            arrowprops={"arrowstyle": "-", "color": _DISTANCE["color"], "shrinkA": 0},
+            **DISTANCE,
+            fontweight="normal" if place else "bold",
+            arrowprops={"arrowstyle": "-", "color": DISTANCE["color"], "shrinkA": 0},
             bbox={"boxstyle": "square,pad=0.1", "facecolor": "white", "alpha": 0.8, "linewidth": 0},
         )
-    for number, (position, _) in enumerate(history.caps if numbered else [], 1):
-        outwards = position - snapshot.domain.points.mean(axis=0)
-        offset = 13 * flip * outwards / (np.linalg.norm(outwards) or 1)
-        axes.annotate(str(number), position, offset, textcoords="offset points", **_CAP_NUMBER)
-
-
-def _number_caps_in_view(axes: Any, body: Body, history: History) -> None:
-    hidden = []
-    for number, (position, _) in enumerate(history.caps, 1):
-        if body.shows(position, body.camera):
-            line = {"arrowstyle": "-", "color": "C3", "shrinkA": 0}
-            at, style = body.camera[:2] @ position, {"arrowprops": line, **_CAP_NUMBER}
-            axes.annotate(str(number), at, (16, 16), textcoords="offset points", **style)
-        else:
-            hidden.append(str(number))
-    if hidden:
-        axes.set_title(
-            f"{axes.get_title()}\nout of sight: cap {', '.join(hidden)}", fontsize="medium"
-        )
-
-
-def _distance_ticks(history: History) -> Array:
-    from matplotlib.ticker import MaxNLocator
-
-    length = history.arclength.max()
-    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 4, 5, 10]).tick_values(0, length))
-    return ticks[ticks < 0.95 * length]
-
-
-def _draw_series(axes: Any, snapshot: Snapshot, history: History) -> None:
-    if snapshot.is_line:
-        axes.plot(history.t, history.mu[:, 0])
-        scale = "log" if density_scale(history.mu).vmin else "linear"
-        axes.set(xlabel="time", ylabel=snapshot.mu_label, yscale=scale)
-    else:
-        _draw_shares(axes, history)
-    if history.unresolved_from is not None and history.unresolved_from < history.t[-1]:
-        axes.axvspan(history.unresolved_from, history.t[-1], color="0.92", label="peak unresolved")
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize="small", loc="best")
-
-
-def _draw_kymograph(axes: Any, history: History, label: str) -> None:
-    # At most 160 rows, each the peak of its stretch: a cap narrower than a pixel stays in view.
-    rows = np.unique(np.searchsorted(history.arclength, np.linspace(0, history.arclength[-1], 160)))
-    mu = np.maximum.reduceat(history.mu, rows, axis=1)
-    image = axes.pcolormesh(
-        _between(history.t),
-        _between(history.arclength[rows]),
-        mu.T,
-        cmap=colours(MEMBRANE_COLOURS),
-        norm=density_scale(mu),
-        rasterized=True,
-    )
-    axes.set_ylabel("distance along the membrane", color=_DISTANCE["color"])
-    axes.set_yticks(_distance_ticks(history))
-    axes.tick_params("y", labelcolor=_DISTANCE["color"])
-    for number, (_, distance) in enumerate(history.caps, 1):
-        at = history.caps_time, distance
-        axes.annotate(str(number), at, (-10, 9), textcoords="offset points", **_CAP_NUMBER)
-    add_colour_bar(axes, image, label)
-
-
-def _between(centres: Array) -> Array:
-    """The edges of the pixels around these centres."""
-    if len(centres) == 1:
-        return centres[0] + np.array([-0.5, 0.5])
-    return np.r_[centres[0], (centres[1:] + centres[:-1]) / 2, centres[-1]]
-
-
-def _draw_shares(axes: Any, history: History) -> None:
-    marker = "o" if len(history.t) < 12 else None
-    axes.plot(history.t, history.cap_share, color="C3", marker=marker, label="cap share")
-    if history.bound_share.any():
-        axes.plot(history.t, history.bound_share, "C0--", linewidth=1, label="markers bound")
-    axes.axhline(0.5, color="0.5", linewidth=0.7, linestyle=":")
-    if (when := history.polarisation_time) is not None:
-        axes.plot(
-            when, 0.5, "ko", markersize=5, label=f"polarised at t = {history.polarisation_label}"
-        )
-    axes.set(xlabel="time", ylabel="share", ylim=(0, 1.03))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def outlines(loops: list[Array], y_down: bool, path: str | Path | None, axes: Any) -> "Figure":
-    """The cytoplasm between a membrane and any nucleus."""
+    """Draws a 2D cell from the polygons of its membrane and of any nucleus."""
     figure, axes = figure_or_axes((4.5, 4), path, axes)
     for loop, colours in zip(loops, (("#dbe9f6", "C0"), ("white", "k")), strict=False):
         axes.fill(*loop.T, facecolor=colours[0], edgecolor=colours[1])
@@ -26,7 +26,7 @@ def outlines(loops: list[Array], y_down: bool, path: str | Path | None, axes: An
 
 
 def surfaces(parts: list[tuple[Array, Array]], path: str | Path | None, axes: Any) -> "Figure":
-    """A membrane, and any nucleus through it, each as points and triangles."""
+    """Draws a solid cell. `parts` are the points and triangles of its membrane and any nucleus."""
     from matplotlib.colors import to_rgba
 
     figure, axes = figure_or_axes((4.5, 4), path, axes)
@@ -40,7 +40,7 @@ def surfaces(parts: list[tuple[Array, Array]], path: str | Path | None, axes: An
 
 
 def _draw_cutaway(axes: Any, body: Body) -> None:
-    """Without the quarter that faces the viewer, so that the tetrahedra show."""
+    """Draws a solid mesh without the quarter that faces the viewer, so its tetrahedra show."""
     from matplotlib.colors import to_rgba_array
 
     along, _, up = ((body.points[body.tetrahedra].mean(axis=1) - body.centre) @ body.axes.T).T
@@ -60,7 +60,7 @@ def mesh(
     path: str | Path | None,
     axes: Any = None,
 ) -> "Figure":
-    """The cells and their membrane, with any closed polygons that they were made from."""
+    """A mesh's elements and its membrane, with any closed polygons that they were made from."""
     from matplotlib.collections import LineCollection
 
     figure, axes = figure_or_axes((8, 7.5) if originals else (5.5, 5), path, axes)

@@ -9,18 +9,19 @@ from fempol.fields import Array
 from .domains import Body
 
 SURFACE_COLOURS = "YlOrRd"  # pale where there is little, so that the shading shows the shape
+NARROW = 30  # a peak this many times the mean covers under a thirtieth of the membrane
 _LIGHT = np.array([-0.3, 0.4, 0.866])
 
 
 def lit(colours: Any, normals: Array, camera: Array) -> Array:
-    """These colours on faces or points with these normals."""
+    """Darkens the colours of faces or points by how far their normals turn from the light."""
     lengths = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
     light = 0.5 + 0.5 * np.maximum(normals @ camera.T @ _LIGHT / lengths, 0)
     return colours * np.column_stack([light, light, light, np.ones(len(light))])
 
 
 def draw_faces(axes: Any, corners: Array, colours: Any, camera: Array, **style: Any) -> Any:
-    """Outward triangles, each of one colour; those that face away are left out."""
+    """Draws outward triangles, each in one colour, and leaves out those that face away."""
     from matplotlib.collections import PolyCollection
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -35,7 +36,7 @@ def draw_faces(axes: Any, corners: Array, colours: Any, camera: Array, **style: 
 
 
 def draw_membrane(axes: Any, body: Body, colours: Array, camera: Array) -> Any:
-    """With a colour at each of its points."""
+    """Draws a solid's membrane, with one of `colours` at each of its points."""
     from matplotlib.collections import TriMesh
     from matplotlib.tri import Triangulation
 
@@ -52,10 +53,10 @@ def draw_membrane(axes: Any, body: Body, colours: Array, camera: Array) -> Any:
 
 
 def narrow_peaks(points: Array, values: Array, weights: Array) -> list[int]:
-    """The points that stand for peaks too narrow to be seen, lowest first."""
+    """The highest point of each peak that is too narrow to be seen, from the lowest peak up."""
     reach = 0.04 * np.ptp(points, axis=0).max()
     peaks: list[int] = []
-    waiting = values > 30 * np.average(values, weights=weights)
+    waiting = values > NARROW * np.average(values, weights=weights)
     while waiting.any() and len(peaks) < 20:
         peaks.append(int(np.where(waiting, values, -np.inf).argmax()))
         waiting &= np.linalg.norm(points - points[peaks[-1]], axis=1) > reach
@@ -63,17 +64,18 @@ def narrow_peaks(points: Array, values: Array, weights: Array) -> list[int]:
 
 
 def _back_to_front(seen: Array) -> Array:
+    """The triangles that face the viewer, from the furthest to the nearest."""
     order = seen[..., 2].sum(axis=1).argsort()
     return order[np.linalg.det(seen[order, 1:, :2] - seen[order, :1, :2]) > 0]
 
 
 def projected(axes: Any, points: Array, camera: Array) -> Array:
-    """Points as these axes take them."""
+    """The points as the camera sees them, or unchanged for Matplotlib's own 3D axes."""
     return points if axes.name == "3d" else points @ camera[:2].T
 
 
 def frame_view(axes: Any, points: Array, camera: Array) -> None:
-    """Limits around the points, and arrows along x, y and z that also give the scale."""
+    """Sets the limits around the points, and draws x, y and z axes that also give the scale."""
     from matplotlib.ticker import MaxNLocator
 
     seen = projected(axes, points, camera)

@@ -1,4 +1,4 @@
-"""Pictures of many cases."""
+"""Pictures of a sweep: its answers against one setting or two, or their distribution."""
 
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,13 @@ from .canvas import finish, new_figure
 MOST_TICKS = 12
 
 
-def _levels(values: list[Any]) -> tuple[list[Any], Array]:
-    """The different values, in order if they are numbers, and which of them each is."""
-    levels = list({repr(value): value for value in values}.values())
-    levels = sorted(levels) if all(isinstance(level, int | float) for level in levels) else levels
-    return levels, np.array([levels.index(value) for value in values], dtype=int)
+def _distinct(values: list[Any]) -> tuple[list[Any], Array]:
+    """The distinct values, sorted if they are numbers, and the index of each value among them."""
+    distinct = list({repr(value): value for value in values}.values())
+    distinct = (
+        sorted(distinct) if all(isinstance(value, int | float) for value in distinct) else distinct
+    )
+    return distinct, np.array([distinct.index(value) for value in values], dtype=int)
 
 
 def _means(index: Array, values: Array, count: int) -> Array:
@@ -25,9 +27,11 @@ def _means(index: Array, values: Array, count: int) -> Array:
     return np.divide(sums, counts, out=np.full(count, np.nan), where=counts > 0)
 
 
-def _name_ticks(axis: Any, levels: list[Any]) -> None:
-    shown = range(0, len(levels), 1 + len(levels) // MOST_TICKS)
-    labels = [f"{levels[i]:.4g}" if isinstance(levels[i], float) else str(levels[i]) for i in shown]
+def _name_ticks(axis: Any, distinct: list[Any]) -> None:
+    shown = range(0, len(distinct), 1 + len(distinct) // MOST_TICKS)
+    labels = [
+        f"{distinct[i]:.4g}" if isinstance(distinct[i], float) else str(distinct[i]) for i in shown
+    ]
     axis.set_ticks(shown, labels, parse_math=False)
 
 
@@ -37,7 +41,7 @@ def phase_diagram(settings: dict[str, list[Any]], quantities: dict[str, Array], 
 
     figure = new_figure((5.5 * len(quantities), 4.4), path)
     (x_name, x), (y_name, y) = settings.items()
-    (columns, i), (rows, j) = _levels(x), _levels(y)
+    (columns, i), (rows, j) = _distinct(x), _distinct(y)
     panels = figure.subplots(1, len(quantities), squeeze=False)[0]
     for axes, (name, values) in zip(panels, quantities.items(), strict=True):
         axes.set(xlabel=x_name, ylabel=y_name)
@@ -57,19 +61,19 @@ def trend(settings: dict[str, list[Any]], quantities: dict[str, Array], path: Pa
     """Each case's quantities against one setting, and their means."""
     figure = new_figure((5.5 * len(quantities), 4.2), path)
     [(x_name, x)] = settings.items()
-    levels, index = _levels(x)
-    numeric = all(isinstance(level, float) for level in levels)
-    places = np.array(levels) if numeric else np.arange(len(levels))
+    distinct, index = _distinct(x)
+    numeric = all(isinstance(value, float) for value in distinct)
+    places = np.array(distinct) if numeric else np.arange(len(distinct))
     panels = figure.subplots(1, len(quantities), squeeze=False, sharex=True)[0]
     for axes, (name, values) in zip(panels, quantities.items(), strict=True):
         axes.plot(places[index], values, ".", color="0.6", label="cases")
         axes.plot(
-            places, _means(index, values, len(levels)), "o-" if numeric else "o", label="mean"
+            places, _means(index, values, len(distinct)), "o-" if numeric else "o", label="mean"
         )
         axes.set(xlabel=x_name, ylabel=name)
         axes.legend()
         if not numeric:
-            _name_ticks(axes.xaxis, levels)
+            _name_ticks(axes.xaxis, distinct)
     finish(figure, path)
 
 

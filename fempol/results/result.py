@@ -304,13 +304,15 @@ class Result:
     ) -> Figure:
         """Draws ρ with μ and the drift, a kymograph, and the cap share; saves to `path` if given.
 
-        A solid cell has its membrane and a cut through its cap, in place of the first two.
+        A solid cell has its membrane, a cut through its cap and a map of the whole membrane. A
+        moving cell also has its outlines through time, its track, and the speed of its edge.
 
         Args:
             path: A .png, .pdf or .svg file; or .html, for a page with a slider of time.
             time: The cell is shown at the saved time nearest to this. By default it is shown at
-                the end, and also as it polarised.
-            panel: Only "cell", "shares", a 2D cell's "kymograph", or a solid one's "cut".
+                the end, and a still cell also as it polarised.
+            panel: Only "cell" or "shares"; a 2D cell's "kymograph"; a solid one's "cut" or "map";
+                or a moving one's "outlines", "track" or "edge_speed".
             ax: Matplotlib axes of your own for the panel, which is then by default the cell.
         """
         frame, pictures = self._run.nearest(time), Pictures(self._run)

@@ -21,7 +21,12 @@ def snapshot(
     source: Array,
     title: str,
 ) -> plots.Snapshot:
-    """`drawn` is the grid's `domain`, and `source` is Sμ at the membrane's nodes."""
+    """One state, ready to be drawn.
+
+    `drawn` is the grid as `mesh.drawing.domain` gives it. The drift's arrows are the gradient of
+    `c`. Without a potential they are those of the transversal drift, whose `source` is Sμ at the
+    membrane's nodes.
+    """
     drift = _towards_membrane(grid, source) if c is None else _gradient(grid, c)
     name = "μ" if model.exchange else "ρ"
     return plots.Snapshot(
@@ -30,9 +35,11 @@ def snapshot(
 
 
 def _gradient(grid: Grid, c: Array) -> Callable[[Array, Array], Array]:
+    """∇c at points in given triangles, with c taken as linear on each."""
+
     def drift(_: Array, triangles: Array) -> Array:
-        points, cells, node = grid.unwrapped
-        corners = cells[triangles]
+        points, elements, node = grid.unwrapped
+        corners = elements[triangles]
         opposite = points[corners[:, [2, 0, 1]]] - points[corners[:, [1, 2, 0]]]
         turned = np.einsum("tk,tkd->td", c[node[corners]], opposite)
         return turned[:, ::-1] * [-1, 1] / cross(opposite[:, 0], opposite[:, 1])[:, None]
@@ -41,6 +48,8 @@ def _gradient(grid: Grid, c: Array) -> Callable[[Array, Array], Array]:
 
 
 def _towards_membrane(grid: Grid, source: Array) -> Callable[[Array, Array], Array]:
+    """The drift towards the nearest point of the membrane, at the speed of the source there."""
+
     def drift(points: Array, _: Array) -> Array:
         edge, s, towards = grid.membrane.nearest(points)
         start, end = source[grid.membrane.facets[edge].T]
