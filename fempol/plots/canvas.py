@@ -109,14 +109,18 @@ def colours(name: str) -> Any:
     return colormaps[name].with_extremes(bad=colormaps[name](0.0))
 
 
-def add_colour_bar(axes: Any, artist: Any, label: str, **options: Any) -> None:
-    """A colour bar that says if it is logarithmic. It has a pointed end if values lie beyond it."""
+def add_colour_bar(axes: Any, artist: Any, label: str, own: bool = False, **options: Any) -> None:
+    """A colour bar that says if it is logarithmic, and has a pointed end if values lie beyond it.
+
+    With `own` it also says that it differs from that of a like panel beside it.
+    """
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import LogLocator
 
     values, scale = np.asarray(artist.get_array()), artist.norm
     ends = (values.min() < scale.vmin) + 2 * (values.max() > scale.vmax)
-    label += " (log scale)" * isinstance(scale, LogNorm)
+    kind = "log" if isinstance(scale, LogNorm) else "linear"
+    label += f" (its own {kind} scale)" if own else " (log scale)" * (kind == "log")
     if 0 < scale.vmax / 200 < scale.vmin:  # a short logarithmic scale
         options |= {"ticks": LogLocator(subs=(1, 2, 5)), "format": "%g"}
     extend = ("neither", "min", "max", "both")[ends]

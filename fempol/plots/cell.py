@@ -27,6 +27,7 @@ class Snapshot:
     title: str
     signed: bool = False  # for a disturbance, which has both signs
     membrane_colours: str = MEMBRANE_COLOURS
+    own_rho_scale: bool = False  # whether to say that its neighbour has another scale of ρ
     places: Array | None = None  # where each value of μ lies on the kymograph's axis
     box: Array | None = None  # two corners of what a film of a moving cell shows
     track: Array | None = None  # the positions of that cell's centre so far
@@ -92,7 +93,9 @@ def draw_snapshot(
         frame(axes, snapshot.view, domain.y_down)
         axes.set(xlabel=domain.axis_names[0], ylabel=domain.axis_names[1])
         add_colour_bar(axes, artists[3], snapshot.mu_label, shrink=0.75, pad=0.01)
-        add_colour_bar(axes, artists[0], "ρ in the cytoplasm", shrink=0.75, pad=0.02)
+        add_colour_bar(
+            axes, artists[0], "ρ in the cytoplasm", snapshot.own_rho_scale, shrink=0.75, pad=0.02
+        )
     return artists
 
 

@@ -1,5 +1,6 @@
 """The picture of a run in time, and each of its panels alone."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,9 @@ PANELS = {
     "moving": ("cell", "outlines", "track", "kymograph", "edge_speed", "shares"),
 }
 NUMBER_OFFSET = 13  # points from a cap to the middle of its number
+# Two times share a scale of ρ unless its medians differ by more than this factor. After a collapse
+# the cytoplasm is nearly empty, and one scale for both would leave each of them a single colour.
+UNLIKE = 4
 TITLE_PAD = 22  # points above the axes: the number of a cap at their very top reaches 21
 
 
@@ -38,18 +42,18 @@ def summary(
 ) -> "Figure":
     """The cell at one or two times, with what happened in between.
 
-    `outlines` are the times at which to outline a moving cell. All panels that show one field have
-    one colour scale, so that they can be compared.
+    `outlines` are the times at which to outline a moving cell. All panels have one colour scale of
+    μ, so that they can be compared. They also have one of ρ, or else their colour bars say so.
     """
-    last = snapshots[-1]
-    scales = _shared_scales([*snapshots, *outlines], history)
+    shown = _with_scales(snapshots, outlines, history)
+    last, scales = shown[-1]
     if last.is_line:
         figure = new_figure((12, 5.2), path)
         cell, series = figure.subplots(1, 2)
         draw_snapshot(cell, last)
     elif last.is_solid:
         figure, cells = _grid(path, [4.2] * len(snapshots) + [3.2])
-        for row, snapshot in enumerate(snapshots):
+        for row, (snapshot, scales) in enumerate(shown):
             _draw_cell(cells[2 * row], snapshot, scales, history, snapshot is last)
             draw_snapshot(cells[2 * row + 1], snapshot.cut(), scales)
         _draw_map(cells[-2], last, scales, history)
@@ -65,16 +69,26 @@ def summary(
         figure, (*cells, kymograph, series) = (
             _grid(path, [4.8, 3.2]) if len(snapshots) > 1 else _cell_beside_two(path)
         )
-        for axes, snapshot in zip(cells, snapshots, strict=True):
+        for axes, (snapshot, scales) in zip(cells, shown, strict=True):
             _draw_cell(axes, snapshot, scales, history, snapshot is last)
         draw_kymograph(kymograph, history, last.mu_label, scales[1])
     draw_series(series, last, history)
     return finish(figure, path)
 
 
-def _shared_scales(snapshots: list[Snapshot], history: History) -> tuple[Any, Any]:
-    """The scales of ρ and μ for these snapshots and, in the plane, for the kymograph too."""
-    return scales_for(snapshots, 0 if snapshots[0].is_solid else history.mu.max())
+def _with_scales(
+    snapshots: list[Snapshot], outlines: list[Snapshot], history: History
+) -> list[tuple[Snapshot, tuple[Any, Any]]]:
+    """Each snapshot with its scales of ρ and μ. That of μ suits the outlines and kymograph too."""
+    peak = 0 if snapshots[0].is_solid else history.mu.max()
+    of_mu = scales_for([*snapshots, *outlines], peak)[1]
+    medians = [np.median(each.rho) for each in snapshots]
+    if len(snapshots) == 1 or max(medians) <= UNLIKE * min(medians):
+        of_rho = scales_for(snapshots)[0]
+        return [(each, (of_rho, of_mu)) for each in snapshots]
+    return [
+        (replace(each, own_rho_scale=True), (scales_for([each])[0], of_mu)) for each in snapshots
+    ]
 
 
 def _grid(path: str | Path | None, heights: list[float]) -> tuple["Figure", list[Any]]:

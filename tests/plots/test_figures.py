@@ -34,7 +34,7 @@ def test_the_arrows_point_at_the_cap_or_the_membrane(annulus, paper_model):
     "mesh", [fempol.strip(2, 4, 0.4), fempol.half_line(3, 0.1)], ids=["strip", "line"]
 )
 @pytest.mark.parametrize("t_eval", [[0], [0, 0.5, 1]])
-def test_flat_domains_are_drawn_and_animated(tmp_path, mesh, t_eval, paper_model):
+def test_half_spaces_are_drawn_and_animated(tmp_path, mesh, t_eval, paper_model):
     result = simulate(mesh, paper_model, mass=3, t_end=1, t_eval=t_eval)
     result.plot(tmp_path / "a.png")
     result.animate(tmp_path / "a.gif")
@@ -55,3 +55,20 @@ def test_states_and_branches_are_drawn(tmp_path, ellipse):
 def test_an_unknown_picture_format(tmp_path, annulus):
     with pytest.raises(fempol.InputError, match=r"\.png"):
         simulate(annulus, Model(), t_end=0.1).plot(tmp_path / "a.doc")
+
+
+def test_panels_share_their_scales_and_numbers_keep_off_the_title():
+    mesh = fempol.Cell(fempol.Ellipse(1.2, 4)).mesh(0.3)
+    result = simulate(mesh, Model(), mass=30, rho0=lambda x, y: np.exp(y / 2), t_end=30, rtol=1e-2)
+    figure = result.plot(fempol.plots.OFFSCREEN)
+    figure.draw_without_rendering()
+    of_rho, of_mu = ([bar for bar in figure.axes if bar.get_ylabel()[0] == name] for name in "ρμ")
+    assert [(bar.get_ylim(), bar.get_yscale()) for bar in of_mu] == [
+        (of_mu[0].get_ylim(), "log")
+    ] * 3
+    assert all(bar.get_ylabel().endswith("(log scale)") for bar in of_mu)
+    assert of_rho[0].get_ylim() != of_rho[1].get_ylim()  # the cytoplasm has emptied in between
+    assert all(f"its own {bar.get_yscale()} scale" in bar.get_ylabel() for bar in of_rho)
+    cell = [axes for axes in figure.axes if axes.get_xlabel() == "x"][-1]
+    [number] = [text.get_bbox_patch() for text in cell.texts if text.get_text() == "1"]
+    assert cell.bbox.y1 < number.get_window_extent().y1 < cell.title.get_window_extent().y0

@@ -84,3 +84,22 @@ def test_an_export_opens_in_vtk(capped, tmp_path):
         masses.append(integral.GetOutput().GetPointData().GetArray(name).GetValue(0))
     assert sum(masses) == pytest.approx(150, rel=0.02)
     assert masses[1] == pytest.approx(capped.membrane_mass[-1], rel=0.02)
+
+
+def test_the_map_shows_every_cap_with_its_true_area():
+    from scipy import ndimage
+
+    tips = 2.5 * np.array([[1, 0, 0], [-0.8, 0.6, 0], [0, -1, 0], [0, 0.6, 0.8], [0, 0, -1]])
+
+    def mu0(*xyz):
+        return np.exp(-((np.stack(xyz, -1)[:, None] - tips) ** 2).sum(axis=2) / 0.3).sum(axis=1)
+
+    mesh = Cell.shell().mesh(0.9, membrane_size=0.3)
+    result = simulate(mesh, Model(chi=0), rho0=0, mu0=mu0, t_end=1e-6, t_eval=[0])
+    axes = result.plot(fempol.plots.OFFSCREEN, panel="map").axes[0]
+    assert [text.get_text() for text in axes.texts] == list("12345")
+    image = axes.images[0].get_array()
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in image.shape), indexing="ij")
+    inside = np.hypot(x, y) < 1
+    assert ndimage.label((image > 0.3) & inside)[1] >= 5  # the rim may cut one in two
+    assert image[inside].mean() == pytest.approx(5 * 0.3 / (4 * 2.5**2), rel=0.15)

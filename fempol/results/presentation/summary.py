@@ -58,15 +58,19 @@ class Summary:
         return "\n".join(filter(None, lines))
 
     def _number(self, name: str, value: float, scale: float = 1, digits: str = ".4g") -> str:
-        """The answer `name` times `scale`, with its error bar if it has one."""
-        if name in self._errors:
-            return with_bar(scale * value, scale * self._errors[name])
-        return f"{scale * value:{digits}}"
+        """The answer `name` times `scale`, with its error bar if it has a finite one."""
+        if (error := self._errors.get(name)) is None:
+            return f"{scale * value:{digits}}"
+        if math.isinf(error):  # the sentence on convergence gives the range that was seen
+            return f"about {scale * value:.3g}"
+        return with_bar(scale * value, scale * error)
 
     def _place(self, point: Array) -> str:
         """A position of the cap, with its error bar if it has one."""
-        if not math.isfinite(error := self._errors.get("cap_position", math.nan)):
+        if (error := self._errors.get("cap_position")) is None:
             return place(point)
+        if math.isinf(error):
+            return f"about {supported_place(point, ROUGH_PLACE * self._setup.nodes.radius)}"
         return f"{supported_place(point, error)} ± {with_bar(0, error).split()[-1]}"
 
     def _end(self) -> str:
@@ -86,14 +90,15 @@ class Summary:
         if (when := self._findings.polarisation_time) is None:
             return f"Not polarised by t = {self._end()}{self._instead()}."
         time, formed = self._number("polarisation_time", when), run.polarisation_position
+        time = f"t = {time}".replace("t = about", "about t =")
         if run.polarised and len(caps) > 1 and caps[1].share > RIVAL * caps[0].share:
             where = "" if formed is None else f", when it was at {self._place(formed)}"
             return (
                 f"{_COUNTS.get(len(caps), len(caps))} caps share the membrane at "
                 f"t = {self._last_time()}. That counts as polarised only because one of them "
-                f"passed half of the markers, at t = {time}{where}."
+                f"passed half of the markers, at {time}{where}."
             )
-        verdict = f"Polarised at t = {time}"
+        verdict = f"Polarised at {time}"
         if formed is not None:
             verdict += f", with the cap {'then ' * self._lists_caps()}at {self._place(formed)}"
         if not len(run) or (run.t[-1] < when and not run.polarised):

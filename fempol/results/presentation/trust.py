@@ -20,12 +20,13 @@ def trust(run: Run) -> str:
     nodes = max(segment.frames.dtype["rho"].shape[0] for segment in run.segments)
     meshes = f"{levels} level{'s' * (levels > 1)} of refinement, up to {nodes:,} nodes"
     if run.converged:
-        return f"Converged to {wanted} in {meshes}."
+        return " ".join([f"Converged to {wanted} in {meshes}.", *refinement.remarks])
     ranges = "; ".join(_range_seen(refinement, name) for name in refinement.unsettled)
     if levels < 2:
         ranges = "there was no room for a second level to compare with"
-    advice = "" if run.seeded_by_mesh else " A larger max_nodes may settle it."
-    return f"NOT converged to {wanted} in {meshes}: {ranges}.{advice}"
+    # Folders of format 2 hold no remarks on what would help.
+    advice = refinement.remarks or ["A larger max_nodes may settle it."] * (not run.seeded_by_mesh)
+    return " ".join([f"NOT converged to {wanted} in {meshes}: {ranges}.", *advice])
 
 
 def _range_seen(refinement: Refinement, name: str) -> str:
@@ -37,7 +38,7 @@ def _range_seen(refinement: Refinement, name: str) -> str:
         places = ", then ".join(supported_place(at, digit) for at in known)
         return f"from level to level the cap ended at {places}"
     span = f"from {min(known, default=0):.4g} to {max(known, default=0):.4g}"
-    if len(known) < len(values):
+    if name == "polarisation_time" and len(known) < len(values):
         if not known:
             return "it comes too close to polarising to tell"
         return (
