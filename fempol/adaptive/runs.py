@@ -14,12 +14,13 @@ from fempol.errors import InputError, positive, whole
 from fempol.fem.system.equations import Equations
 from fempol.fields import Field
 from fempol.mesh import Mesh, grid_of
-from fempol.model import Model, rate_of, rates_of
+from fempol.model import Model, rate_of
 from fempol.results import Result, SteadyState
 from fempol.results.contents.record import Checkpoint, Origin, Refinement, Setup
 from fempol.results.steady import last_state
 from fempol.results.storage import folder as storage
 from fempol.results.storage.extension import extending, taking_up
+from fempol.results.storage.models import check_functions, with_functions
 from fempol.shapes import Cell
 from fempol.threads import one_blas_thread
 from fempol.transient.initial import InitialData
@@ -153,6 +154,8 @@ def resume(
     folder: str | Path,
     t_end: float | None = None,
     *,
+    k_on: Callable[..., ArrayLike] | None = None,
+    k_off: Callable[..., ArrayLike] | None = None,
     signal: Callable[..., ArrayLike] | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -166,7 +169,8 @@ def resume(
     Args:
         folder: The run's `output`.
         t_end: A new end.
-        signal: The run's own signal, if that was a Python function of time, which is not stored.
+        k_on, k_off, signal: The run's own, if they were Python functions, which are not stored.
+            Only a still cell's signal that depends on the place alone need not be given again.
         progress: As in `simulate`.
     """
     folder = Path(folder).absolute()
@@ -175,27 +179,14 @@ def resume(
     with storage.locked(folder), taking_up(folder, t_end) as folder:
         setup, checkpoint = storage.read(folder)
         stored = Result(storage.stored_run(folder, setup, checkpoint))
-        if signal is not None:
-            setup = _with_signal(setup, signal)
+        setup = with_functions(setup, {"k_on": k_on, "k_off": k_off, "signal": signal})
         if checkpoint.refinement is not None:
             return _refined_further(folder, setup, checkpoint, stored, t_end, progress)
         if not reopened(checkpoint, refusing_unresolved(stored).t, t_end):
             return stored
+        check_functions(setup.model)
         equations = Equations(setup.mesh, setup.model, setup.order)
         return refusing_unresolved(integrate(equations, setup, checkpoint, folder, progress))
-
-
-def _with_signal(setup: Setup, signal: Callable[..., ArrayLike]) -> Setup:
-    model = replace(setup.model, signal=signal)
-    rate = rate_of(model, "signal")
-    values = rate.at(setup.nodes.membrane.points)(0.0, 0.0)
-    same_kind = rate.uses_time == rate_of(setup.model, "signal").uses_time
-    if not same_kind or not np.allclose(values, setup.signal, rtol=1e-6, atol=0):
-        raise InputError(
-            "a resumed run keeps its signal, and this is another. For a new run from its last "
-            "state, use simulate(..., start=load(folder))"
-        )
-    return replace(setup, model=model)
 
 
 def _refined_further(
@@ -212,8 +203,7 @@ def _refined_further(
     ends = (None, checkpoint.t_end) if refinement.errors is None else (None, findings.time)
     if refinement.errors is not None and t_end in ends:
         return refusing_unresolved(stored)
-    for rate in rates_of(setup.model):  # a lost function fails before anything is replaced
-        rate.at(setup.nodes.membrane.points)(0.0, 0.0)
+    check_functions(setup.model)
     # A level that ended early has saved that moment too, which is no part of the plan.
     saved = stored.t[: len(stored.t) - checkpoint.extra_frames]
     if t_end not in ends:

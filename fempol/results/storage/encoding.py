@@ -2,20 +2,16 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
-from fempol.errors import InputError
 from fempol.fields import Array
-from fempol.formula import Formula
 from fempol.mesh import Grid, Mesh, grid_of
-from fempol.mesh.adapting.supports import OnMembrane
 from fempol.mesh.grids.arcs import Arcs
 from fempol.mesh.grids.boundary import Boundary
 from fempol.mesh.grids.patches import Layers, Patches
-from fempol.model import Model, rate_of
 from fempol.results.contents.record import (
     Answers,
     Checkpoint,
@@ -25,6 +21,8 @@ from fempol.results.contents.record import (
     Setup,
     State,
 )
+
+from .models import StoredSignal, decode_model, encode_model
 
 Arrays = dict[str, Any]
 _SURFACES = ("membrane", "wall")
@@ -37,48 +35,11 @@ _GRID = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class StoredSignal:
-    """A signal that was a Python function, known by its values at a membrane's nodes."""
-
-    grid: Grid
-    order: int
-    values: Array
-
-    def __call__(self, *coordinates: Array) -> Array:
-        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-        raveled = points.reshape(-1, len(coordinates))
-        return (
-            OnMembrane(self.grid, self.order)
-            .sample(self.values, raveled)
-            .reshape(points.shape[:-1])
-        )
-
-    def __repr__(self) -> str:
-        return f"<stored signal from {self.values.min():.4g} to {self.values.max():.4g}>"
-
-
-class LostSignal:
-    """Stands for a Python function of time, which a folder cannot hold."""
-
-    def __call__(self, *coordinates: Array, t: float) -> Array:
-        raise InputError(
-            "this run's signal was a Python function of time, which a folder cannot hold. Give it "
-            "again, as in fempol.resume(folder, signal=function); a formula such as "
-            "signal='1 + 0.1*x*(t > 5)' is stored"
-        )
-
-    def __repr__(self) -> str:
-        return "<a function of time that was not stored>"
-
-
 def encode_setup(setup: Setup) -> tuple[dict[str, Any], Arrays]:
-    model, grid = setup.model, grid_of(setup.mesh)
-    signal = model.signal.text if isinstance(model.signal, Formula) else model.signal
-    parameters = {field.name: getattr(model, field.name) for field in fields(model)}
-    run = {
-        "model": parameters | {"signal": None if callable(signal) else signal},
-        "timed": rate_of(model, "signal").uses_time,
+    """The entries of run.json, and the arrays of setup.npz."""
+    grid = grid_of(setup.mesh)
+    run, samples = encode_model(setup)
+    run |= {
         "mesh": {"period": grid.period, "y_down": setup.mesh.y_down},
         **{name: getattr(setup, name) for name in ("order", "mass", "seed", "amplitude")},
         "switches": setup.switches,
@@ -86,7 +47,7 @@ def encode_setup(setup: Setup) -> tuple[dict[str, Any], Arrays]:
         "moves": setup.moves,
     }
     arrays = _encode_grid(grid, "") | {"signal": setup.signal, "initial_state": setup.initial_state}
-    arrays |= _prefixed("measured_", setup.measured or {})
+    arrays |= samples | _prefixed("measured_", setup.measured or {})
     if origin := setup.origin:
         run["origin"] = {"order": origin.state.order, "signal_order": origin.signal_order}
         arrays |= _encode_grid(origin.grid, "first_") | _encode_grid(origin.state.grid, "start_")
@@ -96,20 +57,19 @@ def encode_setup(setup: Setup) -> tuple[dict[str, Any], Arrays]:
 
 
 def decode_setup(run: dict[str, Any], arrays: Mapping[str, Array]) -> Setup:
+    """The set-up from the entries of run.json and the arrays of setup.npz, in any format."""
     period, order, values = run["mesh"]["period"], run["order"], arrays["signal"]
     grid, origin = _decode_grid(arrays, "", period), None
-    stored: Any = StoredSignal(grid, order, values)
+    table = StoredSignal(grid, order, values)
     if orders := run.get("origin"):
         first, start = (_decode_grid(arrays, prefix, period) for prefix in ("first_", "start_"))
         state = State(start, orders["order"], arrays["start_rho"], arrays["start_mu"])
         origin = Origin(first, state, arrays["first_signal"], orders["signal_order"])
-        stored = StoredSignal(first, origin.signal_order, origin.signal)
-    parameters = dict(run["model"])
-    if parameters["signal"] is None:
-        parameters["signal"] = LostSignal() if run.get("timed") else stored
+        table = StoredSignal(first, origin.signal_order, origin.signal)
+    model = decode_model(run, arrays, table)
     return Setup(
         Mesh(grid, run["mesh"]["y_down"]),
-        Model(**parameters),
+        model,
         order,
         values,
         run["mass"],
@@ -118,7 +78,7 @@ def decode_setup(run: dict[str, Any], arrays: Mapping[str, Array]) -> Setup:
         run.get("amplitude"),
         tuple(run.get("switches", ())),
         origin,
-        run.get("has_potential", parameters["drift"] == "potential"),
+        run.get("has_potential", model.drift == "potential"),
         run.get("moves", False),
         _with_prefix("measured_", arrays) or None,
     )
@@ -134,6 +94,7 @@ def _with_prefix(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
 
 
 def _encode_grid(grid: Grid, prefix: str) -> Arrays:
+    """A grid and its true boundary as arrays whose names start with `prefix`."""
     arrays = {name: getattr(grid, attribute) for name, attribute in _GRID.items()}
     shape = grid.true_boundary
     parts: dict[str, Any] = (
@@ -164,6 +125,7 @@ def _decode_grid(arrays: Mapping[str, Array], prefix: str, period: float | None)
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> Arrays:
+    """The arrays of checkpoint.npz. All that is not an array goes into one of them, as JSON."""
     rest = {
         name: getattr(checkpoint, name)
         for name in ("frames", "t_end", "rtol", "stop", "extra_frames", "segments")
