@@ -14,11 +14,13 @@ from scipy.interpolate import CubicSpline, LinearNDInterpolator
 
 from fempol import plots
 from fempol.adaptive import simulate
-from fempol.errors import InputError, non_negative, positive, whole
+from fempol.errors import InputError, positive, whole
 from fempol.fields import Array, Field, random_field
-from fempol.mesh import Mesh
+from fempol.mesh import Mesh, grid_of
 from fempol.model import Model
 from fempol.reference import PolarResult, polar_fv
+from fempol.reference.inputs import check_still
+from fempol.reference.kinetics import Exchange
 from fempol.results import Result
 from fempol.shapes import Cell
 
@@ -161,33 +163,30 @@ def compare(
     The other arguments are those of `simulate`, but initial data cannot be arrays. Choose a time
     before any collapse: after it, neither method converges.
     """
+    check_still(model)
     if any(np.ndim(data) for data in (rho0, mu0) if data is not None and not callable(data)):
-        raise InputError("rho0 and mu0 must be numbers or functions, which suit every grid")
+        raise InputError(
+            "rho0 and mu0 must be numbers, formulas or functions, which suit every grid"
+        )
     cell, halvings = Cell.annulus(r_min, r_max), 2 ** np.arange(whole("levels", levels, 3))
     sizes, spacings = 0.05 * r_max / halvings, (r_max - r_min) / 64 / halvings
-    if dt is None:
-        along = 2 * model.membrane_diffusion * (24 / (2 * np.pi * r_max)) ** 2 * halvings[-1]
-        fastest = (
-            max(
-                non_negative("k_off", model.k_off) + along,
-                non_negative("k_on", model.k_on) ** 2 / model.D,
-            )
-            * model.exchange
-        )
-        dt = t_end / np.ceil(max(25, 2 * fastest * positive("t_end", t_end)))
-    data: dict[str, Any] = {"t_end": t_end, "t_eval": [0, t_end], "mass": mass, "mu0": mu0}
+    times = np.linspace(0, positive("t_end", t_end), 26)
+    data: dict[str, Any] = {"t_end": t_end, "t_eval": times, "mass": mass, "mu0": mu0}
     data["rho0"] = random_field(seed, 2 * r_max) if rho0 is None else rho0
     # Many radii, so that the error of interpolation averages out; all inside the coarsest mesh.
     r = np.linspace(r_min + r_max / 200, r_max - r_max / 200, 100)
     theta = np.linspace(0, 2 * np.pi, 180, endpoint=False)
 
-    runs = [
-        polar_fv(model, r_min=r_min, r_max=r_max, n_r=64 * k, n_theta=24 * k, dt=dt / k, **data)
-        for k in halvings.tolist()
-    ]
     elements = [
         simulate(shared_mesh(cell, size), model, rtol=size**2 / r_max**2 / 15, **data)
         for size in sizes
+    ]
+    if dt is None:
+        along = 2 * model.membrane_diffusion * (24 / (2 * np.pi * r_max)) ** 2 * halvings[-1]
+        dt = t_end / np.ceil(max(25, 2 * _fastest_exchange(elements[0], along) * t_end))
+    data |= {"r_min": r_min, "r_max": r_max, "t_eval": [0, t_end]}
+    runs = [
+        polar_fv(model, n_r=64 * k, n_theta=24 * k, dt=dt / k, **data) for k in halvings.tolist()
     ]
     return Comparison(
         model,
@@ -201,7 +200,20 @@ def compare(
     )
 
 
+def _fastest_exchange(run: Result, spreading: float) -> float:
+    """The fastest rate that the explicit μ will have to follow, judged from a run by elements.
+
+    `spreading` is the rate of membrane diffusion on the grid.
+    """
+    if not run.model.exchange:
+        return 0.0
+    exchange, nodes = Exchange(run.model, run.membrane_points), grid_of(run.mesh).membrane.nodes
+    frames = map(exchange.rates, run.rho[:, nodes], run.mu, run.t)
+    return max(max(relax + spreading, k_on.max() ** 2 / run.model.D) for k_on, _, relax in frames)
+
+
 def _from_elements(result: Result, r: Array, theta: Array) -> Fields:
+    """The run's last fields, interpolated linearly to the common grid."""
     x, y = result.membrane_points.T
     bulk = {"rho": result.rho} if result.c is None else {"rho": result.rho, "c": result.c}
     values = LinearNDInterpolator(result.points, np.column_stack([v[-1] for v in bulk.values()]))(
@@ -215,6 +227,8 @@ def _from_elements(result: Result, r: Array, theta: Array) -> Fields:
 
 
 def _from_volumes(run: PolarResult, r: Array, theta: Array) -> Fields:
+    """The run's last fields, interpolated by cubic splines to the common grid."""
+
     def around(values: Array) -> Array:
         closed = np.concatenate([values, values[..., :1]], axis=-1)
         return CubicSpline(np.r_[run.theta, 2 * np.pi], closed, axis=-1, bc_type="periodic")(theta)

@@ -10,8 +10,7 @@ from fempol.model import Model
 from fempol.progress import progress_bar
 from fempol.threads import one_blas_thread
 
-from . import cells, solid
-from . import half_space as flat
+from . import cells, half_space, rates, solid
 from .report import Check, Report
 
 
@@ -31,10 +30,13 @@ def verify(*, full: bool = False, progress: bool | None = None) -> Report:
         cells.thresholds,
         cells.benchmark,
         cells.collapse,
-        flat.half_line_profiles,
-        flat.half_line_dichotomy,
-        flat.strip_threshold,
-        flat.membrane_limit_law,
+        rates.agreement,
+        rates.thresholds,
+        rates.runs,
+        half_space.half_line_profiles,
+        half_space.half_line_dichotomy,
+        half_space.strip_threshold,
+        half_space.membrane_limit_law,
         solid.shell,
         solid.ellipsoid,
         solid.collapse,

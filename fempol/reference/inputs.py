@@ -1,11 +1,13 @@
-"""What the reference solutions ask of their arguments."""
+"""Checks on the arguments of the reference solutions, and the model's constant coefficients."""
 
 import math
 
-from fempol.errors import InputError, positive
-from fempol.model import Model
+import numpy as np
 
-MAX_STEPS = 10_000_000
+from fempol.errors import InputError, positive
+from fempol.model import Model, check_model, rate_of
+
+MAX_STEPS = 10_000_000  # hours of work, so more is taken for a slip in dt
 
 
 def step_count(span: float, dt: float) -> int:
@@ -15,22 +17,35 @@ def step_count(span: float, dt: float) -> int:
     return max(1, math.ceil(span / dt - 1e-9))
 
 
+def check_still(model: Model) -> None:
+    """Refuses anything but a model whose membrane stays where it is."""
+    check_model(model)
+    if model.motion is not None:
+        raise InputError("the reference solutions are for a still membrane; leave out the motion")
+
+
+def constant(model: Model, name: str) -> float:
+    """The value of the model's "k_on", "k_off" or "signal", which must not vary."""
+    check_still(model)
+    if (rate := rate_of(model, name)).changes or rate.uses_place:
+        raise InputError(f"this closed form needs a constant {name}")
+    return float(rate.at(np.zeros((1, 3))).checked(0.0, 0.0)[0])
+
+
 def gain(model: Model) -> float:
-    """χS/D, for a signal that is the same everywhere."""
-    if not isinstance(model.signal, float):
-        raise InputError("the closed forms need a constant signal")
-    return model.chi * model.signal / model.D
+    """χS/D, the strength of the drift against diffusion, for a constant signal."""
+    return constant(model, "signal") * model.chi / model.D
 
 
 def affinity(model: Model) -> float:
-    """The steady ratio to ρ on the membrane of what drives the drift: k_on/k_off, or 1."""
+    """μ/ρ on the membrane at a steady state: k_on/k_off, or 1 without exchange."""
     if not model.exchange:
         return 1.0
-    return positive("k_on", model.k_on) / positive("k_off", model.k_off)
+    return positive("k_on", constant(model, "k_on")) / positive("k_off", constant(model, "k_off"))
 
 
 def threshold(model: Model, response: float) -> float:
-    """The even membrane value at which a wave turns unstable, without membrane diffusion.
+    """The uniform membrane value at which a wave turns unstable, without membrane diffusion.
 
     `response` is the wave's potential on the membrane for a source of unit amplitude.
     """

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempol.errors import InputError, SolverError, non_negative, positive, radii, whole
+from fempol.errors import InputError, SolverError, positive, radii, whole
 from fempol.fields import Array, Field, evaluate, initial_data, random_field, saved_times
+from fempol.formula import Formula
 from fempol.model import Model, rate_of
 
-from .inputs import step_count
+from .inputs import check_still, step_count
+from .kinetics import Exchange
 from .upwind import Faces, factorise, ring
 
-MAX_VOLUMES = 2_000_000
+MAX_VOLUMES = 2_000_000  # as many as a mesh may have nodes, for the memory of the factors
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,39 +63,35 @@ def polar_fv(
         model, *radii(r_min, r_max), whole("n_r", n_r, 2), whole("n_theta", n_theta, 3)
     )
     steps = step_count(positive("t_end", t_end), dt)
-    if dt > (limit := scheme.longest_step()) * (1 + 1e-12):
-        raise InputError(
-            f"dt = {dt:g} is too long for the explicit update of μ: the limit is {limit:.6g} with "
-            "these k_on, k_off, membrane_diffusion and this grid"
-        )
     if t_eval is None:
         t_eval = np.unique(np.linspace(0, steps, 101).round()) / steps * t_end
     times = saved_times(t_eval, t_end)
     tilde, mu = scheme.start(random_field(seed, 2 * r_max) if rho0 is None else rho0, mu0, mass)
+
+    if fault := scheme.too_long(dt, tilde, mu):
+        raise InputError(fault)
 
     frames: list[tuple[Array, Array]] = []
     now = 0.0
     for time in times:
         count = step_count(time - now, dt) if time > now else 0
         for k in range(count):
-            scheme.set_time(now + (k + 0.5) * (time - now) / count)
-            tilde, mu = scheme.step(tilde, mu, (time - now) / count)
-            if not tilde.min() >= -1e-12 * tilde.max():
-                safe = scheme.dr * scheme.r[-1] / (r_max * non_negative("k_on", model.k_on))
-                raise SolverError(
-                    f"the explicit exchange made ρ negative before t = {time:g}; with "
-                    f"dt ≤ {safe:.3g} it cannot",
-                    scheme.result(times[: len(frames)], frames) if frames else None,
-                )
+            middle = now + (k + 0.5) * (time - now) / count
+            try:
+                tilde, mu = scheme.step(tilde, mu, middle, (time - now) / count)
+            except SolverError as error:
+                error.result = scheme.result(times[: len(frames)], frames) if frames else None
+                raise
         frames.append((tilde, mu))
         now = time
     return scheme.result(times, frames)
 
 
 class _Scheme:
+    """The polar grid of control volumes, and one step of the scheme on it."""
+
     def __init__(self, model: Model, r_min: float, r_max: float, n_r: int, n_theta: int) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"model must be a Model, not {model!r:.60}")
+        check_still(model)
         if n_r * n_theta > MAX_VOLUMES:
             raise InputError(
                 f"the grid has {n_r * n_theta:,} volumes; the limit is {MAX_VOLUMES:,}"
@@ -103,7 +101,8 @@ class _Scheme:
         self.r = r_min + (np.arange(n_r) + 0.5) * self.dr
         self.theta = self.dtheta * np.arange(n_theta)
         self.directions = np.column_stack([np.cos(self.theta), np.sin(self.theta)])
-        self.signal = rate_of(model, "signal").at(r_max * self.directions).checked(0.0, 0.0)
+        self.signal = rate_of(model, "signal").at(r_max * self.directions)
+        self.exchange = Exchange(model, r_max * self.directions)
 
         # Volume (j, k) is number j·n_theta + k. Radial faces come first, then each ring's.
         self.radius = radius = np.repeat(self.r, n_theta)
@@ -123,25 +122,30 @@ class _Scheme:
             diagonal = model.alpha or np.arange(len(radius)) == len(radius) - 1  # α = 0: tied down
             self.screened = factorise(self.faces.matrix(self.faces.rates(1, np.zeros(1)), diagonal))
 
-    def set_time(self, t: float) -> None:
-        if (rate := rate_of(self.model, "signal")).uses_time:
-            self.signal = rate.at(self.r_max * self.directions).checked(0.0, t)
+    def too_long(self, dt: float, tilde: Array, mu: Array) -> str | None:
+        """Why `dt` is too long for the explicit exchange at t = 0, if it is."""
+        if not self.model.exchange:
+            return None
+        k_on, _, relaxing = self.exchange.rates(tilde[-self.n_theta :] / self.r[-1], mu, 0.0)
+        return self._too_long(dt, k_on.max(), relaxing)
 
-    def longest_step(self) -> float:
-        """μ stays non-negative, and binding takes no more than diffusion brings back."""
-        model = self.model
-        if not model.exchange:
-            return np.inf
-        leaving = (
-            non_negative("k_off", model.k_off)
-            + 2 * model.membrane_diffusion / (self.r_max * self.dtheta) ** 2
+    def _too_long(self, dt: float, k_on: float, relaxing: float) -> str | None:
+        """μ must stay non-negative, and binding must take no more than diffusion brings back."""
+        leaving = relaxing + 2 * self.model.membrane_diffusion / (self.r_max * self.dtheta) ** 2
+        limit = 1 / max(leaving, k_on**2 / (self.model.D + k_on * self.dr), 1e-300)
+        if dt <= limit * (1 + 1e-9):
+            return None
+        return (
+            f"dt = {dt:g} is too long for the explicit update of μ: the limit is {limit:.6g} with "
+            "these k_on, k_off, membrane_diffusion and this grid"
         )
-        binding = non_negative("k_on", model.k_on) ** 2 / (
-            model.D + non_negative("k_on", model.k_on) * self.dr
-        )
-        return 1 / max(leaving, binding, 1e-300)
 
     def start(self, rho0: Field, mu0: Field, mass: float | None) -> tuple[Array, Array]:
+        """The initial ρ̃ and μ. Without exchange, μ is ρ in the outermost ring."""
+        rho0, mu0 = (
+            Formula(data, self.model.parameters) if isinstance(data, str) else data
+            for data in (rho0, mu0)
+        )
         if not callable(rho0) and np.shape(rho0) == (len(self.r), self.n_theta):
             rho0 = np.ravel(rho0)
         centres = (self.r[:, None, None] * self.directions).reshape(-1, 2)
@@ -155,34 +159,47 @@ class _Scheme:
         )
         return self.radius * rho, mu if self.model.exchange else rho[-self.n_theta :]
 
-    def potential(self, mu: Array) -> Array:
+    def source(self, mu: Array, t: float) -> Array:
+        """Sμ on the membrane."""
+        return self.signal.checked(mu, t) * mu
+
+    def potential(self, mu: Array, t: float) -> Array:
+        """c in each control volume. With α = 0 it has zero mean."""
         source = np.zeros_like(self.radius)
-        source[-self.n_theta :] = self.r_max * self.signal * mu / self.dr
+        source[-self.n_theta :] = self.r_max * self.source(mu, t) / self.dr
         if self.model.alpha:
             return self.screened.solve(source) / self.radius
         tilde = self.screened.solve(source - self.radius * source.sum() / self.radius.sum())
         return tilde / self.radius - tilde.sum() / self.radius.sum()
 
-    def step(self, tilde: Array, mu: Array, dt: float) -> tuple[Array, Array]:
+    def step(self, tilde: Array, mu: Array, t: float, dt: float) -> tuple[Array, Array]:
+        """ρ̃ and μ after the step whose middle is at the time t."""
         model, faces, last = self.model, self.faces, np.s_[-self.n_theta :]
         if model.drift == "potential":
-            c = self.potential(mu)
+            c = self.potential(mu, t)
             u = (c[faces.right] - c[faces.left]) * self.per_difference
         else:
-            u = np.r_[np.tile(self.signal * mu, len(self.r) - 1), np.zeros_like(tilde)]
-        if model.exchange:
-            bound = dt * (
-                non_negative("k_on", model.k_on) * tilde[last] / self.r[-1]
-                - non_negative("k_off", model.k_off) * mu
-            )
-            curvature = (np.roll(mu, 1) - 2 * mu + np.roll(mu, -1)) / (
-                self.r_max * self.dtheta
-            ) ** 2
-            mu = mu + bound + dt * model.membrane_diffusion * curvature
-            tilde = tilde.copy()
-            tilde[last] -= self.r_max * bound / self.dr
+            u = np.r_[np.tile(self.source(mu, t), len(self.r) - 1), np.zeros_like(tilde)]
+        if not model.exchange:
+            tilde = faces.step(tilde, faces.rates(model.D, model.chi * u), dt)
+            return tilde, tilde[last] / self.r[-1]
+
+        rho = tilde[last] / self.r[-1]
+        k_on, k_off, relaxing = self.exchange.rates(rho, mu, t)
+        if fault := self._too_long(dt, k_on.max(), relaxing):
+            raise SolverError(f"at t = {t:.4g}, {fault}")
+        bound = dt * (k_on * rho - k_off * mu)
+        laplacian = (np.roll(mu, 1) - 2 * mu + np.roll(mu, -1)) / (self.r_max * self.dtheta) ** 2
+        tilde = tilde.copy()
+        tilde[last] -= self.r_max * bound / self.dr
         tilde = faces.step(tilde, faces.rates(model.D, model.chi * u), dt)
-        return tilde, mu if model.exchange else tilde[last] / self.r[-1]
+        if not tilde.min() >= -1e-12 * tilde.max():
+            safe = self.dr * self.r[-1] / (self.r_max * k_on.max())
+            raise SolverError(
+                f"the explicit exchange made ρ negative at t = {t:.4g}; with dt ≤ {safe:.3g} it "
+                "cannot"
+            )
+        return tilde, mu + bound + dt * model.membrane_diffusion * laplacian
 
     def result(self, t: Array, frames: list[tuple[Array, Array]]) -> PolarResult:
         tilde, mu = map(np.array, zip(*frames, strict=True))
@@ -191,8 +208,7 @@ class _Scheme:
         if self.model.drift == "potential":
             c = np.empty(shape)
             for k, time in enumerate(t):
-                self.set_time(time)
-                c[k] = self.potential(mu[k]).reshape(shape[1:])
+                c[k] = self.potential(mu[k], time).reshape(shape[1:])
         pool = mu.sum(axis=1)
         membrane_mass = pool * self.r_max * self.dtheta * self.model.exchange
         mass = tilde.sum(axis=1) * self.dr * self.dtheta + membrane_mass
