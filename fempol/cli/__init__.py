@@ -12,6 +12,7 @@ from fempol.errors import InputError, SolverError
 from fempol.version import __version__
 
 from . import critical, fit, mesh, run, stored, sweep, verify
+from .flags import parsed
 from .log import showing_log
 
 
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (run, mesh, verify, critical, sweep, fit, stored):
         module.register(commands)
-    options = parser.parse_args(arguments)
+    options = parsed(parser, arguments)
 
     with warnings.catch_warnings(), showing_log(options.verbose):
         warnings.simplefilter("default", UserWarning)

@@ -10,7 +10,7 @@ from fempol.steady import steady_state
 from fempol.studies.cases import build
 from fempol.studies.cases.settings import keys_of
 
-from .flags import add_case, add_command, case_of
+from .flags import add_case, add_command, settings_of
 
 
 def register(commands: Any) -> None:
@@ -28,11 +28,11 @@ def register(commands: Any) -> None:
 
 
 def critical_mass(options: argparse.Namespace) -> None:
-    """Find the mass above which a cell leaves its unpolarised state.
+    """Find the mass at which a cell's unpolarised state first loses stability.
 
     For all the cells of a mask, use `fempol sweep FILE --task critical-mass -o DIR`.
     """
-    settings = build.with_default_accuracy(case_of(options).settings)
+    settings = settings_of(options)
     model = build.model_of(settings)
     mass, mesh, order = build.threshold(
         build.domain_of(build.geometry_of(settings), settings), settings
@@ -41,6 +41,10 @@ def critical_mass(options: argparse.Namespace) -> None:
     state = steady_state(mesh, model, mass=0.99 * mass, order=order)
     peak = supported_place(state.cap_position, grid_of(mesh).radius / 30)
     print(f"Just under it, the leading mode peaks near {peak}.", flush=True)
+    print(
+        "This is where the unpolarised state first loses stability. Below it a large enough push "
+        "may still polarise the cell, and further above it the cell may not polarise at all."
+    )
     if not isinstance(mass, Estimate):
         print("The error was not estimated; an accuracy gives error bars.")
     elif mass.outline_range is not None:

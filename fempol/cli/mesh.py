@@ -8,6 +8,7 @@ from fempol import plots
 from fempol.errors import InputError
 from fempol.mesh import grid_of
 from fempol.mesh.drawing import domain
+from fempol.readers import one_cell
 from fempol.shapes import Cell
 from fempol.shapes.cell import loops_of
 from fempol.studies.cases import build
@@ -29,7 +30,7 @@ def register(commands: Any) -> None:
 
 
 def mesh(options: argparse.Namespace) -> None:
-    """Mesh a cell, and draw the mesh, over its original outline if it is flat.
+    """Mesh a cell, and draw the mesh, over its original outline if it is 2D.
 
     For a file of several cells it lists their labels; choose one with --label.
     """
@@ -39,12 +40,14 @@ def mesh(options: argparse.Namespace) -> None:
         options.output is None or (options.source and output.samefile(options.source))
     ):
         raise InputError(f"{output} exists already; name another file with -o")
-    if "label" not in settings and (file := build.cell_file(settings)) and len(file.labels) > 1:
+    file = build.cell_file(settings)
+    if file and "label" not in settings and len(file.labels) > 1:
         raise InputError(
             f"{settings['file']} holds {len(file.labels)} cells; choose one with --label: "
             + ", ".join(file.labels)
         )
-    geometry = build.sized(build.geometry_of(settings), settings)
+    read = one_cell(file, settings.get("label")) if file else build.geometry_of(settings)
+    geometry = build.sized(read, settings)
     made = build.mesh_of(geometry, {key: settings[key] for key in settings if key != "radius"})
     made.write(output)
     grid, solid = grid_of(made), build.is_solid(made)

@@ -8,12 +8,12 @@ from fempol.adaptive import resume
 from fempol.errors import InputError, SolverError, writing
 from fempol.results import Result
 from fempol.studies.cases import build
-from fempol.studies.cases.case import Settings, spanned
-from fempol.studies.cases.settings import keys_of
+from fempol.studies.cases.case import spanned
+from fempol.studies.cases.settings import Settings, keys_of
 from fempol.studies.ensembles import INTERRUPTED, Ensemble
 from fempol.studies.sweeping.summary import write_table
 
-from .flags import add_case, add_command, add_workers, case_of, given, is_case_file
+from .flags import add_case, add_command, add_workers, case_of, given, is_case_file, settings_of
 
 
 def register(commands: Any) -> None:
@@ -35,7 +35,8 @@ def register(commands: Any) -> None:
         help="go on with the run in DIR, perhaps to a later --t-end",
     )
     add_workers(parser, "--seeds")
-    add_case(parser, [key for key in keys_of("cell", "mesh", "model", "run") if key != "max_mass"])
+    keys = keys_of("cell", "mesh", "model", "motion", "run")
+    add_case(parser, [key for key in keys if key != "max_mass"])
 
 
 def run(options: argparse.Namespace) -> int:
@@ -45,14 +46,13 @@ def run(options: argparse.Namespace) -> int:
     """
     if options.resume and options.output is None and not is_case_file(options.source):
         options.output, options.source = options.source, None
-    settings = {} if options.resume else build.with_default_accuracy(case_of(options).settings)
+    settings = {} if options.resume else settings_of(options)
     if (
         spanned(settings.get("label"))
         and (file := build.cell_file(settings))
         and settings["label"] not in file.labels
     ):
         raise InputError("a run takes one cell; for a range of labels, use `fempol sweep`")
-    build.model_of(settings)  # a bad parameter is reported before the time for meshing is spent
     if "seeds" in settings:
         return _over_seeds(options, settings)
     if options.workers != 1 or options.scheduler:

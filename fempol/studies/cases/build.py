@@ -1,67 +1,56 @@
 """From a case's settings to its cell, mesh and model, and to the answer."""
 
+import inspect
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from fempol.adaptive import simulate
+from fempol.adaptive import critical_mass, simulate
 from fempol.adaptive.critical import Found, find
-from fempol.adaptive.goal import ACCURACY, first_mesh
+from fempol.adaptive.goal import first_mesh
 from fempol.errors import InputError, whole
 from fempol.formula import Formula
 from fempol.mesh import Mesh, grid_of
 from fempol.mesh.adapting.refinement import refined
-from fempol.model import Model
+from fempol.model import Model, Motion
 from fempol.readers import CellFile, holds_mesh, read_cell, read_mesh
+from fempol.readers.common.options import GROUPS as MESH_GROUPS
+from fempol.readers.common.options import READING, reading
 from fempol.results import Result, load
 from fempol.shapes import Cell, Ellipse, Ellipsoid
 from fempol.shapes.cell import is_solid as is_solid_cell
 from fempol.studies.ensembles import Ensemble, ensemble
 
-from .case import Settings
-from .settings import SETTINGS, keys_of
+from .settings import MESH, SECTION_OF, SETTINGS, SHAPES, Settings, value_of
 
 Geometry = TypeVar("Geometry", bound=Cell | Mesh)
 
-DEFAULT_MASS, DEFAULT_END = 40.0, 50.0
-
-READING = (  # the arguments of `read_cells`
-    *("nucleus", "scale", "smoothing"),
-    *("background", "values", "columns", "axes", "spacing", "channel", "nucleus_channel"),
-)
-_RUN = ("mass", "t_end", "mu0", "amplitude", "rtol", "switches")
-_MESHED = ("radius", "size", "membrane_size")
+_MESHING = ("radius", *MESH)
 _APPLY = {  # the settings of [cell] and [mesh] that each source of a geometry takes
-    "a file of cells": ("file", "label", *READING, *_MESHED),
-    "a mesh file": ("file", "membrane", "cytoplasm", "nucleus"),
-    "the annulus": ("shape", "r_min", "r_max", *_MESHED),
-    "the ellipse": ("shape", "a", "b", *_MESHED),
-    "the shell": ("shape", "r_min", "r_max", *_MESHED),
-    "the ellipsoid": ("shape", "a", "b", "c", *_MESHED),
+    "a file of cells": ("file", *READING, *_MESHING),
+    "a mesh file": ("file", *MESH_GROUPS),
     "the mesh of a stored run": (),
+    **{f"the {shape}": ("shape", *SHAPES[shape], *_MESHING) for shape in SHAPES},
 }
 
 
-def _picked(settings: Settings, *keys: str) -> Settings:
-    """Those of these settings that are given, with formulas as functions."""
-    picked = {key: settings[key] for key in keys if key in settings}
-    formulas = [
-        key
-        for key, value in picked.items()
-        if SETTINGS[key].kind == "formula" and isinstance(value, str)
-    ]
-    return picked | {key: Formula(picked[key]) for key in formulas}
+def arguments_of(function: Callable[..., Any], settings: Settings) -> Settings:
+    """Those of the settings that the function has an argument for."""
+    names = inspect.signature(function).parameters
+    return {key: value for key, value in settings.items() if key in names}
 
 
 def _source(settings: Settings) -> str:
+    """Which key of `_APPLY` the geometry comes from. Refuses a setting that it would ignore."""
     if "file" in settings:
         source = "a mesh file" if holds_mesh(Path(settings["file"])) else "a file of cells"
     elif "start" in settings and "shape" not in settings:
         source = "the mesh of a stored run"
     else:
-        source = f"the {settings.get('shape', 'annulus')}"
+        source = f"the {value_of('shape', settings)}"
     for key in settings:
-        if SETTINGS[key].section in ("cell", "mesh") and key not in _APPLY[source]:
+        if SECTION_OF[key] in ("cell", "mesh") and key not in _APPLY[source]:
             raise InputError(f"{key} does not apply to {source}; leave it out")
     return source
 
@@ -70,49 +59,49 @@ def cell_file(settings: Settings) -> CellFile | None:
     """The file of cells that the settings name, if they do."""
     if _source(settings) != "a file of cells":
         return None
-    return CellFile(settings["file"], **_picked(settings, *READING))
+    return CellFile(settings["file"], **reading(settings))
 
 
 def geometry_of(settings: Settings) -> Cell | Mesh:
     """The cell as its source has it, or its mesh if that is what the source is."""
     match _source(settings):
         case "a file of cells":
-            return read_cell(settings["file"], **_picked(settings, "label", *READING))
+            return read_cell(settings["file"], **arguments_of(read_cell, settings))
         case "a mesh file":
-            return read_mesh(
-                settings["file"], **_picked(settings, "membrane", "cytoplasm", "nucleus")
-            )
+            return read_mesh(settings["file"], **arguments_of(read_mesh, settings))
         case "the mesh of a stored run":
             return _mesh_to_go_on(load(settings["start"]))
-        case "the shell":
-            return Cell.shell(**_picked(settings, "r_min", "r_max"))
-        case "the ellipsoid":
-            return Cell(
-                Ellipsoid(settings.get("a", 3), settings.get("b", 2.2), settings.get("c", 2))
-            )
-        case "the ellipse":
-            return Cell(Ellipse(settings.get("a", 3), settings.get("b", 2)))
-    if _picked(settings, "r_min", "r_max", *_MESHED):
-        return Cell.annulus(**_picked(settings, "r_min", "r_max"))
-    name = "coarse_annulus.msh" if settings.get("accuracy") else "annulus.msh"
-    with resources.as_file(resources.files("fempol") / "data" / name) as shipped:
-        return read_mesh(shipped)  # so that the paper's case needs no Gmsh
+    shape = value_of("shape", settings)
+    if shape == "annulus" and not settings.keys() & {*SHAPES[shape], *_MESHING}:
+        name = "coarse_annulus.msh" if settings.get("accuracy") else "annulus.msh"
+        with resources.as_file(resources.files("fempol") / "data" / name) as shipped:
+            return read_mesh(shipped)  # so that the paper's case needs no Gmsh
+    dimensions = [settings.get(key, default) for key, default in SHAPES[shape].items()]
+    if shape in ("annulus", "shell"):
+        return (Cell.annulus if shape == "annulus" else Cell.shell)(*dimensions)
+    return Cell((Ellipse if shape == "ellipse" else Ellipsoid)(*dimensions))
 
 
 def _mesh_to_go_on(start: Result) -> Mesh:
-    """If fempol chose a higher order, linear elements need a finer mesh to take its place."""
+    """The mesh for a run that starts from a stored one.
+
+    If fempol chose a higher order for that run, linear elements need a finer mesh in its place.
+    """
+    mesh = start.at().mesh
     if start.converged is None or start.order == 1:
-        return start.mesh
-    return Mesh(refined(grid_of(start.mesh)), start.mesh.y_down)
+        return mesh
+    return Mesh(refined(grid_of(mesh)), mesh.y_down)
 
 
 def sized(geometry: Geometry, settings: Settings) -> Geometry:
+    """The cell, normalised if the settings give a radius."""
     if isinstance(geometry, Cell) and "radius" in settings:
         return cast(Geometry, geometry.normalised(settings["radius"]))
     return geometry
 
 
 def is_solid(geometry: Cell | Mesh | str) -> bool:
+    """Whether it is a solid cell or its mesh. A text stands for a cell that could not be made."""
     if isinstance(geometry, Mesh):
         return grid_of(geometry).dimension == 3
     return isinstance(geometry, Cell) and is_solid_cell(geometry)
@@ -120,10 +109,9 @@ def is_solid(geometry: Cell | Mesh | str) -> bool:
 
 def with_default_accuracy(settings: Settings) -> Settings:
     """A single run or critical mass gets error bars, unless the user chose its discretisation."""
-    chosen = settings.keys() & {"size", "membrane_size", "order", "start"}
-    if chosen or _source(settings) == "a mesh file":
+    if settings.keys() & {*MESH, "order", "start"} or _source(settings) == "a mesh file":
         return settings
-    return {"accuracy": ACCURACY} | settings
+    return {"accuracy": SETTINGS["accuracy"].default} | settings
 
 
 def first_mesh_key(settings: Settings) -> tuple[tuple[str, Any], ...]:
@@ -134,7 +122,7 @@ def first_mesh_key(settings: Settings) -> tuple[tuple[str, Any], ...]:
 
 def domain_of(geometry: Cell | Mesh, settings: Settings) -> Cell | Mesh:
     """The cell itself if fempol is to mesh it as it needs, and otherwise its mesh."""
-    geometry, sizes = sized(geometry, settings), _picked(settings, "size", "membrane_size")
+    geometry, sizes = sized(geometry, settings), {k: settings[k] for k in MESH if k in settings}
     if isinstance(geometry, Mesh) or (settings.get("accuracy") and not sizes):
         return geometry
     return geometry.mesh(**sizes)
@@ -147,36 +135,51 @@ def mesh_of(geometry: Cell | Mesh, settings: Settings) -> Mesh:
 
 
 def model_of(settings: Settings) -> Model:
-    return Model(**_picked(settings, *keys_of("model")))
+    """The model. Any one of a `Motion`'s settings gives it a motion."""
+    motion = None
+    if given := arguments_of(Motion, settings):
+        motion = Motion(**given | {"protrusion": value_of("protrusion", settings)})
+    return Model(**arguments_of(Model, settings), motion=motion)
 
 
-def _options(settings: Settings, *keys: str) -> Settings:
-    options = _picked(settings, "accuracy", "max_nodes", "order", *keys)
-    return options | {"accuracy": options.get("accuracy") or None}
+def check(settings: Settings) -> None:
+    """Refuses a bad model or formula, before any time is spent on reading and meshing."""
+    model_of(settings)
+    _call_of(simulate, settings)
+
+
+def _call_of(function: Callable[..., Any], settings: Settings) -> Settings:
+    """The function's keyword arguments, with formulas parsed and an accuracy of 0 as None."""
+    given = arguments_of(function, settings)
+    for key, value in given.items():
+        if SETTINGS[key].kind == "formula" and isinstance(value, str):
+            given[key] = Formula(value, settings.get("parameters", {}))
+    return given | {"accuracy": given.get("accuracy") or None}
 
 
 def run(domain: Cell | Mesh, settings: Settings, **options: Any) -> Result:
-    """`options` are further arguments of `simulate`."""
-    given = _options(settings, *_RUN, "rho0", "seed", "t_eval", "stop")
-    defaults: Settings = {"t_end": max(settings.get("t_eval") or [DEFAULT_END])}
+    """Calls `simulate` with the settings, and with `options` as further arguments."""
+    given = _call_of(simulate, settings)
+    defaults: Settings = {"t_end": max(settings.get("t_eval") or [value_of("t_end", settings)])}
     if "start" in settings:
         given["start"] = start = load(settings["start"])
         if start.converged is None and not given["accuracy"]:  # the user chose that order
             defaults["order"] = start.order
     elif "rho0" not in settings:
-        defaults["mass"] = DEFAULT_MASS
+        defaults["mass"] = value_of("mass", settings)
     return simulate(domain, model_of(settings), **(defaults | given | options))
 
 
 def over_seeds(domain: Cell | Mesh, settings: Settings, **options: Any) -> Ensemble:
-    """`options` are further arguments of `ensemble`."""
+    """Calls `ensemble` with the settings, and with `options` as further arguments."""
     if fixed := sorted(settings.keys() & {"rho0", "start"}):
         raise InputError(f"seeds vary the random start, so they cannot go with {fixed[0]}")
-    first = settings.get("seed", 0)
-    defaults: Settings = {"t_end": DEFAULT_END, "mass": DEFAULT_MASS}
-    defaults["seeds"] = range(first, first + whole("seeds", settings["seeds"], 1))
-    return ensemble(domain, model_of(settings), **(defaults | _options(settings, *_RUN) | options))
+    first = value_of("seed", settings)
+    given = _call_of(ensemble, settings) | {k: value_of(k, settings) for k in ("t_end", "mass")}
+    given["seeds"] = range(first, first + whole("seeds", settings["seeds"], 1))
+    return ensemble(domain, model_of(settings), **(given | options))
 
 
 def threshold(domain: Cell | Mesh, settings: Settings) -> Found:
-    return find(domain, model_of(settings), **_options(settings, "max_mass"))
+    """The critical mass, with the mesh and the order that gave it."""
+    return find(domain, model_of(settings), **_call_of(critical_mass, settings))

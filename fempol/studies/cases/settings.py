@@ -1,134 +1,142 @@
-"""Every setting of a case, which is both a key of a case file and a flag of the command."""
+"""Every setting of a case, declared once with its type, its default and its help.
 
-from dataclasses import dataclass
+A declaration gives a key of a case file and a flag of the command. A setting reaches a public
+function under its own name, and a test holds the functions' signatures to these declarations. So a
+new option of `simulate` or `Model` needs one line here. The readers declare their own.
+"""
+
+from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any
 
+from fempol.adaptive.goal import ACCURACY
 from fempol.errors import InputError, finite, suggestion
-from fempol.formula import Formula
+from fempol.fields import AMPLITUDE
+from fempol.formula import names_in
 from fempol.model import DRIFTS
-from fempol.readers.common.options import word
+from fempol.options import Option, by_name
+from fempol.readers.common.options import GROUPS as MESH_GROUPS
+from fempol.readers.common.options import READING, word
 from fempol.transient.runs import STOPS
 
-Kind = Literal["number", "whole", "switch", "text", "path", "name", "names", "formula", "numbers"]
+Settings = dict[str, Any]
+"""The values of some settings, by key."""
 
-
-@dataclass(frozen=True)
-class Setting:
-    section: str
-    kind: Kind
-    help: str
-    choices: tuple[str, ...] = ()
-
-
-SETTINGS = {
-    "file": Setting("cell", "path", "an outline, ROI, mask, stack, surface or mesh"),
-    "shape": Setting(
-        "cell",
-        "text",
-        "in place of a file (default: annulus)",
-        ("annulus", "ellipse", "shell", "ellipsoid"),
-    ),
-    "r_min": Setting("cell", "number", "the inner radius (default: 0.2; for the shell 0.5)"),
-    "r_max": Setting("cell", "number", "the outer radius (default: 2.5)"),
-    "a": Setting("cell", "number", "the semi-axis along x (default: 3)"),
-    "b": Setting("cell", "number", "along y (default: 2; for the ellipsoid 2.2)"),
-    "c": Setting("cell", "number", "and along z (default: 2)"),
-    "label": Setting("cell", "name", "which cell of the file"),
-    "nucleus": Setting("cell", "name", "a file of nuclei; for a mesh, the group to leave out"),
-    "scale": Setting("cell", "number", "multiplies the file's lengths"),
-    "smoothing": Setting(
-        "cell", "number", "length over which to smooth, in the file's units; 0 for none"
-    ),
-    "background": Setting("cell", "name", "a mask's background: a value, a colour, or none"),
-    "values": Setting(
-        "cell",
-        "names",
-        "what a mask's values mean: labels, blobs, outlines, grey, overlay, "
-        "or classes such as cytoplasm=1,nucleus=2,border=3",
-    ),
-    "columns": Setting(
-        "cell", "names", "a table's columns of x, of y, and any that tell cells apart: x,y,cell_id"
-    ),
-    "axes": Setting("cell", "name", "a stack's axes, such as TYX for frames or CYX for channels"),
-    "spacing": Setting(
-        "cell", "numbers", "a voxel's sides dz dy dx, which also say that a stack is a 3D image"
-    ),
-    "channel": Setting("cell", "name", "an image's channel of cells, by name or counted from 0"),
-    "nucleus_channel": Setting("cell", "name", "and its channel of nuclei"),
-    "radius": Setting(
-        "cell", "number", "centre the cell, and scale it to the size of this disc or ball"
-    ),
-    "membrane": Setting(
-        "cell", "name", "a mesh's group that is membrane (default: the outer boundary)"
-    ),
-    "cytoplasm": Setting("cell", "name", "a mesh's group of elements to keep (default: all)"),
-    "size": Setting(
-        "mesh", "number", "edge length (default: 1/25 of the cell's radius; 1/8 if solid)"
-    ),
-    "membrane_size": Setting("mesh", "number", "a smaller edge length along the membrane"),
-    "drift": Setting("model", "text", "default: potential", DRIFTS),
-    "exchange": Setting("model", "switch", "whether markers bind to the membrane (default: yes)"),
-    "D": Setting("model", "number", "diffusivity in the cytoplasm (default: 1)"),
-    "chi": Setting("model", "number", "strength of the drift (default: 1)"),
-    "k_on": Setting("model", "number", "rate of binding (default: 1)"),
-    "k_off": Setting("model", "number", "rate of release (default: 1)"),
-    "alpha": Setting("model", "number", "screening of the potential (default: 1)"),
-    "signal": Setting(
-        "model",
-        "formula",
-        "a number, or a formula such as '1 + 0.1*x' or '1 + 0.1*x*(t > 5)' (default: 1)",
-    ),
-    "membrane_diffusion": Setting("model", "number", "diffusivity along the membrane (default: 0)"),
-    "mass": Setting("run", "number", "total mass (default: 40, or that of the initial data given)"),
-    "t_end": Setting("run", "number", "when to end (default: 50)"),
-    "rho0": Setting("run", "formula", "initial density in the cytoplasm (default: random)"),
-    "mu0": Setting("run", "formula", "initial density on the membrane (default: 0)"),
-    "seed": Setting("run", "whole", "picks the random initial density (default: 0)"),
-    "amplitude": Setting("run", "number", "how uneven that density is (default: 0.3)"),
-    "seeds": Setting("run", "whole", "run this many seeds, from that one up, and compare them"),
-    "start": Setting("run", "path", "a run's folder, whose last state to start from"),
-    "switches": Setting("run", "numbers", "times at which the signal jumps"),
-    "accuracy": Setting(
-        "run",
-        "number",
-        "the relative error wanted, or 0 for no error bars (default: 0.01, but 0 in a sweep or if "
-        "you chose the mesh, the order or a start)",
-    ),
-    "max_nodes": Setting(
-        "run",
-        "whole",
-        "where the refinement gives up (default: at least 60000, or 15000 if solid)",
-    ),
-    "t_eval": Setting("run", "numbers", "the times to save (default: 101, evenly spaced)"),
-    "order": Setting("run", "whole", "1 for linear elements (default), 2 to 4 for curved ones"),
-    "rtol": Setting("run", "number", "tolerance of the time stepping (default: 1e-4)"),
-    "stop": Setting("run", "text", "end as soon as the cell is so", STOPS),
-    "max_mass": Setting("run", "number", "how far to look for a critical mass"),
-    "task": Setting("sweep", "text", "default: simulate", ("simulate", "critical-mass")),
-    "keep_runs": Setting("sweep", "switch", "whether each run's folder is stored (default: yes)"),
+SHAPES: dict[str, dict[str, float]] = {  # each built-in shape's dimensions, with their defaults
+    "annulus": {"r_min": 0.2, "r_max": 2.5},
+    "ellipse": {"a": 3, "b": 2},
+    "shell": {"r_min": 0.5, "r_max": 2.5},
+    "ellipsoid": {"a": 3, "b": 2.2, "c": 2},
 }
-SECTIONS = ("cell", "mesh", "model", "run", "sweep")
 
 
-def keys_of(*sections: str) -> list[str]:
-    return [key for key, setting in SETTINGS.items() if setting.section in sections]
+def _dimension(name: str, meaning: str) -> Option:
+    defaults = [f"{each[name]:g} for the {shape}" for shape, each in SHAPES.items() if name in each]
+    return Option(name, "number", meaning, otherwise=", ".join(defaults))
+
+
+CELL = by_name(
+    Option("file", "path", "an outline, ROI, mask, stack, surface or mesh"),
+    Option("shape", "choice", "a shape in place of a file", "annulus", choices=tuple(SHAPES)),
+    _dimension("r_min", "the inner radius"),
+    _dimension("r_max", "the outer radius"),
+    _dimension("a", "the semi-axis along x"),
+    _dimension("b", "the semi-axis along y"),
+    _dimension("c", "the semi-axis along z"),
+    *READING.values(),
+    Option("radius", "number", "centre the cell, and scale it to the size of this disc or ball"),
+    *MESH_GROUPS.values(),
+)
+MESH = by_name(
+    Option("size", "number", "edge length", otherwise="1/25 of the cell's radius; 1/8 if solid"),
+    Option("membrane_size", "number", "a smaller edge length along the membrane"),
+)
+MODEL = by_name(
+    Option("drift", "choice", "what drives the markers", "potential", choices=DRIFTS),
+    Option("exchange", "switch", "whether markers bind to the membrane", True),
+    Option("D", "number", "diffusivity in the cytoplasm", 1),
+    Option("chi", "number", "strength of the drift", 1),
+    Option("k_on", "formula", "rate of binding: a number, or a formula such as '2*(1-mu/8)'", 1),
+    Option("k_off", "formula", "rate of release: a number or a formula", 1),
+    Option("alpha", "number", "screening of the potential", 1),
+    Option("signal", "formula", "a number, or a formula such as '1 + 0.1*x*(t > 5)'", 1),
+    Option("membrane_diffusion", "number", "diffusivity along the membrane", 0),
+    Option(
+        "parameters",
+        "parameters",
+        "your own numbers in formulas, such as k0=2,room=8; --room 8 sets one too",
+    ),
+)
+MOTION = by_name(
+    Option("protrusion", "number", "the membrane's outward speed for each unit of μ", 0),
+    Option("tension", "number", "how quickly the membrane rounds itself off", 0),
+    Option("keep_area", "switch", "whether protrusion leaves the area unchanged", False),
+    Option("carried", "switch", "whether the contents travel with a cell that moves", True),
+)
+RUN = by_name(
+    # The paper's annulus polarises with this mass, and well before this time.
+    Option("mass", "number", "total mass", 40.0, "40, or that of the initial data given"),
+    Option("t_end", "number", "when to end", 50.0),
+    Option("rho0", "formula", "initial density in the cytoplasm", otherwise="random"),
+    Option("mu0", "formula", "initial density on the membrane", 0),
+    Option("seed", "whole", "picks the random initial density", 0),
+    Option("amplitude", "number", "how uneven that density is", AMPLITUDE),
+    Option("seeds", "whole", "run this many seeds, from that one up, and compare them"),
+    Option("start", "path", "a run's folder, whose last state to start from"),
+    Option("switches", "numbers", "times at which the signal or a rate jumps"),
+    Option(
+        "accuracy",
+        "number",
+        "the relative error wanted, or 0 for no error bars",
+        ACCURACY,
+        f"{ACCURACY}, but 0 in a sweep or if you chose the mesh, the order or a start",
+    ),
+    Option("max_nodes", "whole", "the refinement gives up rather than pass this many nodes"),
+    Option("t_eval", "numbers", "the times to save", otherwise="101, evenly spaced"),
+    Option("order", "whole", "1 for linear elements, 2 to 4 for curved ones", 1),
+    Option("rtol", "number", "tolerance of the time stepping", otherwise="1e-4"),
+    Option("stop", "choice", "end as soon as the cell is so", choices=STOPS),
+    Option("max_mass", "number", "how far to look for a critical mass"),
+)
+SWEEP = by_name(
+    Option("task", "choice", "what to find", "simulate", choices=("simulate", "critical-mass")),
+    Option("keep_runs", "switch", "whether each run's folder is stored", True),
+)
+
+# A command takes whole groups. Each is a heading of its --help, and a section of a case file.
+GROUPS = {"cell": CELL, "mesh": MESH, "model": MODEL, "motion": MOTION, "run": RUN, "sweep": SWEEP}
+_WRITTEN_IN = {"motion": "model"}  # groups that share the section of another
+SECTIONS = tuple(group for group in GROUPS if group not in _WRITTEN_IN)
+SETTINGS = {key: option for options in GROUPS.values() for key, option in options.items()}
+SECTION_OF = {key: _WRITTEN_IN.get(group, group) for group in GROUPS for key in GROUPS[group]}
+
+
+def keys_of(*groups: str) -> list[str]:
+    """The keys of these `GROUPS`."""
+    return [key for group in groups for key in GROUPS[group]]
+
+
+def value_of(key: str, settings: Settings) -> Any:
+    """The setting's value, or else its default."""
+    return settings.get(key, SETTINGS[key].default)
 
 
 def check_key(key: str, section: str) -> None:
     """Refuses a key that does not belong in this section. Any may be varied in [sweep]."""
     if key not in SETTINGS:
         hint = suggestion(key, SETTINGS)
-        hint = (
-            hint if hint.endswith("?") or section == "sweep" else suggestion(key, keys_of(section))
-        )
+        if not hint.endswith("?") and section != "sweep":
+            hint = suggestion(key, [each for each in SETTINGS if SECTION_OF[each] == section])
         raise InputError(f"unknown key {key!r} in [{section}]; {hint}")
-    if section not in (SETTINGS[key].section, "sweep"):
-        raise InputError(f"{key} belongs in [{SETTINGS[key].section}], not in [{section}]")
+    if section not in (SECTION_OF[key], "sweep"):
+        raise InputError(f"{key} belongs in [{SECTION_OF[key]}], not in [{section}]")
 
 
 def converted(key: str, value: Any) -> Any:
-    """The value in the one form that its setting has. A formula stays text."""
+    """Checks a value against its setting's type, and returns it in that type's one form.
+
+    A formula stays text. Only its syntax is checked, since its parameters may be given later.
+    """
     setting = SETTINGS[key]
     value = value.tolist() if hasattr(value, "tolist") else value
     match setting.kind, value:
@@ -143,8 +151,9 @@ def converted(key: str, value: Any) -> Any:
         case "number" | "formula", Real():
             return finite(key, value)
         case "formula", str():
-            return Formula(value).text
-        case "text", str():
+            names_in(value)
+            return value
+        case "choice", str():
             if (choice := value.strip().lower().replace("_", "-")) in setting.choices:
                 return choice
             raise InputError(f"{key} cannot be {value!r}; {suggestion(value, setting.choices)}")
@@ -159,11 +168,14 @@ def converted(key: str, value: Any) -> Any:
             return str(value)
         case "numbers", list() | tuple():
             return [finite(key, number) for number in value]
+        case "parameters", Mapping():
+            return {name: finite(f"the parameter {name}", v) for name, v in value.items()}
     wanted = {
         "whole": "a whole number",
         "number": "a number",
         "switch": "true or false",
         "formula": "a number, or a formula as text",
         "numbers": "a list of numbers",
+        "parameters": "numbers by name, such as {room = 8}",
     }
     raise InputError(f"{key} must be {wanted.get(setting.kind, 'text')}, not {value!r:.60}")

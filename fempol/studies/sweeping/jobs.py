@@ -13,16 +13,17 @@ from typing import Any
 from fempol.errors import InputError
 from fempol.mesh import Mesh, grid_of
 from fempol.readers import CellFile
+from fempol.readers.common.options import READING
 from fempol.results import load
 from fempol.shapes import Cell
 from fempol.shapes.cell import is_solid, loops_of, surfaces_of
 from fempol.studies.cases import build
-from fempol.studies.cases.case import Case, Settings, spanned
-from fempol.studies.cases.settings import keys_of
+from fempol.studies.cases.case import Case, spanned
+from fempol.studies.cases.settings import Settings, keys_of, value_of
 
 MAX_CASES = 1_000_000
 _SOURCE_KEYS = ("file", "nucleus", "scale", "smoothing", "membrane", "cytoplasm", "start")
-_FILE_KEYS = ("file", *build.READING)
+_FILE_KEYS = ("file", *(key for key in READING if key != "label"))
 _GEOMETRY_KEYS = ["start", "accuracy", *keys_of("cell", "mesh")]
 
 
@@ -49,11 +50,11 @@ class Job:
     @property
     def seed(self) -> int | None:
         """That of its random start, if it has one."""
-        return self.settings.get("seed", 0) if _is_random(self.settings) else None
+        return value_of("seed", self.settings) if _is_random(self.settings) else None
 
 
 def _is_random(settings: Settings) -> bool:
-    is_run = settings.get("task", "simulate") == "simulate"
+    is_run = value_of("task", settings) == "simulate"
     return is_run and not settings.keys() & {"rho0", "start"}
 
 
@@ -65,10 +66,11 @@ def jobs_of(case: Case, cells: Mapping[str, Cell | Mesh] | None) -> list[Job]:
         )
     sources, jobs = _Sources(cells), []
     _check_count(case, sources)
-    build.model_of({k: v for k, v in case.settings.items() if k not in case.varied})
+    build.check({k: v for k, v in case.settings.items() if k not in case.varied})
+    case.warn_of_unused_parameters()
     for values in itertools.product(*case.varied.values()):
         varied = dict(zip(case.varied, values, strict=True))
-        settings = case.settings | varied
+        settings = case.with_values(varied)
         for label, domain, digest, notes in sources.domains(settings):
             labelled = {} if label is None else {"label": label}
             job = Job(
@@ -173,7 +175,7 @@ def _check_count(case: Case, sources: _Sources) -> None:
             values if key in _FILE_KEYS else values[:1] for key, values in case.varied.items()
         ]
         cells = sum(
-            len(sources.labels(case.settings | dict(zip(case.varied, values, strict=True))))
+            len(sources.labels(case.with_values(dict(zip(case.varied, values, strict=True)))))
             for values in itertools.product(*choices)
         )
         count = count // math.prod(map(len, choices)) * cells

@@ -122,6 +122,9 @@ class Table:
             columns += ["source_area", *(f"source_{axis}" for axis in axes), "elongation"]
             columns += [f"source_cap_{axis}" for axis in axes if task == "simulate"]
         columns += ["volume", "membrane_area"] * self.is_solid
+        own = jobs[0].varied.keys() & jobs[0].settings.get("parameters", {}).keys()
+        if clashes := sorted(own & {"case", *columns}):
+            raise InputError(f"the parameter {clashes[0]!r} is also a column of a sweep; rename it")
         self._columns = columns
         self._measured: dict[Domain, Row] = {}
 

@@ -18,6 +18,7 @@ from fempol.results.storage.files import replacing
 from fempol.results.storage.locks import locked
 from fempol.shapes import Cell
 from fempol.studies.cases.case import Case, case_from, read_case
+from fempol.studies.cases.settings import value_of
 from fempol.studies.parallel.executors import Workers, cause_of
 from fempol.version import __version__
 
@@ -79,8 +80,8 @@ def run_sweep(
 ) -> list[Row]:
     where = Workers(workers, scheduler, executor)
     jobs, folder = jobs_of(case, cells), folder.absolute()
-    task = case.settings.get("task", "simulate")
-    do = partial(work, runs=folder / "runs" if case.settings.get("keep_runs", True) else None)
+    task = value_of("task", case.settings)
+    do = partial(work, runs=folder / "runs" if value_of("keep_runs", case.settings) else None)
 
     with locked(folder), writing(folder), ExitStack() as stack:
         _claim(folder, case)
