@@ -20,7 +20,7 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("accuracy", [None, 0.05])
 def test_formulas_resume_alone_and_functions_when_given_again(tmp_path, accuracy):
-    mesh = fempol.Cell(fempol.Ellipse(3, 2)).mesh(0.8)
+    mesh = fempol.Cell(fempol.Ellipse(3, 2)).mesh(0.45)
     options = {"mass": 12, "t_eval": [0, 0.5], "accuracy": accuracy, "t_end": 0.5}
     written, coded = (Model(parameters=PARAMETERS, **rates) for rates in (FORMULAS, FUNCTIONS))
     simulate(mesh, written, output=tmp_path / "formulas", **options)
