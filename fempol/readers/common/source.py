@@ -6,11 +6,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from fempol.errors import InputError, ResourceError
 
 # Parsing takes several times a file's size in memory. These limits keep that within a laptop's.
 MAX_FILE = 1_000_000_000  # bytes, of an image or a mesh
 MAX_TEXT = 200_000_000  # bytes, of any other file and of a zip's unpacked contents
+LARGEST = 1e30  # coordinate; beyond it, the tenth power of a length would overflow
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,7 +38,8 @@ def naming(path: str | Path | None) -> Iterator[None]:
 def parsing(kind: str) -> Iterator[None]:
     """Turns whatever a parser does on a damaged file, even an exit, into an `InputError`."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # what is not finite is refused later, with its place
+            yield
     except InputError:
         raise
     except MemoryError as error:

@@ -8,6 +8,7 @@ import shapely
 from fempol.errors import InputError
 from fempol.fields import Array, place
 from fempol.mesh.grids.facets import dot, normals, proper
+from fempol.readers.common.source import LARGEST
 
 
 class Faces(NamedTuple):
@@ -35,9 +36,17 @@ class Faces(NamedTuple):
             face = np.searchsorted(np.cumsum(counts), wrong.argmax(), side="right") + 1
             raise InputError(f"face {face} has a corner that is not among the {len(points)} points")
         corners = corners.astype(int)
-        if len(bad := corners[~np.isfinite(points).all(axis=1)[corners]]):
+        if len(bad := corners[~(np.abs(points) < LARGEST).all(axis=1)[corners]]):
             raise InputError(f"point {bad[0] + 1} must be finite, but is {place(points[bad[0]])}")
         return cls(points, corners, counts, names, tags)
+
+    @classmethod
+    def of_triangles(cls, corners: Array, names: Any = None) -> "Faces":
+        """From three points for each triangle. Equal points become one, in the order of use."""
+        _, first, same = np.unique(corners, axis=0, return_index=True, return_inverse=True)
+        return cls.of(
+            corners[np.sort(first)], first.argsort().argsort()[same].reshape(-1, 3), names
+        )
 
     def as_meshio(self) -> Any:
         """A `meshio.Mesh` with one block for each number of corners."""

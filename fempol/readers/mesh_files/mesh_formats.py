@@ -18,7 +18,7 @@ from fempol.readers.common.source import head_of, parsing
 from .faces import Faces
 from .meshio_formats import check_counts, read_meshio
 from .polydata import read_polydata
-from .surface_formats import read_obj, read_off, read_ply, read_stl
+from .surface_formats import read_obj, read_off, read_ply, read_stl, read_wkt
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ _BY_CONTENT = {  # suffixes that several formats have, and how one of those begi
     ".vtk": ("polydata", rb"(?is).*DATASET\s+POLYDATA"),
 }
 SURFACES = {"stl": read_stl, "obj": read_obj, "off": read_off, "ply": read_ply}
-SURFACES["polydata"] = read_polydata
+SURFACES |= {"wkt": read_wkt, "polydata": read_polydata}
 
 Version = tuple[Path, int, int]  # a file, when it was last changed, and its size
 _handed_on: dict[Version, Any] = {}  # one file at most

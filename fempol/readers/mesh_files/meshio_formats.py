@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fempol.errors import InputError
-from fempol.readers.common.source import MAX_FILE, check_claim, head_of, read_text
+from fempol.readers.common.source import LARGEST, MAX_FILE, check_claim, head_of, read_text
 
 from .msh import read_msh
 
@@ -63,11 +63,7 @@ def read_meshio(path: Path, name: str) -> Any:
     import meshio
 
     _refuse_misread(path, name)
-    with (
-        _unedited(path) as plain,
-        redirect_stderr(io.StringIO()) as said,
-        np.errstate(all="ignore"),
-    ):
+    with _unedited(path) as plain, redirect_stderr(io.StringIO()) as said:
         try:
             mesh = read_msh(plain) if name == "gmsh" else _read(plain, name, getattr(meshio, name))
         except ImportError as error:
@@ -83,7 +79,7 @@ def read_meshio(path: Path, name: str) -> Any:
             "some of its elements are of a kind that is not read, and would become holes "
             f"({remarks:.150}); save it with triangles or quadrilaterals"
         )
-    if not len(mesh.points) or not np.isfinite(np.nanmax(np.abs(mesh.points))):
+    if not len(mesh.points) or (np.abs(mesh.points) > LARGEST).any():
         raise InputError("it is truncated or damaged: its points are missing or infinite")
     return mesh
 

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from fempol.errors import InputError
 from fempol.readers.common.source import check_claim, head_of, read_text
@@ -67,9 +68,14 @@ def read_stl(path: Path) -> Faces:
     if len(corners) != 3 * count or not count:
         raise InputError(f"it is truncated or damaged: {count} facets have {len(corners)} corners")
     names = [n for n, solid in zip(names, solids, strict=False) for _ in range(len(solid) // 3)]
-    # STL repeats a point for each of its triangles. The first of these stands for them all.
-    _, first, same = np.unique(corners, axis=0, return_index=True, return_inverse=True)
-    return Faces.of(corners[np.sort(first)], first.argsort().argsort()[same].reshape(-1, 3), names)
+    return Faces.of_triangles(corners, names)
+
+
+def read_wkt(path: Path) -> Faces:
+    """A TIN in well-known text. meshio's pattern for it takes for ever to fail on a damaged one."""
+    triangles = shapely.from_wkt(read_text(path).replace("TIN", "MULTIPOLYGON", 1))
+    rings = shapely.get_coordinates(triangles, include_z=True).reshape(len(triangles.geoms), 4, 3)
+    return Faces.of_triangles(rings[:, :3].reshape(-1, 3))
 
 
 def read_ply(path: Path) -> Faces:

@@ -13,6 +13,7 @@ from fempol.fields import Array
 from fempol.polygons import signed_area, steps
 from fempol.readers.common.options import Options
 from fempol.readers.common.shapes import CENTRES, Contents
+from fempol.readers.common.source import LARGEST
 from fempol.readers.images.decoding import raster_of
 from fempol.readers.images.reading import read_mask
 
@@ -121,6 +122,7 @@ def _wide_table(body: Rows, options: Options, first_line: int) -> Contents:
             _unnamed_columns(body)  # raises: many short rows are points, with unknown columns
     fields, lines = body.raveled()
     values = numbers(fields, lines, body.separator)
+    values[np.abs(values) > LARGEST] = np.nan
     if even and len(body) >= WIDE:
         matrix = _without_indices(values.reshape(len(body), -1))
         if pictured or _is_image(matrix):

@@ -10,6 +10,7 @@ import numpy as np
 from fempol.errors import InputError
 from fempol.fields import Array
 from fempol.readers.common.shapes import CENTRES, Contents
+from fempol.readers.common.source import LARGEST
 
 from .frames import FIELDS, add_sightings, frames_in_comments
 from .grouping import changes, codes, in_blocks, outlines
@@ -71,6 +72,7 @@ class _Table:
         self.names = [words(name) for name in header]
         self._depths = [i for i in columns_of(self.names, "z") if i not in self._xy]
         self._points = body.numbers(self._xy)
+        self._points[np.abs(self._points) > LARGEST] = np.nan
         self._columns = {i: body.column(i) for i in range(len(header)) if i not in self._xy}
         self._others = [i for i in self._columns if i not in self._depths]
         self._rows: dict[str, Array] = {}  # those of each outline that was last added
