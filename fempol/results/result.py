@@ -285,7 +285,12 @@ class Result:
         return self._run.series()
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Stores the run as `output` would have, for `load` and `resume`."""
+        """Stores the run as `output` would have, for `load` and `resume`.
+
+        Args:
+            folder: Where to store it. It is made if it does not exist.
+            overwrite: Whether to replace a run that the folder already holds.
+        """
         with storage.locked(path := Path(folder).absolute()):
             if not overwrite:
                 storage.check_free(path)
@@ -326,7 +331,7 @@ class Result:
         return pictures.summary(frame, path, with_forming=time is None)
 
     def animate(self, path: str | Path) -> None:
-        """Writes ρ, μ and the drift at the saved times, at most 120 of them, as a GIF."""
+        """Writes ρ, μ and the drift at up to 120 of the saved times into the GIF at `path`."""
         Pictures(self._run).animation(self._run.nearest(None), path)
 
     def export(self, folder: str | Path) -> None:

@@ -29,14 +29,19 @@ class SteadyState:
     """A state that does not change, and how disturbances of it grow.
 
     Attributes:
-        mesh, model, mass, order: What was asked for.
+        mesh, model, mass: What was asked for.
         rho, mu, c, membrane_mass, cap_share: As in a `Result`, without the axis of time.
         growth_rates: The leading eigenvalues, largest real part first, without the zero that the
             conservation of mass gives. They are complex only if one of them oscillates.
-        rho_modes, mu_modes: Their modes, one a row, scaled to a largest |μ| of 1.
+        rho_modes, mu_modes: The mode of each growth rate, one in each row, scaled to a largest |μ| of 1.
         cap_position: Where the leading mode gathers markers: where a cap would form. On a
             symmetric cell, it is one of several equal places.
         resolved: False if the peak is so narrow that it depends on the mesh.
+        order: That of the elements.
+
+    >>> import fempol
+    >>> fempol.steady_state(fempol.Cell.annulus().mesh(0.5), fempol.Model(), mass=10).stable
+    True
     """
 
     mesh: Mesh
@@ -103,6 +108,11 @@ class Branch:
         states: The steady states.
         status: Why the curve ends: "max_mass"; "unresolved", as its cap became too narrow for the
             mesh; "small_mass", as it came back; "too_long"; or "failed".
+
+    >>> import fempol
+    >>> branch = fempol.branch(fempol.Cell.annulus().mesh(0.5), fempol.Model(), max_mass=5)
+    >>> branch.status, bool(branch.stable.all())
+    ('max_mass', True)
     """
 
     states: tuple[SteadyState, ...] = field(repr=False)

@@ -12,9 +12,11 @@ from fempol.mesh.grids.lattice import centres
 from fempol.mesh.grids.membrane import Membrane
 from fempol.mesh.grids.topology import components
 
-PEAK = 3  # times the mean density, that a cap must reach
-LEAST_SHARE = 0.01
-_CUTS = (1, 64, 8)  # of each facet, by its dimension
+# A cap must reach this many times the mean density. The tips of a long cell that has not polarised
+# are denser than the mean too, but far less so.
+PEAK = 3
+LEAST_SHARE = 0.01  # of the membrane's markers: a cap with less would be printed as holding 0%
+_CUTS = (1, 64, 8)  # along each side of a facet, by its dimension, for integrating over part of it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +27,12 @@ class Cap:
         position: The centre of its top half, on the membrane.
         share: How much of the membrane's markers it holds.
         width: Its length at half its height; on a surface, the diameter of a disc of that area.
+
+    >>> import fempol, numpy as np
+    >>> mesh, mu0 = fempol.Cell.annulus().mesh(0.3), lambda x, y: np.exp(4 * y)
+    >>> [cap] = fempol.simulate(mesh, fempol.Model(), mass=5, mu0=mu0, t_end=0.01).caps()
+    >>> round(float(cap.position[1]), 1), cap.share > 0.9
+    (2.5, True)
     """
 
     position: Array
@@ -42,6 +50,7 @@ def caps_of(membrane: Membrane, mu: Array) -> list[Cap]:
     mean = total / membrane.sizes.sum()
     if not mu.max() > PEAK * mean > 0:
         return []
+    # Label the connected stretches of nodes that are denser than the mean, and their facets.
     dense = mu > mean
     edges = np.vstack([facets[:, pair] for pair in combinations(range(dimension + 1), 2)])
     stretch = components(edges[dense[edges].all(axis=1)], len(mu))
@@ -54,6 +63,7 @@ def caps_of(membrane: Membrane, mu: Array) -> list[Cap]:
         values, sizes = mu[facets[own]] @ weights.T, membrane.sizes[own, None] / len(weights)
         share = float((sizes * values * (values > mean)).sum() / total)
         if share >= LEAST_SHARE:
+            # The cap's position is the centre of the part of μ that lies above half its height.
             top = (sizes * np.maximum(values - half, 0)) @ weights
             centre = membrane.centroid(np.bincount(facets[own].ravel(), top.ravel(), len(mu)))
             extent = float((sizes * (values > half)).sum())

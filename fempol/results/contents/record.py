@@ -102,7 +102,7 @@ class Findings:
 
 @dataclass
 class Answers:
-    """Those of one level of refinement."""
+    """What one level of refinement found, to be compared with what the next ones find."""
 
     nodes: int
     polarisation_time: float | None
@@ -126,8 +126,8 @@ class Refinement:
     order: int | None  # if the user chose it
     first_rtol: float
     setbacks: int = 0  # how often elements of a higher order have failed
-    history: list[Answers] = field(default_factory=list)  # of the levels that are done
-    errors: dict[str, float] | None = None  # once the last is done
+    history: list[Answers] = field(default_factory=list)  # one for each level that is done
+    errors: dict[str, float] | None = None  # of the answers, once the last level is done
     unsettled: list[str] = field(default_factory=list)  # the answers that missed the accuracy
     remarks: list[str] = field(default_factory=list)  # whole sentences for the summary
 
@@ -138,13 +138,13 @@ class Checkpoint:
 
     state: Array  # the solver's vector of unknowns, on the last segment's mesh
     findings: Findings
-    frames: int  # how many are saved
-    times: Array  # those still to be saved
+    frames: int  # how many have been saved, in all segments
+    times: Array  # the times that are still to be saved
     t_end: float
     rtol: float
     stop: str | None
     refinement: Refinement | None = None
-    extra_frames: int = 0  # those saved because the run ended, and not by plan
-    indicators: Array | None = None  # where this level's error lies, so far
+    extra_frames: int = 0  # how many of the frames were saved because the run ended early
+    indicators: Array | None = None  # of this level's error in each element, summed so far
     segments: int = 1  # how many are stored; only the recorder changes it
     motion: dict[str, Array] = field(default_factory=dict)  # the moving solver's further arrays

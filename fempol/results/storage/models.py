@@ -78,7 +78,7 @@ def _changes_with(rate: Rate) -> list[str]:
 
 
 def _sample(rate: Rate, setup: Setup) -> Array:
-    """The rate at the membrane's nodes at t = 0, with μ rising along them from 0.
+    """The rate at the membrane's nodes at t = 0, with μ rising along them.
 
     μ ends at the value that the whole mass would give if it were bound evenly.
     """
@@ -87,7 +87,7 @@ def _sample(rate: Rate, setup: Setup) -> Array:
     if isinstance(rate.definition, StoredSignal):
         return setup.signal  # the function's own values, which the table only interpolates
     membrane = setup.nodes.membrane
-    mu = np.linspace(0, setup.mass / membrane.sizes.sum(), len(membrane.points))
+    mu = np.linspace(0, setup.mass / membrane.sizes.sum(), len(membrane.points) + 1)[1:]
     try:
         return rate.at(membrane.points)(mu, 0.0)
     except InputError:  # the function need not be defined at values that the run never reaches
