@@ -33,7 +33,7 @@ class SteadyState:
         rho, mu, c, membrane_mass, cap_share: As in a `Result`, without the axis of time.
         growth_rates: The leading eigenvalues, largest real part first, without the zero that the
             conservation of mass gives. They are complex only if one of them oscillates.
-        rho_modes, mu_modes: The mode of each growth rate, one in each row, scaled to a largest |μ| of 1.
+        rho_modes, mu_modes: The mode of each growth rate as a row, scaled to a largest |μ| of 1.
         cap_position: Where the leading mode gathers markers: where a cap would form. On a
             symmetric cell, it is one of several equal places.
         resolved: False if the peak is so narrow that it depends on the mesh.

@@ -1,5 +1,6 @@
 """Chooses the frames that each picture of a run shows, and hands them to `plots` as arrays."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,8 @@ from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
 
 MOST_NUMBERED = 9  # caps in a picture: one digit fits in each one's circle
 MOST_ANIMATED = 120  # frames, which play for about ten seconds
@@ -69,6 +72,7 @@ class Pictures:
         A solid is turned so that the cap of the frame `aimed` is in view. A moving cell is seen in
         a box that holds it at all times, and draws the track of its centre behind it.
         """
+        log.info("drawing %d of the %d saved times", len(numbers), len(self.run))
         if not self.run.setup.moves:
             drawn = self._domain(aimed)
             return [self._snapshot(k, drawn) for k in numbers]

@@ -1,6 +1,7 @@
 """A run as files for ParaView and for spreadsheets."""
 
 import csv
+import logging
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,9 +13,12 @@ from fempol.mesh.grids.grid import SIMPLICES
 from fempol.results.contents.frame import Frame, nodes_of
 from fempol.results.contents.run import Run
 
+log = logging.getLogger(__name__)
+
 
 def export(run: Run, folder: Path) -> None:
     """Writes run.pvd, the VTU files that it lists, series.csv and membrane.csv."""
+    log.info("exporting %d frames into %s", len(run), folder)
     with writing(folder):
         (folder / "vtu").mkdir(parents=True, exist_ok=True)
         _write_paraview(run, folder)

@@ -8,6 +8,7 @@ Whoever writes holds `locked(folder)`, from the first look at the folder to the 
 
 import io
 import json
+import logging
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -29,6 +30,8 @@ from .encoding import decode_checkpoint, decode_setup, encode_checkpoint, encode
 from .files import current, discard, flush, replacing, replacing_together, settle, undisturbed
 from .locks import locked
 from .segments import FRAMES, MESHES, read_segments, write_segments
+
+log = logging.getLogger(__name__)
 
 FORMAT = 3
 FILES = ("setup.npz", FRAMES, MESHES, "checkpoint.npz", "run.json")  # the last makes it a run
@@ -68,6 +71,7 @@ def read(folder: Path) -> tuple[Setup, Checkpoint]:
                 f"{folder} is in format {run['format']}, which is newer than format {FORMAT} of "
                 f"fempol {__version__}; upgrade fempol to read it"
             )
+        log.debug("reading the run in %s, which is in format %d", folder, run["format"])
         setup = decode_setup(run, _arrays(folder, "setup.npz"))
         return setup, decode_checkpoint(_arrays(folder, "checkpoint.npz"))
 
@@ -118,6 +122,7 @@ def write_run(folder: Path, run: Run) -> None:
         write_checkpoint(draft, replace(run.checkpoint, segments=len(run.segments)))
         with replacing(draft / "run.json") as file:
             file.write(json.dumps(facts, indent=2).encode() + b"\n")
+    log.debug("wrote a run with %d frames into %s", len(run), folder)
 
 
 @contextmanager

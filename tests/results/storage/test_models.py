@@ -21,7 +21,12 @@ FUNCTIONS = {
 @pytest.mark.parametrize("accuracy", [None, 0.05])
 def test_formulas_resume_alone_and_functions_when_given_again(tmp_path, accuracy):
     mesh = fempol.half_line(3, 0.3) if accuracy else fempol.Cell(fempol.Ellipse(3, 2)).mesh(0.45)
-    options = {"mass": 0.9 if accuracy else 12, "t_eval": [0, 0.5], "accuracy": accuracy, "t_end": 0.5}
+    options = {
+        "mass": 0.9 if accuracy else 12,
+        "t_eval": [0, 0.5],
+        "accuracy": accuracy,
+        "t_end": 0.5,
+    }
     written, coded = (Model(parameters=PARAMETERS, **rates) for rates in (FORMULAS, FUNCTIONS))
     simulate(mesh, written, output=tmp_path / "formulas", **options)
     first = simulate(mesh, coded, output=tmp_path / "first", **options)
