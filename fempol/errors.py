@@ -1,4 +1,4 @@
-"""What fempol raises and warns, and the checks on input that every floor shares."""
+"""What fempol raises and warns, and the checks on input that all its packages share."""
 
 import difflib
 import inspect
@@ -14,15 +14,30 @@ _INTERNAL = ("fempol", "contextlib", "functools", "dataclasses")
 
 
 class InputError(ValueError):
-    """Something that was passed in cannot be used. The message says what, and what to change."""
+    """Something that was passed in cannot be used. The message says what, and what to change.
+
+    >>> positive("mass", -1)
+    Traceback (most recent call last):
+    fempol.errors.InputError: mass must be positive, not -1
+    """
 
 
 class ResourceError(InputError):
-    """The machine stands in the way, with a lock, a limit or a lost connection. It may pass."""
+    """The machine stands in the way, with a lock, a limit or a lost connection.
+
+    The same call may succeed later, so a sweep does not store this as a case's answer.
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver cannot go on. `result` holds what it had computed, or None."""
+    """A solver cannot go on.
+
+    Attributes:
+        result: What it had computed until then, or None.
+
+    >>> SolverError("the steps became too short").result is None
+    True
+    """
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
@@ -30,15 +45,21 @@ class SolverError(RuntimeError):
 
 
 class FempolWarning(UserWarning):
-    """The work goes on, but something was repaired, passed over, or is poorly resolved."""
+    """The work goes on, but something was repaired, passed over, or is poorly resolved.
+
+    To make such warnings errors:
+
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", FempolWarning)
+    """
 
 
 def warn(message: str) -> None:
-    """A `FempolWarning` that points at the user's own line, however deep it arises."""
-    frame, level = inspect.currentframe(), 1
+    """Issues a `FempolWarning` that points at the user's own line, however deep it arises."""
+    frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _INTERNAL:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, FempolWarning, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, FempolWarning, stacklevel=depth)
 
 
 def finite(name: str, value: object) -> float:

@@ -1,11 +1,13 @@
-"""Plane polygons, as arrays of their corners."""
+"""Planar polygons. A ring is an array of corners, of shape (n, 2), whose first is not repeated."""
 
 import numpy as np
 import shapely
 
 from .fields import Array
 
-CORNER = np.radians(35)  # a boundary that turns by more at one point has a corner there
+# A boundary that turns by more than this at one point has a corner there. Even a circle of only 11
+# points turns by less, and an octagon by more.
+CORNER = np.radians(35)
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -14,7 +16,7 @@ def cross(a: Array, b: Array) -> Array:
 
 
 def steps(ring: Array) -> Array:
-    """From each point to the next, as complex numbers."""
+    """The vector from each point to the next, as a complex number."""
     return (np.roll(ring, -1, axis=0) - ring) @ [1, 1j]
 
 
@@ -25,6 +27,7 @@ def turns(ring: Array) -> Array:
 
 
 def signed_area(ring: Array) -> float:
+    """The area that the ring encloses, positive if it runs anticlockwise."""
     centred = ring - ring[0]
     return float(cross(centred[:-1], centred[1:]).sum() / 2)
 
@@ -37,5 +40,5 @@ def crossings(ring: Array) -> Array:
 
 
 def meeting(sides: Array) -> Array:
-    """Marks each side of some rings that meets more than itself and its two neighbours."""
+    """Marks each of these Shapely lines that meets more than itself and its two neighbours."""
     return np.bincount(shapely.STRtree(sides).query(sides, "intersects")[0]) > 3

@@ -1,4 +1,4 @@
-"""The threads of linear algebra."""
+"""Limiting the threads of dense linear algebra."""
 
 import threading
 from collections.abc import Iterator
@@ -15,7 +15,10 @@ _controller = cache(ThreadpoolController)
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our dense products are small: more threads only wait, and crowd out a sweep's workers."""
+    """Limits BLAS to one thread, until the last caller that is inside this context leaves it.
+
+    Our dense products are small, so more threads only wait, and crowd out a sweep's workers.
+    """
     global _running
     with _LOCK:
         if not _running:

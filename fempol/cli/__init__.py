@@ -1,4 +1,8 @@
-"""The command `fempol`: arguments in, text out."""
+"""The command `fempol`: arguments in, text out.
+
+Each module registers its commands, and `flags` derives their flags. This package may import all the
+others, and nothing imports it but `__main__`.
+"""
 
 import argparse
 import io
@@ -17,7 +21,7 @@ from .log import showing_log
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 2 for bad input, and 1 for a failed run or check."""
+    """Runs the command, and returns its exit status: 2 for bad input, and 1 for a failure."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # not every terminal has Greek letters
             stream.reconfigure(errors="replace")

@@ -26,6 +26,7 @@ BENCHMARK_CELL = Cell(Ellipse(3, 2), nucleus=Circle(0.7, center=(0.6, 0.3)))
 
 
 def benchmark_run(size: float, order: int = 1, **options: Any) -> Result:
+    """The ellipse benchmark at this mesh size. `options` are further arguments of `simulate`."""
     return simulate(
         BENCHMARK_CELL.mesh(size),
         Model(),
@@ -48,7 +49,7 @@ def benchmark_error(values: Array) -> float:
 
 
 def uneven_comparison(model: Model, levels: int) -> Comparison:
-    """From data without symmetry, with an uneven signal and no parameter equal to 1."""
+    """Compares the methods from data without symmetry, with an uneven signal and no parameter 1."""
     model = replace(
         model,
         D=1.2,
@@ -69,7 +70,7 @@ def uneven_comparison(model: Model, levels: int) -> Comparison:
 
 
 def turning_comparison(levels: int) -> Comparison:
-    """Under a gradient that makes a third of a turn."""
+    """Compares the methods under a gradient of signal that makes a third of a turn."""
     signal = "1.1 + 0.3 * (x * cos(2 * t) + y * sin(2 * t))"
     model = Model(D=1.2, chi=0.9, k_on=1.3, k_off=0.8, alpha=0.6, signal=signal)
     return compare(model, mass=12, rho0=1, mu0=1, levels=levels)
@@ -83,6 +84,7 @@ def turning(full: bool) -> Iterator[Check]:
 
 
 def agreement(comparison: Comparison) -> Iterator[Check]:
+    """The two methods agree, each converges at its order, and the volumes keep their mass."""
     name = describe(comparison.model)
     for field, difference in comparison.differences.items():
         yield Check(f"{name}: elements − volumes, {field}", 0, difference, TOLERANCE, "absolute")
@@ -124,6 +126,7 @@ def relaxation(model: Model, full: bool) -> Iterator[Check]:
 
 
 def thresholds(full: bool) -> Iterator[Check]:
+    """The annulus's critical masses by linear elements, against the reference."""
     mesh = shared_mesh(Cell.annulus(), 0.05 if full else 0.1)
     for model in PAPER:
         expected, tolerance = reference.annulus_critical_mass(model), 0.001
@@ -133,6 +136,7 @@ def thresholds(full: bool) -> Iterator[Check]:
 
 
 def benchmark(full: bool) -> Iterator[Check]:
+    """The ellipse benchmark at each order of elements."""
     sizes = (0.1, 0.05, 0.025) if full else (0.1, 0.05)
     errors = [benchmark_error(benchmark_values(benchmark_run(size, rtol=2e-5))) for size in sizes]
     yield Check("ellipse: error at size 0.1, order 1", 0, errors[0], 1e-3, "absolute")
@@ -147,6 +151,7 @@ def benchmark(full: bool) -> Iterator[Check]:
 
 
 def collapse(full: bool) -> Iterator[Check]:
+    """A cap forms at the known time, and mass and sign survive its collapse into a point."""
     mesh = shared_mesh(Cell.annulus(), 0.05 if full else 0.1)
     result = simulate(mesh, Model(), mass=40, rho0=lambda x, y: 1 + 0.2 * x, t_end=60)
     yield Check("M = 40: polarisation time", 12.80, result.polarisation_time or np.nan, 0.01)

@@ -17,10 +17,12 @@ _MODEL = Model("transversal", D=0.8, chi=1.5, k_on=1.2, k_off=0.7, alpha=0.6, si
 
 
 def _worst(values: Array, exact: Array) -> float:
+    """The largest error, relative to the largest exact value."""
     return float(np.abs(values - exact).max() / exact.max())
 
 
 def half_line_profiles(full: bool) -> Iterator[Check]:
+    """The self-similar solution without exchange, and the steady profile with it."""
     mesh, model = half_line(25, 0.005 if full else 0.02), replace(_MODEL, exchange=False)
     x = mesh.points[:, 0]
     result = simulate(mesh, model, rho0=reference.self_similar(model, 0.5, 0, x), t_end=3)
@@ -34,6 +36,7 @@ def half_line_profiles(full: bool) -> Iterator[Check]:
 
 
 def half_line_dichotomy(full: bool) -> Iterator[Check]:
+    """Without exchange, markers spread out below the mass 1, and blow up above it."""
     model = Model("transversal", exchange=False)
     result = simulate(half_line(100, 0.02), model, mass=0.9, rho0=lambda x: np.exp(-x), t_end=200)
     remaining = result.mu[-1, 0] / result.mu[0, 0]
@@ -52,6 +55,7 @@ def half_line_dichotomy(full: bool) -> Iterator[Check]:
 
 
 def strip_threshold(full: bool) -> Iterator[Check]:
+    """The longest wave decays just under the strip's critical mass, and grows just over it."""
     mesh = strip(2, 10, 0.05 if full else 0.1)
     wave = np.cos(2 * np.pi * mesh.membrane_points[:, 1] / 10)
     for exchange in (True, False):
@@ -75,6 +79,7 @@ def strip_threshold(full: bool) -> Iterator[Check]:
 
 
 def membrane_limit_law(full: bool) -> Iterator[Check]:
+    """In the membrane limit, the first Fourier mode grows at its exact rate."""
     period, count = 7, 256 if full else 128
     angle = 2 * np.pi * np.arange(count) / count
     for share in (0.7, 1.3):

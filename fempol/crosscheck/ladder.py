@@ -27,12 +27,17 @@ from fempol.shapes import Cell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The methods agree if they are this close. That is far above their errors on the default ladder,
+# and under the effect of an exchange rate that is 5% off.
 TOLERANCE = 0.005
 Fields = dict[str, Array]  # "rho", "mu" and perhaps "c", on the common grid
 
 
 def extrapolated(values: Sequence[Any], order: int = 1) -> Any:
-    """Richardson's limit of values whose spacing halves each time, from the last three."""
+    """Richardson's extrapolation of the last three values, whose spacing halves each time.
+
+    `order` is that of their error. If it is 1, the second-order error is removed too.
+    """
     coarse, middle, fine = values[-3:]
     first, second = (b + (b - a) / (2**order - 1) for a, b in ((coarse, middle), (middle, fine)))
     return second + (second - first) / 3 if order == 1 else second
@@ -50,23 +55,31 @@ def describe(model: Model) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Both methods at the end time, on one polar grid of `r` and `theta`, coarsest first.
+    """The fields of both methods at the end time, on one polar grid. `compare` has an example.
 
     Distances are relative, in L², and come as mappings from "rho", "mu" and, if there is one, "c".
+
+    Attributes:
+        model: The model that was run.
+        r, theta: The common grid.
+        sizes: The mesh size of each level of elements, coarsest first.
+        spacings: The Δr of each level of volumes.
+        elements, volumes: The fields of each level.
+        mass_drift: The largest relative change of mass in any run by volumes.
     """
 
     model: Model
     r: Array
     theta: Array
-    sizes: Array  # of the meshes
-    spacings: Array  # Δr of the volumes
+    sizes: Array
+    spacings: Array
     elements: list[Fields] = field(repr=False)
     volumes: list[Fields] = field(repr=False)
-    mass_drift: float  # the largest of the volumes
+    mass_drift: float
 
     @property
     def differences(self) -> dict[str, float]:
-        """From the finest elements to the extrapolated volumes."""
+        """The distance from the finest elements to the extrapolated volumes, for each field."""
         return _distances(self, self.elements[-1], _limit(self.volumes, 1))
 
     @property
@@ -76,7 +89,7 @@ class Comparison:
 
     @property
     def volume_orders(self) -> dict[str, float]:
-        """The same for the grids."""
+        """The order of convergence of the volumes, likewise."""
         return self._orders(self.volumes)
 
     @property
@@ -85,7 +98,7 @@ class Comparison:
         return all(difference <= TOLERANCE for difference in self.differences.values())
 
     def _orders(self, ladder: list[Fields]) -> dict[str, float]:
-        """Gmsh's meshes are not nested, so any one ratio of changes scatters. A line fits all."""
+        """Fits one slope to all the changes, since those between unnested meshes scatter."""
         changes = [_distances(self, a, b) for a, b in pairwise(ladder)]
         logs = np.log2(np.maximum([list(change.values()) for change in changes], 1e-16))
         slopes = np.polyfit(-np.arange(len(changes)), logs, 1)[0]
@@ -120,7 +133,7 @@ class Comparison:
 
 
 def _limit(ladder: list[Fields], order: int) -> Fields:
-    return {name: extrapolated([level[name] for level in ladder], order) for name in ladder[0]}
+    return {name: extrapolated([fields[name] for fields in ladder], order) for name in ladder[0]}
 
 
 def _distances(both: Comparison, a: Fields, b: Fields) -> dict[str, float]:
@@ -138,7 +151,7 @@ def error_curves(both: Comparison) -> dict[str, tuple[Array, Array]]:
         ("volumes", both.spacings, both.volumes, _limit(both.elements, 2)),
     ):
         for name, symbol in (("rho", "ρ"), ("mu", "μ")):
-            errors = [_distances(both, level, limit)[name] for level in ladder]
+            errors = [_distances(both, fields, limit)[name] for fields in ladder]
             curves[f"{method}, {symbol}"] = spacings, np.array(errors)
     return curves
 
@@ -158,10 +171,13 @@ def compare(
 ) -> Comparison:
     """Runs linear elements and the paper's volumes on an annulus, and compares them at `t_end`.
 
-    The coarsest of the `levels` has the mesh size r_max/20, 64 × 24 volumes and the step `dt`;
-    each further one halves them all. `dt` is by default t_end/25, or what the explicit μ needs.
-    The other arguments are those of `simulate`, but initial data cannot be arrays. Choose a time
-    before any collapse: after it, neither method converges.
+    The coarsest of the `levels` has the mesh size r_max/20, 64 × 24 volumes and the step `dt`; each
+    further one halves them all. `dt` is by default t_end/25, or what the explicit μ needs. The
+    other arguments are those of `simulate`, but initial data cannot be arrays. Choose a time before
+    any collapse: after it, neither method converges.
+
+    >>> print(compare(Model(chi=1.5), t_end=0.3).passed)  # doctest: +SKIP
+    True
     """
     check_still(model)
     if any(np.ndim(data) for data in (rho0, mu0) if data is not None and not callable(data)):

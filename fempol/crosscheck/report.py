@@ -17,8 +17,15 @@ from .ladder import Comparison, describe, error_curves
 class Check:
     """A measured value against an expected one.
 
-    `kind` says how they must stand: within `tolerance` of each other, "relative" or "absolute";
-    or measured "below" or "above" expected.
+    Attributes:
+        name: What is measured.
+        expected, measured: The two values.
+        tolerance: How far they may differ.
+        kind: Whether that is a "relative" or an "absolute" difference; or else that the measured
+            value must be "below" or "above" the expected one.
+
+    >>> Check("order of convergence", expected=2, measured=1.97, tolerance=0.05).passed
+    True
     """
 
     name: str
@@ -29,7 +36,7 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        """Whether they do."""
+        """Whether the measured value is as it should be."""
         error = self.measured - self.expected
         allowed = self.tolerance * (abs(self.expected) if self.kind == "relative" else 1)
         return bool({"below": error < 0, "above": error > 0}.get(self.kind, abs(error) <= allowed))
@@ -45,7 +52,11 @@ def _columns(check: Check) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """The verification's checks, and the comparisons behind some of them."""
+    """The verification's checks, and the comparisons behind some of them. It prints as a table.
+
+    >>> Report([Check("mass drift", 0, 1e-15, 1e-12, "absolute")]).passed
+    True
+    """
 
     checks: list[Check] = field(default_factory=list)
     comparisons: list[Comparison] = field(default_factory=list)

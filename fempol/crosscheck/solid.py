@@ -61,6 +61,7 @@ def shell(full: bool) -> Iterator[Check]:
 
 
 def ellipsoid(full: bool) -> Iterator[Check]:
+    """The ellipsoid benchmark by quadratic elements, and the order of linear ones."""
     error = benchmark_errors(benchmark_run(0.4, 2, 1e-4)).max()
     yield Check("ellipsoid: error at size 0.4, order 2", 0, error, 1e-4, "absolute")
     runs = [benchmark_run(size, 1, 5e-5) for size in (0.4, 0.28, 0.2, 0.14)[: 3 + full]]
@@ -71,6 +72,7 @@ def ellipsoid(full: bool) -> Iterator[Check]:
 
 
 def collapse(full: bool) -> Iterator[Check]:
+    """Mass and sign survive a start with a jump, and the collapse of the cap."""
     mesh = shared_mesh(Cell.shell(), 0.25 if full else 0.45)
     times = np.r_[0, np.geomspace(1e-5, 40, 100)]
     result = simulate(mesh, Model(), mass=200, rho0=lambda x, y, z: z > 1, t_end=40, t_eval=times)

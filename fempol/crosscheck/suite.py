@@ -1,5 +1,6 @@
 """The whole verification."""
 
+import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -13,10 +14,20 @@ from fempol.threads import one_blas_thread
 from . import cells, half_space, rates, solid
 from .report import Check, Report
 
+log = logging.getLogger(__name__)
+
 
 @one_blas_thread()
 def verify(*, full: bool = False, progress: bool | None = None) -> Report:
-    """Runs every check. `full` refines each ladder once more, and takes several minutes."""
+    """Runs every check of the elements against the reference solutions, and returns their report.
+
+    Args:
+        full: Whether to refine each ladder once more, which takes several minutes.
+        progress: Whether to show a bar. By default it does, in a terminal or notebook.
+
+    >>> print(verify().passed)  # doctest: +SKIP
+    True
+    """
     report = Report()
 
     def agreement(model: Model, full: bool) -> Iterator[Check]:
@@ -47,5 +58,6 @@ def verify(*, full: bool = False, progress: bool | None = None) -> Report:
                 report.checks.extend(group(full))
             except SolverError as error:
                 report.checks.append(Check(f"a solver failed: {error}", 0, np.nan))
+            log.info("%d checks are done, up to %r", len(report.checks), report.checks[-1].name)
             bar.update()
     return report

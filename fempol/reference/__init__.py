@@ -1,4 +1,8 @@
-"""The paper's schemes and the closed forms. They share no discretisation with the elements."""
+"""Reference solutions: the paper's finite volumes, spectral methods and closed forms.
+
+They share no discretisation with the finite elements, or the cross-check would prove nothing. So
+this package may import only the model and the other single files.
+"""
 
 from .annulus import RadialState, annulus_critical_mass, annulus_growth_rate, annulus_steady_state
 from .half_space import exponential_profile, self_similar, self_similar_mass, strip_critical_mass

@@ -1,4 +1,7 @@
-"""The limit in which all markers lie on a flat membrane: ∂t ν = D ∂yy ν + χS ∂y(ν Hν)."""
+"""The limit in which all markers lie on the half-plane's membrane, with the density ν.
+
+Then ∂t ν = D ∂yy ν + χS ∂y(ν Hν), where H is the Hilbert transform.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +14,18 @@ from fempol.model import Model
 
 from .inputs import gain
 
-TAIL = 1e-4  # the share of the mean that the shortest waves may gain before the grid is too coarse
+# The grid is too coarse once its shortest waves have gained this share of the mean. A spectral
+# method's error is about as large as those waves.
+TAIL = 1e-4
 
 
 def membrane_limit_rate(model: Model, *, mass: float, period: float) -> float:
-    """The exact growth rate of the first Fourier mode, at any amplitude.
+    """The exact growth rate of ν's first Fourier mode, for this total `mass` and `period`.
 
-    It changes sign at the critical mass 2πD/(Sχ).
+    It holds at any amplitude, and changes sign at the critical mass 2πD/(Sχ).
+
+    >>> membrane_limit_rate(Model(), mass=np.pi, period=2 * np.pi)
+    -0.5
     """
     wavenumber = 2 * np.pi / positive("period", period)
     return model.D * wavenumber**2 * (gain(model) * positive("mass", mass) / (2 * np.pi) - 1)
@@ -31,6 +39,11 @@ def membrane_limit(model: Model, nu0: ArrayLike, *, period: float, t_eval: Array
     Raises:
         SolverError: If ν blows up, or becomes too sharp for its points. Its `result` holds ν at
             the times before that.
+
+    >>> nu0 = 0.5 + 0.1 * np.cos(2 * np.pi * np.arange(32) / 32)
+    >>> nu = membrane_limit(Model(), nu0, period=2 * np.pi, t_eval=[1])
+    >>> round(float(np.ptp(nu)) / 2, 3)  # the wave has decayed by exp(−0.5)
+    0.061
     """
     from scipy.integrate import solve_ivp
 

@@ -21,9 +21,10 @@ MAX_VOLUMES = 2_000_000  # as many as a mesh may have nodes, for the memory of t
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PolarResult:
-    """A run of `polar_fv`. The fields are those of a `Result`, on a grid of `r` and `theta`.
+    """A run of `polar_fv`, which has an example. Its fields mean what those of a `Result` do.
 
-    `rho` and `c` have the shape (time, r, theta), and `mu` has the shape (time, theta).
+    `r` and `theta` are the centres of the control volumes. `rho` and `c` have the shape (time, r,
+    theta), and `mu` has the shape (time, theta).
     """
 
     r: Array
@@ -52,12 +53,27 @@ def polar_fv(
     seed: int = 0,
     t_eval: ArrayLike | None = None,
 ) -> PolarResult:
-    """Solves the model on an annulus by the paper's scheme, which is of first order.
+    """Solves the model on an annulus by the paper's finite volumes, which are of first order.
 
-    Fluxes are upwind and implicit, the drift is that of the last step, and μ is explicit. The
-    arguments are those of `simulate`, but for the grid of `n_r` × `n_theta` volumes and the longest
-    step `dt`. By default it saves at most 101 of the steps. A signal that depends on time is taken
-    in the middle of each step; put the times at which it jumps in `t_eval`.
+    Fluxes are upwind and implicit, the drift is that of the last step, and μ is explicit. The rates
+    and the signal are taken at the last step's μ and at the middle of the step in time; put the
+    times at which they jump in `t_eval`.
+
+    Args:
+        model: Any model with a still membrane.
+        r_min, r_max: The radii of the nucleus and the membrane.
+        n_r, n_theta: The numbers of control volumes across the annulus and around it.
+        dt: The longest step.
+        t_end, mass, rho0, mu0, seed: As in `simulate`.
+        t_eval: The times to save; by default, at most 101 of the steps.
+
+    Raises:
+        InputError: If `dt` is too long for the explicit μ. The message gives the limit.
+        SolverError: If it becomes so during the run. Its `result` holds the run so far.
+
+    >>> run = polar_fv(Model(k_on="2 * (1 - mu / 8)"), n_r=8, n_theta=12, dt=0.1, t_end=1, mass=10)
+    >>> run.rho.shape, round(float(run.mass[-1]), 9)
+    ((11, 8, 12), 10.0)
     """
     scheme = _Scheme(
         model, *radii(r_min, r_max), whole("n_r", n_r, 2), whole("n_theta", n_theta, 3)

@@ -16,9 +16,11 @@ from .inputs import step_count
 
 
 class Faces:
-    """Faces that each join a `left` volume to a `right` one, in a direction of this `spacing`.
+    """The faces between control volumes, each of which joins a `left` one to a `right` one.
 
-    The diffusive flux is `from_left`·P[left] − `from_right`·P[right].
+    For the contents P, the diffusive flux through a face is `from_left`·P[left] −
+    `from_right`·P[right]. `spacing` is the width of the control volumes in the direction across the
+    face.
     """
 
     def __init__(
@@ -31,14 +33,14 @@ class Faces:
         self._dt, self._last_change = np.inf, np.zeros(self.size)
 
     def rates(self, diffusivity: float, speed: Array) -> tuple[Array, Array]:
-        """How fast the content of each side crosses each face, with upwind advection."""
+        """The upwind rates at which each face carries content to the right and to the left."""
         return (
             (diffusivity * self.from_left + np.maximum(speed, 0)) / self._spacing,
             (diffusivity * self.from_right - np.minimum(speed, 0)) / self._spacing,
         )
 
     def matrix(self, rates: tuple[Array, Array], diagonal: ArrayLike) -> Any:
-        """The diagonal, plus the matrix that gives each volume's net outflow."""
+        """The matrix that gives each control volume's net outflow, with `diagonal` added to it."""
         (forwards, backwards), own = rates, np.arange(self.size)
         entries = np.r_[
             forwards, -forwards, backwards, -backwards, np.broadcast_to(diagonal, self.size)
@@ -48,7 +50,11 @@ class Faces:
         return sparse.csc_matrix((entries, (rows, columns)))
 
     def step(self, content: Array, rates: tuple[Array, Array], dt: float) -> Array:
-        """Backward Euler, solved by correcting with the last factors if they will do."""
+        """The contents after one backward Euler step.
+
+        The matrix changes little from step to step. So the last step's LU factors are tried first,
+        in an iterative refinement, and it is factorised anew only if that does not converge.
+        """
 
         def correction(new: Array) -> Array:
             flux = rates[0] * new[self.left] - rates[1] * new[self.right]
@@ -73,12 +79,13 @@ class Faces:
 
 
 def factorise(matrix: Any) -> Any:
+    """Sparse LU factors without pivoting, which a diagonally dominant matrix does not need."""
     options = {"SymmetricMode": True}
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options=options)
 
 
 def ring(count: int) -> tuple[Array, Array]:
-    """The volumes either side of the faces k + ½ of a periodic row."""
+    """For a periodic row of control volumes, those to the left and the right of each face k + ½."""
     return np.arange(count), np.roll(np.arange(count), -1)
 
 
@@ -100,6 +107,9 @@ def periodic_upwind(
         t_end: When to end.
         D: The diffusivity.
         period: The circle's length.
+
+    >>> periodic_upwind([4, 0, 0, 0], velocity=0, dt=1, t_end=50).round(6).tolist()
+    [1.0, 1.0, 1.0, 1.0]
     """
     count, diffusivity = np.size(rho0), non_negative("D", D)
     if count < 3:

@@ -20,7 +20,10 @@ PATIENCE = 30  # seconds in which it must answer, and its first worker must come
 
 
 def on_cluster(work: Callable[[J], R], jobs: Sequence[J], address: str) -> Outcomes[J, R]:
-    """Dask itself moves a dead worker's jobs to another."""
+    """Runs the jobs on the Dask cluster whose scheduler is at `address`.
+
+    Dask itself moves a dead worker's jobs to another.
+    """
     try:
         from distributed import Client
     except ImportError as error:
@@ -57,9 +60,10 @@ def _close(client: Any) -> None:
 
 
 class _Sealed(Executor):
-    """Sends each job as bytes, which only a worker with our version opens.
+    """An executor that sends each job as bytes, which only a worker with our version unpickles.
 
-    One may join between two checks, and Dask stops a worker that cannot unpickle a task.
+    A worker may join between two checks of `_Health`, and Dask stops one that cannot unpickle a
+    task.
     """
 
     def __init__(self, client: Any) -> None:
@@ -77,7 +81,7 @@ class _Sealed(Executor):
 
 
 class _Health:
-    """Says why a cluster cannot do the jobs, where Dask would wait in silence or cancel them."""
+    """Checks that a cluster can do the jobs, where Dask would wait in silence or cancel them."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
@@ -85,6 +89,8 @@ class _Health:
         self._start, self._warned = time.monotonic(), False
 
     def check(self) -> None:
+        """Raises a ResourceError if the scheduler has gone, or a worker has another version."""
+
         def version() -> str:  # a local function travels whole, so it needs no fempol to arrive
             try:
                 return "fempol " + __import__("fempol").__version__
@@ -114,7 +120,7 @@ class _Health:
         self._warned = not workers
 
     def _no_worker(self) -> None:
-        """A cluster that has had workers may be replacing them, so it is given all the time."""
+        """Gives up if no worker has ever come. A cluster that had some may be replacing them."""
         lack = f"the Dask scheduler at {self._address} has no worker"
         if not self._checked and time.monotonic() - self._start > PATIENCE:
             raise ResourceError(

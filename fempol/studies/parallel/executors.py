@@ -33,7 +33,7 @@ class Workers:
             raise InputError("give only one of workers, scheduler and executor")
 
     def outcomes(self, work: Callable[[J], R], jobs: Sequence[J]) -> Outcomes[J, R]:
-        """Every job once, with what `work` returned or raised."""
+        """Runs `work` on every job once, and yields each job with what it returned or raised."""
         if self.scheduler is not None and jobs:
             yield from on_cluster(work, jobs, self.scheduler)
         elif self.executor is not None:
@@ -65,7 +65,11 @@ def in_this_process(work: Callable[[J], R], jobs: Sequence[J]) -> Outcomes[J, R]
 
 
 def on_processes(work: Callable[[J], R], jobs: Sequence[J], workers: int) -> Outcomes[J, R]:
-    """A worker's death breaks the pool. Its jobs then run again alone, to find the one to blame."""
+    """Runs the jobs in a pool of local processes.
+
+    A worker's death breaks the whole pool. The jobs that were running are then repeated one at a
+    time, so that only the one to blame fails.
+    """
     waiting = deque(jobs)
     while waiting:
         suspects: deque[J] = deque()
@@ -100,7 +104,7 @@ def _pool(workers: int) -> Iterator[Executor]:
 
 
 def _end_with(parent: int) -> None:
-    """Makes this worker end with its parent, which cannot see to that if it is killed."""
+    """Makes this worker end when its parent does, since a killed parent cannot stop it."""
 
     def watch() -> None:
         if sys.platform == "win32":  # where an orphan keeps its parent's number

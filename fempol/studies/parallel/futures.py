@@ -19,9 +19,10 @@ def on_executor(
     at_once: int,
     when_idle: Callable[[], None] = lambda: None,
 ) -> Outcomes[J, R]:
-    """Takes jobs from `waiting` until it is empty, or the executor breaks.
+    """Submits jobs from `waiting`, up to `at_once` at a time, and yields each one's outcome.
 
-    `when_idle` is called after each second in which no job has ended.
+    It ends when `waiting` is empty, or the executor breaks. `when_idle` is called after each second
+    in which no job has ended.
     """
     running: dict[Future[R], J] = {}
     ended: SimpleQueue[Future[R]] = SimpleQueue()  # `wait` would look at every future each time

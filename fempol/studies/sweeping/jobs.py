@@ -21,6 +21,7 @@ from fempol.studies.cases import build
 from fempol.studies.cases.case import Case, spanned
 from fempol.studies.cases.settings import Settings, keys_of, value_of
 
+# Every job is held in memory and gets a file of its own, so a larger sweep is split.
 MAX_CASES = 1_000_000
 _SOURCE_KEYS = ("file", "nucleus", "scale", "smoothing", "membrane", "cytoplasm", "start")
 _FILE_KEYS = ("file", *(key for key in READING if key != "label"))
@@ -29,7 +30,10 @@ _GEOMETRY_KEYS = ["start", "accuracy", *keys_of("cell", "mesh")]
 
 @dataclass(frozen=True)
 class Domain:
-    """What the cases with one mesh share. Its key tells a worker that it has met it before."""
+    """The geometry and the mesh's settings that several cases share.
+
+    Domains compare by their key alone, so that a worker can look up a mesh that it has made before.
+    """
 
     key: tuple[str, int]
     geometry: Cell | Mesh | str = field(compare=False)  # or why there is none
@@ -49,7 +53,7 @@ class Job:
 
     @property
     def seed(self) -> int | None:
-        """That of its random start, if it has one."""
+        """The seed of its random start, or None if it has no random start."""
         return value_of("seed", self.settings) if _is_random(self.settings) else None
 
 
@@ -87,6 +91,7 @@ def jobs_of(case: Case, cells: Mapping[str, Cell | Mesh] | None) -> list[Job]:
 
 
 def _name(settings: Settings, digest: str) -> str:
+    """The case's name: a digest of its settings and of its geometry's `digest`."""
     # Files count by their content, so that a sweep's folder can move with them.
     essentials = {key: value for key, value in settings.items() if key not in _SOURCE_KEYS}
     text = json.dumps(
@@ -96,9 +101,10 @@ def _name(settings: Settings, digest: str) -> str:
 
 
 def _own_seed(settings: Settings, label: str | None) -> int:
-    """With one random field for all, cells would point their caps the same way.
+    """A seed for one cell, since with one random field for all they would point their caps alike.
 
-    It depends on the names alone, so a cell keeps it whatever else the sweep holds.
+    It depends only on the file's name and the label, so a cell keeps it whatever else the sweep
+    holds.
     """
     names = f"{Path(settings.get('file', '')).name}/{label}".encode(errors="replace")
     return int(hashlib.sha256(names).hexdigest(), 16) % 10**9
@@ -120,7 +126,7 @@ class _Sources:
         self._sweep = uuid.uuid4().hex
 
     def labels(self, settings: Settings) -> list[Any]:
-        """Those of the cells that these settings mean. A single shape's is None."""
+        """The labels of the cells that these settings choose. A single shape's label is None."""
         every = self.every_label(settings)
         if "label" not in settings:
             return every
@@ -136,7 +142,7 @@ class _Sources:
         return (file.labels if file else list(self._cells or ())) or [None]
 
     def domains(self, settings: Settings) -> Iterator[tuple[str | None, Domain, str, list[str]]]:
-        """The label, domain, digest and notes of each of those cells."""
+        """For each of those cells: its label, its domain, its digest and the reader's notes."""
         shared = {key: settings[key] for key in _GEOMETRY_KEYS if key in settings}
         for label in self.labels(settings):
             if (key := repr([label, shared])) not in self._built:
@@ -157,6 +163,7 @@ class _Sources:
     def _geometry(
         self, settings: Settings, file: CellFile | None, label: str | None
     ) -> tuple[Cell | Mesh | str, list[str]]:
+        """The cell or mesh, or else the reason why there is none; and the reader's notes on it."""
         if self._cells is not None:
             return self._cells.get(str(label), f"there is no cell {label!r}"), []
         try:
@@ -187,6 +194,7 @@ def _check_count(case: Case, sources: _Sources) -> None:
 
 
 def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
+    """A hash of the geometry's arrays, and of the state that the run starts from, if any."""
     if isinstance(geometry, str):
         return geometry
     if isinstance(geometry, Cell) and is_solid(geometry):

@@ -36,7 +36,11 @@ _MESHING = threading.Lock()
 
 
 def work(job: Job, runs: Path | None) -> Row:
-    """What is stored of a job. A case that cannot be done is a row too; other failures raise."""
+    """Does one job, and returns its answers. The run is stored under `runs`, unless that is None.
+
+    A case that cannot be done gives a row with the reason. A fault of the machine is raised, so
+    that it is not stored as the case's answer.
+    """
     row: Row = {"status": "failed"}
     settings = job.settings
     try:
@@ -106,7 +110,10 @@ def _findings(result: Result) -> Row:
 
 
 class Table:
-    """The columns that a sweep's jobs call for. Those of release 0.1.0 come first."""
+    """Lays out a sweep's rows, with the columns that its jobs call for.
+
+    New columns go after the old ones, so that programs that count columns keep working.
+    """
 
     def __init__(self, jobs: list[Job], task: str) -> None:
         geometries = [job.domain.geometry for job in jobs]
@@ -129,6 +136,7 @@ class Table:
         self._measured: dict[Domain, Row] = {}
 
     def row(self, job: Job, stored: Row) -> Row:
+        """The table's row for a job, from the answers that `work` returned for it."""
         known = stored | {"notes": "; ".join(job.notes) or None, "seed": job.seed}
         if build.is_solid(job.domain.geometry):  # the same numbers, under their right names
             known |= {"volume": stored.get("area"), "membrane_area": stored.get("perimeter")}

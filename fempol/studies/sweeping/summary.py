@@ -20,10 +20,15 @@ from fempol.studies.cases import build
 from .jobs import Job
 from .rows import Row
 
+# Cells are taken to be from one image if their union has this share of their total area.
+# Neighbours overlap a little once they are smoothed.
+APART = 0.8
+
 
 def write_table(rows: list[Row], path: Path) -> None:
+    """Writes the rows as a CSV file that a spreadsheet opens correctly."""
     text = io.StringIO()
-    csv.writer(text).writerows([rows[0], *(map(_cell, row.values()) for row in rows)])
+    csv.writer(text).writerows([rows[0], *(map(_entry, row.values()) for row in rows)])
     content = text.getvalue()
     with replacing(path) as file:  # a spreadsheet takes accents for UTF-8 only after its mark
         file.write(
@@ -31,8 +36,8 @@ def write_table(rows: list[Row], path: Path) -> None:
         )
 
 
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
+def _entry(value: Any) -> Any:
+    """Puts an apostrophe before text that a spreadsheet would otherwise take for a formula."""
     if (
         isinstance(value, str)
         and re.match(r"\s*[=+\-@]|[\t\r]", value)
@@ -43,7 +48,7 @@ def _cell(value: Any) -> Any:
 
 
 def draw(rows: list[Row], varied: list[str], task: str, solid: bool, path: Path) -> None:
-    """A phase diagram over the first two settings that vary, a chart over one, or a histogram."""
+    """Draws the answers over the first two settings that vary, over one, or else as a histogram."""
     keys = [
         k for k in varied if k not in ("seed", "label") and len({repr(row[k]) for row in rows}) > 1
     ]
@@ -77,7 +82,7 @@ def draw(rows: list[Row], varied: list[str], task: str, solid: bool, path: Path)
 
 
 def draw_cells(cases: list[tuple[Job, Row]], task: str, path: Path) -> None:
-    """The cells of one image where they lie, with the mean of each one's answers, and its caps."""
+    """Draws the cells of one image where they lie, with each one's mean answer and its caps."""
     name = "critical_mass" if task == "critical-mass" else "polarisation_time"
     cells: dict[str, Cell] = {}
     answers: dict[str, list[float]] = defaultdict(list)
@@ -94,14 +99,14 @@ def draw_cells(cases: list[tuple[Job, Row]], task: str, path: Path) -> None:
     loops = [cell.to_source(loops_of(cell)[0].polygon) for cell in cells.values()]
     polygons = shapely.buffer([shapely.Polygon(loop) for loop in loops], 0)
     # Cells that lie on top of each other, as the frames of a film do, are not from one image.
-    if len(cells) > 1 and shapely.union_all(polygons).area > 0.8 * shapely.area(polygons).sum():
+    if len(cells) > 1 and shapely.union_all(polygons).area > APART * shapely.area(polygons).sum():
         values = np.array([np.mean(answers[label] or np.nan) for label in cells])
         y_down = next(iter(cells.values())).y_down
         plots.cells_in_place(loops, values, name.replace("_", " "), np.vstack(caps), y_down, path)
 
 
 def _inside(cell: Cell, points: Array) -> Array:
-    """Points of the membrane, drawn a little way in, as touching cells share their outlines."""
+    """Moves points of the membrane a little inwards, since touching cells share outlines."""
     outline = shapely.Polygon(cell.to_source(loops_of(cell)[0].polygon))
     core = outline.buffer(-0.12 * outline.area**0.5)
     if core.is_empty:

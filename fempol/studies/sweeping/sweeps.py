@@ -78,6 +78,7 @@ def run_sweep(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> list[Row]:
+    """Does what `sweep` does, for a case that is already read."""
     where = Workers(workers, scheduler, executor)
     jobs, folder = jobs_of(case, cells), folder.absolute()
     task = value_of("task", case.settings)
@@ -109,7 +110,7 @@ def run_sweep(
 
 
 def _claim(folder: Path, case: Case) -> None:
-    """Makes the folder this sweep's, unless it holds something else."""
+    """Writes the sweep's description into the folder, or refuses one that holds something else."""
     index = folder / "sweep.json"
     if index.exists():
         try:
@@ -127,7 +128,7 @@ def _claim(folder: Path, case: Case) -> None:
 
 
 def _as_stored(folder: Path, job: Job) -> Job:
-    """A case that was stored when all cells had the seed 0 stays as it is."""
+    """The job as release 0.1.0 made it, with the seed 0, if the folder holds its answer already."""
     old = job.with_shared_seed
     return old if old and _stored_row(folder, old) else job
 
@@ -146,6 +147,7 @@ def _warn_of_shared_seeds(jobs: list[Job]) -> None:
 
 
 def _stored_row(folder: Path, job: Job) -> Row | None:
+    """The job's stored answers, or None if it has none that can be trusted."""
     try:
         row = json.loads((folder / "rows" / f"{job.name}.json").read_text())["row"]
         return None if row["status"] == "failed" and _SPOILED.search(row["reason"]) else row
@@ -154,7 +156,7 @@ def _stored_row(folder: Path, job: Job) -> Row | None:
 
 
 def _recorded(folder: Path, job: Job, outcome: Row | BaseException) -> Row:
-    """Stores a row. A failure of the machine is not stored, so that the next call tries again."""
+    """Stores and returns a job's row. An error is not stored, so the next call tries again."""
     if isinstance(outcome, BaseException):
         return {"status": "failed", "reason": cause_of(outcome)}
     with replacing(folder / "rows" / f"{job.name}.json") as file:
