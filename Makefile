@@ -12,7 +12,9 @@ demo: .venv/with-fempol
 	-@$(MAKE) --no-print-directory gmsh # for what you try next; the demo itself needs no Gmsh
 	$(BIN)/fempol run
 
+# Many tests start a new Python, which would otherwise compile the package again if it may not cache.
 test: lint gmsh
+	$(BIN)/python -m compileall -q fempol
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/with-dev

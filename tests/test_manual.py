@@ -1,5 +1,7 @@
-"""The README, the docs and the examples do what they show."""
+"""The README, the docs, the docstrings and the examples do what they show."""
 
+import doctest
+import importlib
 import re
 import runpy
 import shlex
@@ -18,6 +20,11 @@ from fempol.studies.cases.settings import SETTINGS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+DOCUMENTED = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted((ROOT / "fempol").rglob("*.py"))
+    if ">>> " in path.read_text("utf-8")
+]
 ELSEWHERE = ("make ", "pip ", "fempol verify")  # what CI itself and other tests run
 
 
@@ -69,6 +76,12 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(follow, page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_the_examples_in_docstrings(checkout, name):
+    outcome = doctest.testmod(importlib.import_module(name), verbose=False)
+    assert outcome.failed == 0
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
