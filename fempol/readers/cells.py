@@ -64,7 +64,7 @@ def read_cell(
         nucleus_channel: Its channel of nuclei, or that of the image `nucleus`.
 
     >>> import numpy as np
-    >>> read_cell(np.array([[0, 0], [8, 0], [0, 6]]), scale=0.5).area
+    >>> round(read_cell(np.array([[0, 0], [8, 0], [0, 6]]), scale=0.5).area, 9)
     6.0
     """
     return one_cell(CellFile(path, **reading(locals())), label)

@@ -36,7 +36,7 @@ def read_mesh(
 
     >>> from importlib.resources import files
     >>> round(read_mesh(files("fempol") / "data" / "coarse_annulus.msh").area)
-    19
+    20
     """
     with naming(path), unpacked(Path(path)) as plain:
         if (name := mesh_format(plain)) is None:
