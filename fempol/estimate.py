@@ -7,6 +7,8 @@ from typing import Any, Self
 
 Range = tuple[float, float]
 
+INFLATION = 1.3  # Rounding may make a bar this much wider. Beyond that it would mislead.
+
 
 class Estimate(float):
     """A number with an error bar. It prints as 8.29 ± 0.01, and computes as a plain float.
@@ -14,6 +16,10 @@ class Estimate(float):
     Attributes:
         error: The estimated absolute error.
         converged: Whether that met the accuracy that was asked for.
+
+    >>> mass = Estimate(8.2934, 0.0096)
+    >>> mass, 2 * mass
+    (8.29 ± 0.01, 16.5868)
     """
 
     error: float
@@ -48,10 +54,14 @@ class Estimate(float):
 
 
 def with_bar(value: float, error: float) -> str:
-    """Both, to the digit that the error supports."""
+    """A value and its error as text, to the digit that the error supports.
+
+    >>> with_bar(898.3, 31.2), with_bar(8.2934, 0.0096), with_bar(27.349, 0.11)
+    ('898 ± 32', '8.29 ± 0.01', '27.35 ± 0.11')
+    """
     if not math.isfinite(error):
         return f"{float(value):.3g} ± ∞"
-    error, last = _rounded_up(error, value)
+    error, last = _printed(error, value)
     return f"{_to_digit(value, last)} ± {_to_digit(error, last)}"
 
 
@@ -59,7 +69,7 @@ def supported(value: float, error: float) -> str:
     """The value alone, to the digit that the error supports."""
     if not math.isfinite(error):
         return f"{float(value):.3g}"
-    return _to_digit(value, _rounded_up(error, value)[1])
+    return _to_digit(value, _printed(error, value)[1])
 
 
 def supported_place(point: Iterable[float], error: float) -> str:
@@ -67,12 +77,29 @@ def supported_place(point: Iterable[float], error: float) -> str:
     return f"({', '.join(supported(x, error) for x in point)})"
 
 
-def _rounded_up(error: float, value: float) -> tuple[float, int]:
-    """The error with one digit, and that digit's power of ten. A bar is never rounded down."""
+def rounded_up(value: float, digits: int) -> float:
+    """A positive value, rounded up to so many significant digits."""
+    unit = 10.0 ** (_power_of_ten(value) + 1 - digits)
+    return math.ceil(value / unit - 1e-9) * unit
+
+
+def _power_of_ten(value: float) -> int:
+    return math.floor(math.log10(value) + 1e-9)
+
+
+def _printed(error: float, value: float) -> tuple[float, int]:
+    """The error as it is printed, and the power of ten of its last digit.
+
+    A bar is never rounded down. It has one digit, or two if one would inflate it, or would turn the
+    value's units into a 0 that looks as if it were known.
+    """
     error = max(error, 1e-14 * abs(value), 1e-300) if error or value else 1e-9
-    last = math.floor(math.log10(error) + 1e-9)
-    digit = math.ceil(error / 10.0**last - 1e-9)
-    return digit * 10.0**last, last + (digit == 10)
+    short = rounded_up(error, 1)
+    if 9 < error < 100:
+        return math.ceil(error - 1e-9), 0
+    if short <= INFLATION * error:
+        return short, _power_of_ten(short)
+    return rounded_up(error, 2), _power_of_ten(error) - 1
 
 
 def _to_digit(value: float, last: int) -> str:

@@ -1,22 +1,27 @@
 """The answers of one level, and their error bars from the levels before it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from fempol.estimate import rounded_up
 from fempol.fem.measures.observables import POLARISED
 from fempol.fields import place
 from fempol.mesh import Grid
+from fempol.mesh.grids.grid import MAX_NODES
 from fempol.mesh.grids.membrane import Membrane
 from fempol.results import Result
 from fempol.results.contents.record import Answers, Findings, Refinement
 
-from .error_bars import error_bar, spread
+from .error_bars import LEVELS, apart, error_bar, spread, unsettled_bar
 
 ANSWERS = ("polarisation_time", "cap_position", "cap_share", "membrane_mass")
 # The smallest bar, as a share of the accuracy. Elements that are never refined have errors too,
 # and those cannot show in the change from one level to the next.
 LEAST_BAR = 0.2
+# For the advice on a larger budget: what one more level does to the error, the nodes and the time.
+ERROR_FALLS, NODES_GROW, TIME_GROWS = 2.5, 2.5, 3
 
 
 def answers_of(result: Result, findings: Findings, membrane: Membrane, nodes: int) -> Answers:
@@ -40,33 +45,94 @@ def answers_of(result: Result, findings: Findings, membrane: Membrane, nodes: in
 
 
 def judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[str]]:
-    """The error bars of the last level's answers, and the names of those that are too large."""
-    history, last = refinement.history, refinement.history[-1]
+    """The error bars of the last level's answers, and the names of those that are too large.
 
-    def column(name: str) -> list[object]:
-        return [getattr(answers, name) for answers in history]
+    If any is too large, no bar is small. The answers come from one solution, so one that seems to
+    have settled while another still moves may only be standing still for a level.
+    """
+    history, last, scales = refinement.history, refinement.history[-1], _scales(refinement, grid)
+    errors = {}
+    for name, scale in scales.items():
+        least = max(LEAST_BAR * refinement.accuracy, last.data_error) * scale if scale else 0
+        errors[name] = max(_bar(error_bar, history, name, grid), least)
+    errors["cap_position"] = max(errors["cap_position"], last.pinning)
 
-    scales = last.polarisation_time or 0, grid.radius, last.cap_share, last.membrane_mass
-    errors, unsettled = {}, []
-    for name, scale in zip(ANSWERS, scales, strict=True):
-        if name == "cap_position":  # one bar serves where the cap formed and where it ended
-            formed = [at for at in column("polarisation_position") if at is not None]
-            bars = [error_bar(column(name), grid.distance), last.pinning]
-            bar = max(bars + [error_bar(formed, grid.distance)] * (len(formed) > 1))
-            widest = spread(column(name), grid.distance)
-        else:
-            bar, widest = error_bar(column(name)), spread(column(name))
-        errors[name] = max(bar, LEAST_BAR * refinement.accuracy * scale)
-        is_an_answer = name != "cap_position" or last.caps or last.polarisation_time is not None
-        if is_an_answer and errors[name] > refinement.accuracy * scale:
-            errors[name] = max(errors[name], widest)
-            unsettled.append(name)
+    has_position = last.caps or last.polarisation_time is not None
+    answers = [name for name in ANSWERS if name != "cap_position" or has_position]
+    unsettled = [name for name in answers if errors[name] > refinement.accuracy * scales[name]]
     # "Not polarised" is in doubt if the share's bar reaches the threshold.
-    undecided = last.cap_share + errors["cap_share"] > POLARISED
-    if last.polarisation_time is None and undecided and "polarisation_time" not in unsettled:
+    if last.polarisation_time is None and last.cap_share + errors["cap_share"] > POLARISED:
         errors["polarisation_time"] = math.inf
-        unsettled.insert(0, "polarisation_time")
+        unsettled = list(dict.fromkeys(["polarisation_time", *unsettled]))
+    for name in answers if unsettled else ():
+        if name in unsettled:
+            widened = _bar(unsettled_bar, history, name, grid)
+        else:
+            widened = _bar(lambda *those: spread(*those[:-1]), history, name, grid)
+        errors[name] = max(errors[name], widened, refinement.accuracy * scales[name])
     return errors, unsettled
+
+
+def _scales(refinement: Refinement, grid: Grid) -> dict[str, float]:
+    """What the accuracy of each answer is relative to."""
+    last = refinement.history[-1]
+    scales = last.polarisation_time or 0, grid.radius, last.cap_share, last.membrane_mass
+    return dict(zip(ANSWERS, scales, strict=True))
+
+
+def _bar(rule: Callable[..., float], history: list[Answers], name: str, grid: Grid) -> float:
+    """One answer's bar by a rule of `error_bars`.
+
+    One bar serves both the place where the cap formed and the place where it ended.
+    """
+    values, step = [getattr(answers, name) for answers in history], history[-1].step
+    if name != "cap_position":
+        return rule(values, apart, step)
+    formed = [each.polarisation_position for each in history if each.polarisation_position]
+    series = [values, formed] if len(formed) > 1 else [values]
+    return max(rule(each, grid.distance, step) for each in series)
+
+
+def advice(refinement: Refinement, grid: Grid) -> str:
+    """What would help a run that has not converged, and about what that would cost."""
+    history, last, scales = refinement.history, refinement.history[-1], _scales(refinement, grid)
+    if last.seeded_by_mesh:
+        return "No mesh can settle it."
+    if last.data_error == math.inf:
+        return (
+            "A rate or the start has a feature too fine for this budget, so the answers may be far "
+            f"off. Smooth it, or try {larger_budget(refinement.max_nodes, 1, grid)}."
+        )
+    times = [answers.polarisation_time for answers in history[-LEVELS:]]
+    if len(history) > 1 and "polarisation_time" in refinement.unsettled and None in times:
+        return "It is close to polarising at the end, so a later t_end would tell."
+    worst = (
+        max(
+            max(_bar(error_bar, history, name, grid) / scales[name], last.data_error)
+            for name in refinement.unsettled
+            if scales[name]
+        )
+        if len(history) > 1
+        else math.inf
+    )
+    levels = levels_to_go(worst / refinement.accuracy) if worst < math.inf else LEVELS - 1
+    budget = larger_budget(max(last.nodes, refinement.max_nodes / 2), levels, grid)
+    if not refinement.accuracy < worst <= 0.5:
+        return f"Try {budget}."
+    return f"Try {budget}; or settle for an accuracy of about {rounded_up(worst, 1):g}."
+
+
+def levels_to_go(excess: float) -> int:
+    """How many more levels it takes to bring down an error that is this many times too large."""
+    return max(1, math.ceil(math.log(max(excess, 1), ERROR_FALLS)))
+
+
+def larger_budget(nodes: float, levels: int, grid: Grid) -> str:
+    """The budget for so many more levels, and its cost, as a part of a sentence."""
+    wanted = rounded_up(nodes * NODES_GROW**levels, 2)
+    if wanted > MAX_NODES[grid.dimension]:
+        return f"a smoother problem, as this one would take about {wanted:.1g} nodes"
+    return f"max_nodes={wanted:.0f}, which takes about {TIME_GROWS**levels} times as long"
 
 
 def described(answers: Answers, errors: dict[str, float]) -> str:

@@ -4,6 +4,8 @@ This loop only compares answers. How a level is meshed and solved is the busines
 """
 
 import logging
+import math
+from collections.abc import Callable
 from typing import Protocol
 
 from fempol.mesh import Grid
@@ -11,12 +13,16 @@ from fempol.results import Result
 from fempol.results.contents.record import Answers, Refinement
 
 from .error_bars import LEVELS
-from .judging import described, judged
+from .judging import advice, described, judged
 
 log = logging.getLogger(__name__)
 
 # Each level should cut the error to a third, so twelve that have not settled never will.
 MAX_LEVELS = 12
+FULL_GROWTH = 2.2  # A full refinement multiplies the nodes by about this.
+# If a full refinement would pass the budget, a part of it is made that uses at least this share of
+# the budget. It is worth solving only if it multiplies the nodes by LEAST_GROWTH.
+FILLED, LEAST_GROWTH = 0.8, 1.3
 
 
 class Levels(Protocol):
@@ -47,16 +53,49 @@ def climb(levels: Levels, refinement: Refinement) -> Result:
     already. The error bars are put into `refinement` before `levels.result` is called.
     """
     while True:
-        refinement.history.append(levels.solve())
+        answers = levels.solve()
+        if refinement.history and answers.nodes >= FILLED * refinement.max_nodes:
+            answers.step = step_between(refinement.history[-1].nodes, answers.nodes)
+        refinement.history.append(answers)
         errors, unsettled = judged(refinement, levels.grid)
-        log.info("level %d: %s", len(refinement.history), described(refinement.history[-1], errors))
+        log.info("level %d: %s", len(refinement.history), described(answers, errors))
         reason = _reason_to_stop(refinement, unsettled)
         if reason is None and not levels.refine():
             reason = f"a finer level would pass max_nodes = {refinement.max_nodes:,}"
         if reason is not None:
             log.info("refinement stopped: %s", reason)
             refinement.errors, refinement.unsettled = errors, unsettled
+            if unsettled:
+                refinement.remarks.insert(0, advice(refinement, levels.grid))
             return levels.result()
+
+
+def filling_budget(
+    mesh: Callable[[float], Grid | None], order: int, nodes: int, max_nodes: int
+) -> Grid | None:
+    """The next level's grid, or the part of that refinement that fills the budget, or None.
+
+    `mesh` takes the share of a full refinement to make, and may return None if that is too large.
+    `nodes` are those of the present level.
+    """
+    low, high, share = 0.0, 1.0, 1.0
+    for _ in range(6):
+        grid = mesh(share)
+        count = math.inf if grid is None else len(grid.nodes_of(order).points)
+        if count <= max_nodes and (
+            share == 1 or count >= max(FILLED * max_nodes, LEAST_GROWTH * nodes)
+        ):
+            return grid
+        if LEAST_GROWTH * nodes > max_nodes:
+            break
+        low, high = (low, share) if count > max_nodes else (share, high)
+        share = (low + high) / 2
+    return None
+
+
+def step_between(nodes: int, more_nodes: int) -> float:
+    """The share of a full refinement that this growth stands for, if the budget cut it short."""
+    return min(1, math.log(max(more_nodes / nodes, LEAST_GROWTH)) / math.log(FULL_GROWTH))
 
 
 def level_rtol(refinement: Refinement) -> float:

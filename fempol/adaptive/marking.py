@@ -26,8 +26,12 @@ def rule_for(grid: Grid) -> Rule:
     return SOLID if grid.dimension == 3 else PLANAR
 
 
-def finer_grid(result: Result, errors: Array | None, first: bool) -> Grid:
-    """The next level's grid, from a run and its `RunningSum`. `first` says that it was level 1."""
+def finer_grid(result: Result, errors: Array | None, first: bool, share: float = 1) -> Grid:
+    """The next level's grid, from a run and its `RunningSum`. `first` says that it was level 1.
+
+    With a `share` under 1, only that share of the marked elements is halved: those whose error is
+    largest.
+    """
     assert errors is not None
     grid = grid_of(result.mesh)
     rule = rule_for(grid)
@@ -39,7 +43,10 @@ def finer_grid(result: Result, errors: Array | None, first: bool) -> Grid:
         # Such a cap can travel. A patch of finer elements would hold it, level after level.
         rim, sizes = grid.membrane_positions[grid.elements].max(axis=1) >= 0, _sizes(grid)
         marked |= rim & (sizes > 0.7 * np.median(sizes[rim & near(grid, caps[:1])]))
-    finer = refined(grid, marked if marked.any() else None)
+    marked |= not marked.any()
+    if share < 1:
+        marked &= errors.sum(axis=0) >= np.quantile(errors.sum(axis=0)[marked], 1 - share)
+    finer = refined(grid, marked)
     if (
         result.resolved
         or result.order > 1

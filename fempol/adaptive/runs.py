@@ -29,7 +29,8 @@ from fempol.transient.time_loop import integrate, refusing_unresolved
 
 from .goal import starting_point
 from .ladder import climb
-from .levels import Problem, Run, StillLevels
+from .levels import PlanarLevels
+from .runner import Problem, Run
 
 # The time stepping's tolerance on a mesh that is used as it is: well under a default mesh's error.
 RTOL = 1e-4
@@ -135,7 +136,12 @@ def simulate(
         refinement = Refinement(goal.accuracy, goal.max_nodes, goal.order, first_rtol)
         origin = _origin(first, model, initial)
         problem = Problem(model, initial, plan, origin, first.y_down, folder, progress)
-        return climb(StillLevels(problem, refinement), refinement)
+        return _climbed(problem, refinement)
+
+
+def _climbed(problem: Problem, refinement: Refinement, stored: Run | None = None) -> Result:
+    """Refines a still cell's run to its accuracy, from the start or on from a `stored` level."""
+    return climb(PlanarLevels(problem, refinement, stored), refinement)
 
 
 def _origin(mesh: Mesh, model: Model, initial: InitialData) -> Origin:
@@ -208,7 +214,9 @@ def _refined_further(
     saved = stored.t[: len(stored.t) - checkpoint.extra_frames]
     if t_end not in ends:
         reopened(checkpoint, saved, positive("t_end", t_end))
-        refinement = replace(refinement, setbacks=0, history=[], errors=None, unsettled=[])
+        refinement = replace(
+            refinement, setbacks=0, history=[], errors=None, unsettled=[], remarks=[]
+        )
     plan = Plan(checkpoint.t_end, np.r_[saved, checkpoint.times], checkpoint.stop, setup.switches)
     initial = InitialData(
         mass=setup.mass, state=origin.state, seed=setup.seed, amplitude=setup.amplitude
@@ -216,4 +224,4 @@ def _refined_further(
     last = Run(setup, checkpoint, stored) if t_end in ends else None
     with nullcontext(folder) if last else extending(folder) as output:
         problem = Problem(setup.model, initial, plan, origin, setup.mesh.y_down, output, progress)
-        return climb(StillLevels(problem, refinement, last), refinement)
+        return _climbed(problem, refinement, last)

@@ -3,7 +3,7 @@ import pytest
 
 import fempol
 from fempol import Cell, Circle, Ellipse, Model, load, reference, resume, simulate
-from fempol.adaptive import levels
+from fempol.adaptive import indicators, levels
 from fempol.crosscheck.cells import BENCHMARK, BENCHMARK_CELL
 
 ODD = Model(D=1.4, chi=0.8, k_on=1.7, k_off=0.6, alpha=0.45, signal=1.3)
@@ -111,7 +111,7 @@ def test_an_interrupted_refinement_resumes(tmp_path, monkeypatch, collapsed, mom
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("fempol.transient.recorder.INTERVAL", 0)
         patch.setattr(
-            *((levels, "finer_grid") if moment[0] == "b" else (levels.RunningSum, "__call__")),
+            *((levels, "finer_grid") if moment[0] == "b" else (indicators.Gauge, "__call__")),
             interrupted,
         )
         simulate(Cell.annulus(), Model(), output=tmp_path, **TILTED)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fempol.adaptive.levels import ANSWERS
+from fempol.adaptive.judging import ANSWERS
 from fempol.errors import InputError, SolverError, is_machine_fault
 from fempol.estimate import Estimate
 from fempol.fields import Array

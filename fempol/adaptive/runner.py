@@ -1,0 +1,120 @@
+"""Runs a still cell's problem on whichever mesh a level has chosen, and stores it."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+from fempol.errors import writing
+from fempol.fem.system.equations import Equations
+from fempol.mesh import Grid, Mesh, grid_of
+from fempol.model import Model
+from fempol.results import Result
+from fempol.results.contents.record import Answers, Checkpoint, Origin, Refinement, Setup
+from fempol.results.result import with_checkpoint
+from fempol.results.storage import folder as storage
+from fempol.transient.initial import InitialData
+from fempol.transient.runs import Plan, begin
+from fempol.transient.time_loop import integrate, refusing_unresolved
+
+from .indicators import Gauge
+from .judging import ANSWERS, answers_of
+from .ladder import level_rtol
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What all levels of a run share. Each replaces the one before in `folder`, if there is one."""
+
+    model: Model
+    initial: InitialData
+    plan: Plan
+    origin: Origin
+    y_down: bool
+    folder: Path | None
+    progress: bool | None
+
+
+class Run(NamedTuple):
+    """A run on one mesh."""
+
+    setup: Setup
+    checkpoint: Checkpoint
+    result: Result
+
+    @property
+    def grid(self) -> Grid:
+        return grid_of(self.setup.mesh)
+
+    @property
+    def was_outrun(self) -> bool:
+        """Whether it had to stop, as the density grew too sharp for elements of a higher order."""
+        return self.checkpoint.findings.status == "unresolved"
+
+    @property
+    def went_negative(self) -> bool:
+        """Whether any saved density is negative, which only a higher order allows."""
+        result = self.result
+        return result.order > 1 and min(result.rho.min(initial=0), result.mu.min(initial=0)) < 0
+
+    def answers(self) -> Answers:
+        nodes = self.setup.nodes
+        return answers_of(self.result, self.checkpoint.findings, nodes.membrane, len(nodes.points))
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Makes the `Run` of each level. A `gauge` watches it for what the next mesh must know."""
+
+    problem: Problem
+    refinement: Refinement
+    gauge: Callable[[Equations, Checkpoint], Gauge]
+
+    def from_the_start(self, grid: Grid, order: int) -> Run:
+        problem, rtol = self.problem, level_rtol(self.refinement)
+        equations = Equations(Mesh(grid, problem.y_down), problem.model, order, quiet=True)
+        log.info("solving on %d nodes of order %d, rtol %.2g", equations.space.size, order, rtol)
+        setup, checkpoint = begin(equations, problem.initial, problem.plan, rtol, None)
+        setup, checkpoint.refinement = replace(setup, origin=problem.origin), self.refinement
+        if problem.folder:
+            storage.create(problem.folder, setup, checkpoint)
+        return self._to_the_end(equations, setup, checkpoint)
+
+    def taken_up(self, stored: Run) -> Run:
+        """A stored level, run on to its end if it had not got there."""
+        setup, checkpoint, _ = stored
+        equations = Equations(setup.mesh, setup.model, setup.order, quiet=True)
+        if checkpoint.findings.status in ("unfinished", "failed"):
+            checkpoint.findings.status = "unfinished"
+            return self._to_the_end(equations, setup, checkpoint)
+        self.gauge(equations, checkpoint).add(checkpoint.findings.time, checkpoint.state)
+        return stored
+
+    def _to_the_end(self, equations: Equations, setup: Setup, checkpoint: Checkpoint) -> Run:
+        gauge, problem = self.gauge(equations, checkpoint), self.problem
+        result = integrate(equations, setup, checkpoint, problem.folder, problem.progress, gauge)
+        gauge.add(checkpoint.findings.time, checkpoint.state)
+        return Run(setup, checkpoint, result)
+
+    def fits(self, grid: Grid, order: int) -> bool:
+        """Whether elements of this order on this grid stay within the budget."""
+        return len(grid.nodes_of(order).points) <= self.refinement.max_nodes
+
+    def finished(self, run: Run) -> Result:
+        """The run with the refinement's verdict, which is stored too."""
+        checkpoint = replace(run.checkpoint, refinement=self.refinement, indicators=None)
+        if folder := self.problem.folder:
+            with writing(folder):
+                storage.write_checkpoint(folder, checkpoint)
+        return with_checkpoint(run.result, checkpoint)
+
+    def give_up(self, outrun: Run) -> NoReturn:
+        """Raises SolverError, for a run whose order the user chose and no mesh could rescue."""
+        self.refinement.errors = dict.fromkeys(ANSWERS, math.inf)
+        self.refinement.unsettled = [*ANSWERS]
+        refusing_unresolved(self.finished(outrun))
+        raise AssertionError("the run was not outrun")
