@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from fempol.fields import Array
 from fempol.mesh.grids.loop import Loop
 
+SAME_LABEL = 1e-6  # knots closer than this are one, lest rounding decide a side's direction
 KNOTS = 1024  # the least in a polygon that stands for a curve; a circle's is off by 5e-6 of R
 _GAUSS = np.polynomial.legendre.leggauss(4)
 
@@ -133,6 +134,16 @@ def nearest(curve: Callable[[Array], Array], knots: Array, points: Array) -> Arr
     return (ends[side] + share * width) % 1
 
 
+def merged(labels: Array, others: Array, apart: float) -> Array:
+    """Rising labels, joined by those of `others` that lie at least `apart` from all of them."""
+    if not len(labels):
+        return np.sort(others)
+    around = np.r_[labels[-1] - 1, labels, labels[0] + 1]
+    after = np.searchsorted(around, others).clip(1, len(around) - 1)
+    clear = np.minimum(others - around[after - 1], around[after] - others) >= apart
+    return np.union1d(labels, others[clear])
+
+
 @dataclass(frozen=True, eq=False)
 class Labelled:
     """A contour whose point with the label i/n has the parameter `parameters[i]`.
@@ -158,7 +169,19 @@ class Labelled:
         """The labels, in [0, 1), of the points with these parameters."""
         first, table = self.parameters[0], self._parameter
         wanted = first + (parameters - first) % 1
-        labels = np.interp(wanted, table(table.x), table.x)
-        for _ in range(4):
-            labels -= (table(labels) - wanted) / table(labels, 1)
+        fine, step = np.linspace(table.x[0], table.x[-1], 8 * len(table.x) - 7, retstep=True)
+        labels = np.interp(wanted, table(fine), fine)
+        for _ in range(3):  # Newton's steps, no longer than those of the table
+            labels -= ((table(labels) - wanted) / table(labels, 1)).clip(-step, step)
         return labels % 1
+
+    @property
+    def corners(self) -> Array:
+        """The labels of the contour's corners, in rising order."""
+        labels = self.labels_of(self.contour.corners)
+        return np.unique(np.where(np.minimum(labels, 1 - labels) < SAME_LABEL, 0.0, labels))
+
+    @cached_property
+    def knots(self) -> Array:
+        """The labels of the contour's knots, in rising order."""
+        return np.sort(self.labels_of(self.contour.knots[:-1]))

@@ -21,11 +21,12 @@ from .matching import is_simple
 
 log = logging.getLogger(__name__)
 
-# The noise of a traced edge, as a standard deviation in pixels, is measured within these bounds.
-# The lower is that of tracing an exact shape. The upper is that of an edge whose pixels are set at
-# random; what is faster than that is motion, or a fault of the segmentation that we cannot judge.
-NOISE = (0.1, 0.4)
-FEWEST_FRAMES = 4  # that tell noise from motion; a shorter film is taken to have the least noise
+# The noise of a traced edge is a standard deviation in pixels, which is measured within bounds.
+LEAST_NOISE = 0.1  # that of tracing an exact shape
+MOST_NOISE = 0.4  # that of an edge whose pixels are set at random; a moving cell's may be motion
+MOST_WHITE_NOISE = 1.0  # where nothing but white noise is seen, as on a still cell
+WHITE = 1.5  # noise is white if no slower band holds more than this many times its share
+FEWEST_FRAMES = 3  # that tell noise from motion; a shorter film is taken to have the least noise
 SIGNIFICANT = 3.0  # a band is motion where it exceeds this many standard deviations of its noise
 NEIGHBOURHOOD = (
     4.0  # pixels along the edge over which a band's size is averaged: two bumps of noise
@@ -48,10 +49,10 @@ def denoised(t: Array, frames: list[Labelled], pixel: float) -> list[Contour]:
     probes = np.random.default_rng(0).standard_normal((len(t), 256))
     gains = [np.sqrt(np.mean(band**2, axis=1, keepdims=True)) for band in _bands(t, probes)]
 
-    bands, noise = _bands(t, shapes), NOISE[0] * pixel
-    if len(t) >= FEWEST_FRAMES:
-        typical = np.median(np.abs(bands[0]) / gains[0]) / 0.6745  # the median of |N(0, 1)|
-        noise = float(np.clip(typical, NOISE[0] * pixel, NOISE[1] * pixel))
+    bands = _bands(t, shapes)
+    noise = pixel * _noise(
+        [np.abs(band) / gain / pixel for band, gain in zip(bands, gains, strict=True)]
+    )
     width = NEIGHBOURHOOD * pixel * count / perimeter
     smooth = shapes - _flicker(bands, gains, noise, width)
     centers = centers - _flicker(_bands(t, centers), gains, noise, 1)
@@ -60,10 +61,33 @@ def denoised(t: Array, frames: list[Labelled], pixel: float) -> list[Contour]:
     points = centers + smooth
     mean = points.mean(axis=0)
     at_rest = np.mean(np.abs(points - mean) ** 2, axis=1).max() < (AT_REST * pixel) ** 2
-    if at_rest and len(t) >= FEWEST_FRAMES and is_simple(mean):
+    if at_rest and not _grows(t, contours) and is_simple(mean):
         log.info("The outline moves by no more than its noise, and is taken to be still")
         return [Contour.through(mean)] * len(t)
     return list(map(_rebuilt, contours, centers, shapes, smooth))
+
+
+def _noise(sizes: list[Array]) -> float:
+    """The noise in pixels, from each band's sizes relative to those that unit noise would have."""
+    if len(sizes[0]) < FEWEST_FRAMES:
+        return LEAST_NOISE
+    # Medians pass over protrusions. That of |N(0, 1)| is 0.6745.
+    quickest, *slower = (np.median(size) / 0.6745 for size in sizes)
+    most = (
+        MOST_WHITE_NOISE
+        if max(slower) < WHITE * quickest < WHITE * MOST_WHITE_NOISE
+        else MOST_NOISE
+    )
+    return float(np.clip(quickest, LEAST_NOISE, most))
+
+
+def _grows(t: Array, contours: list[Contour]) -> bool:
+    """Whether the area has a clear trend, which it can have with far less than a pixel's motion."""
+    areas, time = np.log([each.area for each in contours]), t - t.mean()
+    slope = time @ areas / (time @ time)
+    scatter = np.sum((areas - areas.mean() - slope * time) ** 2) / max(len(t) - 2, 1)
+    error = np.sqrt(scatter / (time @ time))
+    return bool(abs(slope) > max(SIGNIFICANT * error, AREA_LEEWAY / np.ptp(t)))
 
 
 def _bands(t: Array, values: Array) -> list[Array]:

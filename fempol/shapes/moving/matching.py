@@ -19,9 +19,12 @@ from scipy.optimize import minimize_scalar
 
 from fempol.fields import Array
 
-from .contour import Contour, Labelled, as_pairs
+from .contour import SAME_LABEL, Contour, Labelled, as_pairs, merged
 
-LABELS = 512  # that are matched; those between them are interpolated
+# The labels that are matched, in each radius of the longest outline; the rest are interpolated. A
+# circle then has about 250, and a spiky cell enough to tell the two sides of a spike apart.
+LABELS_PER_RADIUS = 40
+MOST_LABELS = 8192
 CONGRUENT = 1e-8  # outlines closer than this share of their radius differ by rounding alone
 # Displacements are smoothed along the outline over this many times their size. The first value
 # follows the normal closely; the others are tried in turn if the outline would cross itself.
@@ -38,7 +41,9 @@ def labelled(contours: list[Contour]) -> tuple[list[Labelled], Array]:
     On the first, the labels are proportional to the length from its start.
     """
     first = contours[0]
-    frames = [Labelled(first, first.parameters(np.arange(LABELS) / LABELS * first.perimeter))]
+    longest = max(each.perimeter / each.radius for each in contours)
+    count = min(MOST_LABELS, round(LABELS_PER_RADIUS * longest))
+    frames = [Labelled(first, first.parameters(np.arange(count) / count * first.perimeter))]
     turns = [0.0]
     for contour in contours[1:]:
         frame, turn = _matched(frames[-1], contour)
@@ -67,11 +72,11 @@ def _matched(before: Labelled, after: Contour) -> tuple[Labelled, float]:
     linear = _rotation(turn) @ (np.eye(2) + trust * (stretch - np.eye(2)))
     change = max(_change(old, after, linear), CONGRUENT * old.radius)
 
-    dense = np.arange(2 * LABELS) / (2 * LABELS)
-    start, candidates = before(dense), []
+    candidates = []
     for lengths in _elastic_matches(_mapped(linear, points), after, change):
         candidates.append(Labelled(after, after.parameters(lengths)))
-        end = candidates[-1](dense) * np.exp(-1j * turn)
+        dense = merged(before.knots, candidates[-1].knots, SAME_LABEL)
+        start, end = before(dense), candidates[-1](dense) * np.exp(-1j * turn)
         if all(is_simple(start + share * (end - start)) for share in CHECKED):
             return candidates[-1], turn
     return candidates[0], turn  # the track's own check will refuse it
@@ -90,7 +95,7 @@ def _change(old: Contour, new: Contour, linear: Array) -> float:
 
     It is measured from each to the other, by a fourth-power mean, so that one protrusion counts.
     """
-    shares = (np.arange(LABELS // 2) + 0.5) / (LABELS // 2)
+    shares = np.arange(0.5, 256) / 256
     here, there = (each.cubic(each.parameters(shares * each.perimeter)) for each in (old, new))
     forwards = new.distances(_mapped(linear, here))
     backwards = old.distances(_mapped(np.linalg.inv(linear), there))
@@ -134,25 +139,28 @@ def _elastic_matches(points: Array, target: Contour, change: float) -> Iterator[
     """
     sides = np.abs(np.roll(points, -1) - points)
     shares = (np.cumsum(sides) - sides) / sides.sum()
-    even = np.arange(LABELS) / LABELS
+    even = np.arange(len(points)) / len(points)
     here = np.interp(even, shares, points, period=1)
     there = target.cubic(target.parameters(even * target.perimeter))
-    shift = np.fft.ifft(np.fft.fft(there) * np.fft.fft(here).conj()).real.argmax() / LABELS
-    start = (shares + shift) * target.perimeter
+    shift = np.fft.ifft(np.fft.fft(there) * np.fft.fft(here).conj()).real.argmax()
+    start = (shares + even[shift]) * target.perimeter
     spreading = SPREADING * change * target.radius
     for stiffness in STIFFNESSES:
         lengths, last = start, stiffness * change
-        for reach in np.geomspace(max(target.radius, last), last, 3):
-            lengths = _relaxed(points, target, lengths, reach, spreading)
-        yield lengths
+        for reach in np.geomspace(max(target.radius, last), last, 3)[:-1]:
+            lengths = _relaxed(points, target, lengths, reach, spreading, tolerance=0.3)
+        yield _relaxed(points, target, lengths, last, spreading, tolerance=0.02)
 
 
-def _relaxed(points: Array, target: Contour, u: Array, reach: float, spreading: float) -> Array:
+def _relaxed(
+    points: Array, target: Contour, u: Array, reach: float, spreading: float, tolerance: float
+) -> Array:
     """Minimises the energy of a match by damped Gauss–Newton steps from the lengths `u`.
 
     With the displacement d = target(u) − points, and the spacing r of the partners relative to an
     even one, the energy is ∫ |d|² + reach² |d′|² along the points, plus spreading · ∫ r²/2 − ln r
-    over the labels. The logarithm keeps the partners in order.
+    over the labels. The logarithm keeps the partners in order. The steps end when they are
+    under `tolerance` times the even spacing.
     """
     sides = np.abs(np.roll(points, -1) - points)
     weights, springs = (sides + np.roll(sides, 1)) / 2, reach**2 / sides
@@ -177,12 +185,11 @@ def _relaxed(points: Array, target: Contour, u: Array, reach: float, spreading: 
         step = -_solve_cyclic(2 * weights + links + np.roll(links, 1), -coupling, gradient)
         closing = ((step - np.roll(step, -1)) / (r * even)).max()
         step /= max(1.0, closing / 0.8)  # no gap between partners shrinks below a fifth
-        while np.abs(step).max() > 1e-3 * even and state(u + step)[0] > energy:
+        while (trial := state(u + step))[0] > energy and np.abs(step).max() > tolerance * even:
             step /= 2
-        u = u + step
-        if np.abs(step).max() < 1e-2 * even and closing < 0.8:
+        u, (energy, d, strain, r) = u + step, trial
+        if np.abs(step).max() <= tolerance * even and closing < 0.8:
             break
-        energy, d, strain, r = state(u)
     return u
 
 

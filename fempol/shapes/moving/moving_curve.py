@@ -11,10 +11,12 @@ from scipy.interpolate import PPoly
 
 from fempol.fields import Array
 
-from .contour import KNOTS, Contour, Labelled, as_pairs, nearest
+from .contour import SAME_LABEL, Contour, Labelled, as_pairs, merged, nearest
 from .interpolation import Interpolation
 
-SAME_LABEL = 1e-7  # knots closer than this are one, lest rounding decide a side's direction
+# Between two frames a curve has the corners of both. Where two of them have labels closer than this,
+# only the nearer frame's counts, since a mesh has a node at each and would get a tiny edge.
+SAME_CORNER = 1 / 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +50,15 @@ class MovingCurve:
     def knots(self, time: float) -> tuple[Array, Array]:
         """Labels from 0 whose polygon follows the curve closely, and which of them are corners."""
         interval, powers, _ = self.interpolation.locate(time)
-        ends = self.frames[interval : interval + 2]
-        closer = ends[-1] if powers[1] > 0.5 else ends[0]
-        if min(abs(powers[1]), abs(1 - powers[1])) < 1e-9:
-            ends = [closer]
-        corners = np.concatenate([each.labels_of(each.contour.corners) for each in ends])
-        corners = np.sort(np.where(np.abs(corners - 0.5) > 0.5 - SAME_LABEL, 0.0, corners))
-        corners = corners[np.diff(corners, prepend=-1) > SAME_LABEL]
-        fixed = np.union1d(corners, [0, 1])
-        others = closer.labels_of(closer.contour.knots[:-1])
-        if len(ends) > 1:  # a protrusion of the other frame may have few of those knots
-            others = np.sort(others)
-            gaps = np.diff(others, append=others[0] + 1)
-            parts = np.ceil(gaps * KNOTS / 1.5).clip(1).astype(int)
-            steps = np.r_[0, np.cumsum(parts)]
-            others = np.interp(np.arange(steps[-1]), steps, np.r_[others, others[0] + 1]) % 1
-        after = np.searchsorted(fixed, others).clip(1, len(fixed) - 1)
-        apart = np.minimum(others - fixed[after - 1], fixed[after] - others) > 10 * SAME_LABEL
-        knots = np.union1d(others[apart], fixed[:-1])
+        share, ends = powers[1], self.frames[interval : interval + 2]
+        near, far = (ends[-1], ends[0]) if share > 0.5 else (ends[0], ends[-1])
+        corners = near.corners
+        if min(abs(share), abs(1 - share)) < 1e-9:
+            knots = near.knots
+        else:
+            corners = merged(corners, far.corners, SAME_CORNER)
+            knots = merged(near.knots, far.knots, 0.1 / len(near.knots))
+        knots = merged(np.union1d(corners, 0), knots, SAME_LABEL)
         return knots, np.isin(knots, corners)
 
     def scaled(self, scale: float, shift: complex) -> MovingCurve:

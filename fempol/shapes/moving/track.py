@@ -17,7 +17,7 @@ from fempol.shapes.curves import Curve, loop_of
 from fempol.shapes.outline import Outline
 from fempol.shapes.placement import moved, placement
 
-from .contour import KNOTS, Contour, as_pairs
+from .contour import Contour, as_pairs
 from .denoising import denoised
 from .interpolation import Interpolation
 from .matching import CHECKED, is_simple, labelled
@@ -26,6 +26,9 @@ from .moving_curve import MovingCurve
 log = logging.getLogger(__name__)
 
 PACES = (1.0, 0.5, 0.0)  # tried in turn at the two frames of an interval that fails its check
+# Paths may leave their chords by this share of the largest change between the frames around. More
+# is an overshoot, as when a quick change between two close frames precedes a long gap.
+DETOUR = 0.5
 
 
 class Sampled(Outline):
@@ -174,7 +177,7 @@ def _fault(track: Track, interval: int) -> str | None:
     """What is wrong with the track between one frame and the next, if anything."""
     start, end = track.t[interval : interval + 2]
     times = start + np.r_[0, CHECKED, 1] * (end - start)
-    paths = [curve.following(np.arange(KNOTS) / KNOTS) for curve in track.curves]
+    paths = [curve.following(curve.knots((start + end) / 2)[0]) for curve in track.curves]
     rings = [np.array([each.positions(time) for time in times]) for each in paths]
     for name, ring in zip(("membrane", "nucleus"), rings, strict=False):
         for points in ring[1:-1]:
@@ -184,6 +187,12 @@ def _fault(track: Track, interval: int) -> str | None:
                     f"the {name} changes too much to be followed, and would cross itself near "
                     f"{place(where)}. Give frames that are closer in time, or smooth them more"
                 )
+    for each, ring in zip(paths, rings, strict=True):
+        around = [each.positions(time) for time in track.t[max(0, interval - 1) : interval + 3]]
+        change = np.linalg.norm(np.diff(around, axis=0), axis=1).max()
+        detour = np.linalg.norm(ring - np.linspace(ring[0], ring[-1], len(ring)), axis=1).max()
+        if detour > DETOUR * change + 1e-9 * np.linalg.norm(ring[0]):
+            return "the outline would swing far beyond both. Give frames that are closer in time"
     if track.nucleus is not None:
         outer, inner = (shapely.polygons(as_pairs(ring)) for ring in rings)
         if not shapely.contains_properly(outer, inner).all():
