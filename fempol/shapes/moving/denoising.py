@@ -50,29 +50,32 @@ def denoised(t: Array, frames: list[Labelled], pixel: float) -> list[Contour]:
     gains = [np.sqrt(np.mean(band**2, axis=1, keepdims=True)) for band in _bands(t, probes)]
 
     bands = _bands(t, shapes)
-    noise = pixel * _noise(
-        [np.abs(band) / gain / pixel for band, gain in zip(bands, gains, strict=True)]
-    )
+    # Noise is measured across the edge, since the labels also wander along it.
+    chords = np.roll(shapes, -count // 64, axis=1) - np.roll(shapes, count // 64, axis=1)
+    across = [np.abs((band * chords.conj()).imag / chords) / pixel for band in bands]
+    noise = pixel * _noise(across, gains)
     width = NEIGHBOURHOOD * pixel * count / perimeter
     smooth = shapes - _flicker(bands, gains, noise, width)
     centers = centers - _flicker(_bands(t, centers), gains, noise, 1)
     log.info("The edge flickers by %.2f pixels, which is smoothed in time", noise / pixel)
 
-    points = centers + smooth
-    mean = points.mean(axis=0)
-    at_rest = np.mean(np.abs(points - mean) ** 2, axis=1).max() < (AT_REST * pixel) ** 2
-    if at_rest and not _grows(t, contours) and is_simple(mean):
+    mean = Contour.through((centers + smooth).mean(axis=0))
+    strays = (mean.distances(points[:: count // 128] - mean.center) for points in centers + smooth)
+    at_rest = all(np.mean(each**2) < (AT_REST * pixel) ** 2 for each in strays)
+    if at_rest and not _grows(t, contours) and is_simple(mean.cubic(mean.knots[:-1])):
         log.info("The outline moves by no more than its noise, and is taken to be still")
-        return [Contour.through(mean)] * len(t)
+        return [mean] * len(t)
     return list(map(_rebuilt, contours, centers, shapes, smooth))
 
 
-def _noise(sizes: list[Array]) -> float:
-    """The noise in pixels, from each band's sizes relative to those that unit noise would have."""
+def _noise(sizes: list[Array], gains: list[Array]) -> float:
+    """The noise in pixels, from each band's sizes and those that unit noise would give it."""
     if len(sizes[0]) < FEWEST_FRAMES:
         return LEAST_NOISE
     # Medians pass over protrusions. That of |N(0, 1)| is 0.6745.
-    quickest, *slower = (np.median(size) / 0.6745 for size in sizes)
+    quickest, *slower = (
+        np.median(size / gain.clip(1e-9)) / 0.6745 for size, gain in zip(sizes, gains, strict=True)
+    )
     most = (
         MOST_WHITE_NOISE
         if max(slower) < WHITE * quickest < WHITE * MOST_WHITE_NOISE

@@ -28,8 +28,8 @@ MOST_LABELS = 8192
 CONGRUENT = 1e-8  # outlines closer than this share of their radius differ by rounding alone
 # Displacements are smoothed along the outline over this many times their size. The first value
 # follows the normal closely; the others are tried in turn if the outline would cross itself.
-STIFFNESSES = (1.5, 5.0, 15.0, 0.5)
-# While the edge moves by d, labels even out over the distance √(SPREADING · d · radius). Less lets
+STIFFNESSES = (2.0, 6.0, 20.0, 0.5)
+# While the edge moves by d, labels even out over about 2√(SPREADING · d · radius). Less lets
 # them bunch where a protrusion has retracted, and more makes them slide on parts that are at rest.
 SPREADING = 0.1
 CHECKED = np.arange(1, 8) / 8  # the shares of an interval at which an outline must be simple
@@ -158,8 +158,8 @@ def _relaxed(
     """Minimises the energy of a match by damped Gauss–Newton steps from the lengths `u`.
 
     With the displacement d = target(u) − points, and the spacing r of the partners relative to an
-    even one, the energy is ∫ |d|² + reach² |d′|² along the points, plus spreading · ∫ r²/2 − ln r
-    over the labels. The logarithm keeps the partners in order. The steps end when they are
+    even one, the energy is ∫ |d|² + reach² |d′|² along the points, plus spreading · ∫ r² + 1/r²
+    over the labels. That last term keeps the partners in order. The steps end when they are
     under `tolerance` times the even spacing.
     """
     sides = np.abs(np.roll(points, -1) - points)
@@ -170,16 +170,16 @@ def _relaxed(
         d = target.cubic(target.parameters(u)) - points
         strain, r = np.roll(d, -1) - d, np.diff(u, append=u[0] + target.perimeter) / even
         energy = weights @ np.abs(d) ** 2 + springs @ np.abs(strain) ** 2
-        return energy + spreading * even * np.sum(r**2 / 2 - np.log(r)), d, strain, r
+        return energy + spreading * even * np.sum(r**2 + 1 / r**2), d, strain, r
 
     energy, d, strain, r = state(u)
     for _ in range(40):
         tangent = target.cubic(target.parameters(u), 1)
         tangent /= np.abs(tangent)
-        pull, push = springs * strain, spreading * (r - 1 / r)
+        pull, push = springs * strain, 2 * spreading * (r - 1 / r**3)
         force = 2 * (weights * d + np.roll(pull, 1) - pull)
         gradient = (tangent.conj() * force).real + np.roll(push, 1) - push
-        crowding = spreading * (1 + 1 / r**2) / even
+        crowding = 2 * spreading * (1 + 3 / r**4) / even
         links = 2 * springs + crowding
         coupling = 2 * springs * (tangent.conj() * np.roll(tangent, -1)).real + crowding
         step = -_solve_cyclic(2 * weights + links + np.roll(links, 1), -coupling, gradient)

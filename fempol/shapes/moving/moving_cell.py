@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_DRAWN = 40  # outlines in one picture; more would hide each other
+UNSMOOTHED = 1e-8  # a relative difference of areas that sampling a curve explains
 
 
 class MovingCell:
@@ -71,7 +72,10 @@ class MovingCell:
         time, end = finite("time", time), self._track.t[-1]
         if time < 0 or 0 < end * (1 + 1e-9) < time:
             raise InputError(f"time = {time:g} lies outside the film, which runs from 0 to {end:g}")
-        return self._track.cell(min(time, end))
+        cell = self._track.cell(min(time, end))
+        if self._track.is_still and abs(self.cells[0].area / cell.area - 1) < UNSMOOTHED:
+            return self.cells[0]  # so a still film gets the very meshes of its still cell
+        return cell
 
     def normalised(self, radius: float = 2.5) -> MovingCell:
         """The same film, with its first frame centred and as large as a disc of `radius`.

@@ -14,7 +14,7 @@ from fempol.fields import Array
 from .contour import SAME_LABEL, Contour, Labelled, as_pairs, merged, nearest
 from .interpolation import Interpolation
 
-# Between two frames a curve has the corners of both. Where two of them have labels closer than this,
+# Between two frames a curve has the corners of both. Where two have labels closer than this,
 # only the nearer frame's counts, since a mesh has a node at each and would get a tiny edge.
 SAME_CORNER = 1 / 200
 

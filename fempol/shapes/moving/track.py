@@ -5,11 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import shapely
 
-from fempol.errors import InputError
+from fempol.errors import InputError, warn
 from fempol.fields import Array, place
 from fempol.polygons import crossings
 from fempol.shapes.cell import Cell
@@ -38,11 +39,6 @@ class Sampled(Outline):
         self._original, self._width, self._pixel = points, 0.0, 0.0
         self._interpolate(points, is_corner)
 
-    @staticmethod
-    def pixel_of(curve: Curve) -> float:
-        """The size of the pixels whose staircase was smoothed out of a curve, or else 0."""
-        return curve._pixel if isinstance(curve, Outline) and curve._width else 0.0  # noqa: SLF001
-
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -59,12 +55,26 @@ class Track:
 
     @classmethod
     def through(cls, t: Array, cells: Sequence[Cell]) -> Track:
-        """The track through planar cells at rising times."""
+        """The track through planar cells at rising times, without the flicker of their pixels."""
+        try:
+            return cls._through(t, cells, denoise=True)
+        except InputError:
+            if not any(_pixel(cell.membrane) or _pixel(cell.nucleus) for cell in cells):
+                raise
+        track = cls._through(t, cells, denoise=False)
+        warn(
+            "the outlines are not smoothed in time, since they would then cross; a flickering "
+            "edge counts as motion. More smoothing of each outline may help"
+        )
+        return track
+
+    @classmethod
+    def _through(cls, t: Array, cells: Sequence[Cell], denoise: bool) -> Track:
         interpolation = Interpolation(t, np.ones(len(t)))
-        membrane = MovingCurve(*labelled(_contours(t, [c.membrane for c in cells])), interpolation)
-        nucleus = None
+        contours = _contours(t, [cell.membrane for cell in cells], denoise)
+        membrane, nucleus = MovingCurve(*labelled(contours), interpolation), None
         if any(cell.nucleus is not None for cell in cells):
-            nucleus = MovingCurve(*labelled(_nuclei(t, cells, membrane)), interpolation)
+            nucleus = MovingCurve(*labelled(_nuclei(t, cells, membrane, denoise)), interpolation)
         scale, shift = placement(cells[0].membrane)
         return _checked(cls(membrane, nucleus, cells[0].y_down, scale, shift + np.zeros(2)))
 
@@ -78,7 +88,7 @@ class Track:
         """The membrane, and then any nucleus."""
         return [self.membrane] if self.nucleus is None else [self.membrane, self.nucleus]
 
-    @property
+    @cached_property
     def is_still(self) -> bool:
         """Whether nothing moves."""
         return all(curve.is_still for curve in self.curves)
@@ -125,11 +135,16 @@ class Track:
         return cls(curve("membrane_"), nucleus, y_down, float(placed[0]), placed[1:])
 
 
-def _contours(t: Array, curves: list[Curve]) -> list[Contour]:
-    """The curves as contours, smoothed in time if most of them were traced from pixels."""
+def _pixel(curve: Curve | None) -> float:
+    """The size of the pixels whose staircase was smoothed out of a curve, or else 0."""
+    return curve._pixel if isinstance(curve, Outline) and curve._width else 0.0  # noqa: SLF001
+
+
+def _contours(t: Array, curves: list[Curve], denoise: bool) -> list[Contour]:
+    """The curves as contours, smoothed in time if asked and if most were traced from pixels."""
     contours = [Contour.of(loop_of(curve)) for curve in curves]
-    pixel = float(np.median([Sampled.pixel_of(curve) for curve in curves]))
-    if not pixel:
+    pixel = float(np.median([_pixel(curve) for curve in curves]))
+    if not (denoise and pixel):
         return contours
     frames = labelled(contours)[0]
     if all(frame.contour.cubic is contours[0].cubic for frame in frames):
@@ -137,14 +152,14 @@ def _contours(t: Array, curves: list[Curve]) -> list[Contour]:
     return denoised(t, frames, pixel)
 
 
-def _nuclei(t: Array, cells: Sequence[Cell], membrane: MovingCurve) -> list[Contour]:
+def _nuclei(t: Array, cells: Sequence[Cell], membrane: MovingCurve, denoise: bool) -> list[Contour]:
     """A nucleus for every frame. One that is not given keeps its place relative to the centre.
 
     It has the shape of the nearest one that is given, and between two of those it goes steadily
     from the place of one to that of the other.
     """
     known = np.flatnonzero([cell.nucleus is not None for cell in cells])
-    contours = _contours(t[known], [cells[k].nucleus for k in known.tolist()])
+    contours = _contours(t[known], [cells[k].nucleus for k in known.tolist()], denoise)
     centers = np.array([frame.contour.center for frame in membrane.frames])
     offsets = np.array([each.center for each in contours]) - centers[known]
     closest = np.interp(t, t[known], np.arange(len(known))).round().astype(int)
