@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from fempol.errors import InputError, SolverError
 from fempol.version import __version__
 
-from . import critical, fit, mesh, run, stored, sweep, verify
+from . import critical, fit, inspect, mesh, run, stored, sweep, verify
 from .flags import parsed
 from .log import showing_log
 
@@ -25,7 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # not every terminal has Greek letters
             stream.reconfigure(errors="replace")
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    for library in ("tifffile", "roifile"):  # whose complaints the readers put in their own words
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     parser = argparse.ArgumentParser(
         prog="fempol",
         description="Will a cell of this shape polarise, when, and where?",
@@ -33,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"fempol {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (run, mesh, verify, critical, sweep, fit, stored):
+    for module in (run, inspect, mesh, verify, critical, sweep, fit, stored):
         module.register(commands)
     options = parsed(parser, arguments)
 

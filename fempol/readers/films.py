@@ -11,7 +11,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from fempol.errors import InputError, listed, positive, suggestion, warn
-from fempol.shapes import MovingCell
+from fempol.shapes import Cell, MovingCell
 
 from .cell_file import Request, calibration_notes, check_alike
 from .cells import Cells
@@ -185,11 +185,11 @@ class FilmFile:
                 f"all cells shift together in frame {listed([*map(str, tracker.drifts)], 5)}; if "
                 "the stage drifts, register the film first, or the drift counts as their motion"
             )
-        self._contents = replace(contents, shapes={})
+        self.contents = replace(contents, shapes={})
         with naming(self.name):
             if not tracker.tracks:
                 raise InputError("it holds no cell in any frame")
-            self._times = self._timed(stated, journal)
+            self.times = self._timed(stated, journal)
         self.notes = journal.notes + calibration_notes(contents, self._request.scale)
         for track in tracker.tracks.values():
             log.info("track %s: %s", track.label, _span(track))
@@ -247,13 +247,17 @@ class FilmFile:
             raise InputError("the times must be finite, and must rise from each frame to the next")
         return dict(zip(stated, times.tolist(), strict=True))
 
+    def cell(self, track: Track, frame: int) -> Cell:
+        """The cell of a track that was followed, in one of its frames."""
+        return self._request.cell(self._kept[track][frame], self.contents)[0]
+
     def film(self, tracks: list[Track]) -> tuple[MovingCell, list[str]]:
         """The moving cell that these tracks make together, and what there is to say of it."""
         cells, remarks = {}, dict[str, list[str]]()
         shapes, ending = self._joined(tracks)
         for number, shape in shapes.items():
             try:
-                cells[number], notes = self._request.cell(shape, self._contents)
+                cells[number], notes = self._request.cell(shape, self.contents)
             except InputError as error:
                 notes = [f"it cannot be used: {error}"]
             for note in notes:
@@ -270,13 +274,13 @@ class FilmFile:
                     f"and a film needs two{f' ({why})' * bool(why)}"
                 )
             first = min(cells)
-            t = [self._times[number] - self._times[first] for number in cells]
+            t = [self.times[number] - self.times[first] for number in cells]
             film = MovingCell(t, cells.values())
         notes += [note for track in tracks for note in track.notes]
         lost = [f"{a + 1}" + f" to {b - 1}" * (b > a + 2) for a, b in pairwise(cells) if b > a + 1]
         if lost:
             notes.append(f"it is lost in frame {listed(lost, 8)}, which is bridged")
-        if first > min(self._times):
+        if first > min(self.times):
             notes.append(f"its track begins in frame {first}, so that is its time 0")
         return film, notes + ([f"its track ends, since it {ending}"] if ending else [])
 
@@ -289,12 +293,12 @@ class FilmFile:
         ended = [track for track in tracks if track.ending and track not in continued]
         last = min(ended, key=lambda track: track.last, default=None)
         shapes: dict[int, Shape] = {}
-        for number in (n for n in self._times if last is None or n <= last.last):
+        for number in (n for n in self.times if last is None or n <= last.last):
             alive = [part.get(number) for part in parts if min(part) <= number <= max(part)]
             if not (present := [shape for shape in alive if shape]) or len(present) < len(alive):
                 continue
             union = shapely.union_all([polygon_of(shape.membrane) for shape in present])
-            seam = 1.0 if self._contents.image_size else SEAM / 2 * np.sqrt(union.area / np.pi)
+            seam = 1.0 if self.contents.image_size else SEAM / 2 * np.sqrt(union.area / np.pi)
             union = union.buffer(seam, join_style="mitre").buffer(-seam, join_style="mitre")
             if union.geom_type != "Polygon":
                 return shapes, f"is in parts that do not touch in frame {number}"

@@ -48,18 +48,18 @@ _TABLES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xy", ".snqp")
 def name_of_source(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    if hasattr(source, "__array__"):
-        return "the array"
+    if hasattr(source, "__array__") or isinstance(source, Contents):
+        return "the array" if hasattr(source, "__array__") else "the file"
     raise InputError(f"expected the path of a file, or an array, not {type(source).__name__}")
 
 
-def read_contents(source: Source, options: Options) -> Found:
+def read_contents(source: Source | Contents, options: Options) -> Found:
+    """What a source holds. Contents that were read before are handed back as they are."""
+    if isinstance(source, Contents):
+        return source
     with naming(name_of_source(source)), _opened(source) as plain:
         if isinstance(source, str | os.PathLike):
             contents = _file(plain, Path(source), options)
-            if isinstance(contents, Contents) and contents.backdrop and plain != Path(source):
-                first = contents.backdrop(0)  # the unpacked copy is about to be deleted
-                contents.backdrop = lambda frame: first
         else:
             contents = read_array(plain, options)
         if isinstance(contents, Contents) and not contents.shapes:
@@ -86,7 +86,7 @@ def opened_mask(source: Source, options: Options) -> Iterator[Raster | None]:
     """The source's raster if it is to be read as a mask, and otherwise None."""
     with _opened(source) as plain:
         if not isinstance(plain, Path):
-            yield mask_in(plain, options)
+            yield None if isinstance(source, Contents) else mask_in(plain, options)
         elif is_image(plain):
             yield _mask_or_overlay(plain, options)[0]
         else:

@@ -67,10 +67,11 @@ def _of_outlines(contents: Contents, journal: Journal) -> Iterator[Frame]:
     journal.notes += contents.notes
     if timeless := len(contents.shapes) - len(contents.sightings):
         journal.doubt(f"outlines without a frame are passed over: {timeless}")
+    alone = all(len(labels) == 1 for labels in frames.values())  # so the file follows one cell
     for number, labels in sorted(frames.items()):
         seen = [contents.sightings[label] for label in labels]
         names = [each.track or str(k) for k, each in enumerate(seen, 1)]
         names = [f"{n}-{k}" if n in names[: k - 1] else n for k, n in enumerate(names, 1)]
         contents.numbered = not all(each.track for each in seen)
-        trusted = len(labels) == 1 or not contents.numbered
+        trusted = alone or not contents.numbered
         yield Frame(number, seen[0].time, contents, dict(zip(names, labels, strict=True)), trusted)

@@ -1,7 +1,7 @@
 """The readers' options, which settle how a file is read where it could mean several things.
 
-`READING` and `GROUPS` declare each option once. A case file's keys and the command's flags are
-derived from them, and a test holds the public functions' signatures to them.
+`READING`, `FILMING` and `GROUPS` declare each option once. A case file's keys and the command's
+flags are derived from them, and a test holds the public functions' signatures to them.
 """
 
 import re
@@ -39,6 +39,11 @@ READING = by_name(
     Option("smoothing", "number", "length over which to smooth, in the file's units; 0 for none"),
     Option("columns", "names", "a table's columns of x, of y, and any that tell cells apart"),
     *OF_IMAGES.values(),
+)
+FILMING = by_name(
+    Option("film", "switch", "whether the file is a film", otherwise="if interval or t is given"),
+    Option("interval", "number", "the time between a film's frames", otherwise="the file's own"),
+    Option("t", "numbers", "the time of each of a film's frames"),
 )
 GROUPS = by_name(
     Option("membrane", "name", "a mesh's group that is membrane", otherwise="the outer boundary"),

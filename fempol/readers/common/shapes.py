@@ -90,7 +90,6 @@ class Contents:
     y_down: bool = True
     image_size: tuple[int, ...] | None = None  # if the rings are traced around pixels
     spacing: tuple[float, ...] | None = None  # a stack's voxel (dz, dy, dx) in pixels
-    backdrop: Callable[[int], Array] | None = None  # the pixels of a frame, to draw cells on
     numbered: bool = False  # whether its labels only count blobs off
     calibration: tuple[float, float, str] | None = None  # a pixel's width, height and unit
     origin: float | None = None  # CENTRES or CORNERS, if the format says

@@ -30,7 +30,6 @@ def read_mask(raster: Raster, options: Options) -> Contents:
     if raster.size("T") == 1 and not contents.shapes:
         least = f"{SPECK[3]} voxels" if contents.spacing else f"{SPECK[2]} pixels"
         raise InputError(f"the mask is empty: it has no region of {least} or more")
-    contents.backdrop = partial(_backdrop, raster)
     return contents
 
 
@@ -190,8 +189,3 @@ def _numbered_by_frame(frames: Iterator[Contents], journal: Journal) -> Contents
         contents.passed_over |= {f"{name}/{k}": kind for name, kind in part.passed_over.items()}
         contents.passed_over |= {} if part.shapes else {f"frame {k}": "empty"}
     return contents
-
-
-def _backdrop(raster: Raster, frame: int) -> Array:
-    order = "".join(axis for axis in "ZYXS" if axis in raster.axes)
-    return raster.at("T", frame).arranged(order)

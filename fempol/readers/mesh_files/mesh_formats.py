@@ -68,11 +68,12 @@ def parsed(path: Path, origin: Path) -> Any:
     found = _handed_on.pop(_version(origin), None) or _parse(path)
     if isinstance(found, InputError):
         raise found
+    log.info("its format is %s, and it has %d points", mesh_format(path), len(found.points))
     return found
 
 
 def _parse(path: Path) -> Any:
-    log.info("%s is parsed as %s", path.name, name := mesh_format(path) or "")
+    name = mesh_format(path) or ""
     try:
         with parsing(f"a {path.suffix.lower()} file"):
             check_counts(path, name)

@@ -1,12 +1,13 @@
 """From a mesh file to a mesh."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from fempol.errors import InputError, warn
+from fempol.errors import InputError, listed, warn
 from fempol.mesh import Mesh, grid_of
 from fempol.mesh.importing.groups import Groups, Rows, tagged
 from fempol.readers.common.archives import unpacked
@@ -15,6 +16,8 @@ from fempol.readers.common.unread import refuse_unread
 
 from .faces import Faces
 from .mesh_formats import mesh_format, parsed
+
+log = logging.getLogger(__name__)
 
 _NAMELESS = ("vtk", "medit", "nastran")  # Gmsh writes its groups there, but not their names
 
@@ -53,6 +56,8 @@ def read_mesh(
         raw = parsed(plain, Path(path))
         raw = raw.as_meshio() if isinstance(raw, Faces) else raw
         mesh = Mesh.from_meshio(raw, membrane, cytoplasm, nucleus=nucleus)
+        found = {*raw.cell_sets, *(tag for d in (1, 2, 3) for tag in tagged(raw, d))}
+        log.info("its groups of elements are: %s", listed(sorted(found), 30) or "none")
         if name not in _NAMELESS:
             return mesh
         implied = _implied(raw, Mesh.from_meshio(raw))

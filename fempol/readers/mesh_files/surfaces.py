@@ -1,5 +1,6 @@
 """Files of closed surfaces: each piece is a cell, or the nucleus of the piece around it."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from itertools import compress
@@ -16,6 +17,8 @@ from fempol.shapes.closure import compact, sharing, welded
 from fempol.shapes.surfaces import Surface, check_nucleus
 
 from .faces import Faces
+
+log = logging.getLogger(__name__)
 
 # A piece with less than this share of the largest one's area is debris from the segmentation: it is
 # 30 times smaller across.
@@ -46,6 +49,7 @@ def read_surfaces(faces: Faces) -> Solids:
         inner[k] = [j for j in others if _holds(points, triangles, pieces[j][0])]
     nested = {j for k in kept for j in inner[k] if k not in inner[j] or areas[j] < areas[k]}
     cells = [k for k in kept if k not in nested]
+    log.info("of its %d pieces, %d lie within others", len(kept), len(nested))
     names = [faces.names[polygons[groups[k][0]]] if faces.names else "" for k in cells]
     if not all(names) or len(set(names)) < max(2, len(names)):
         names = [str(number + 1) for number in range(len(cells))]

@@ -55,7 +55,7 @@ def long_table(
     keys = keys or table.keys(rows, compartment)
     needed = table.add(contents, rows, keys, [] if compartment is None else [compartment])
     labels = " and ".join(map(table.title, keys + needed)) or "no column"
-    log.info("x is %s and y is %s; %s tells cells apart", table.title(x), table.title(y), labels)
+    log.info("x is %s and y is %s; %s labels the outlines", table.title(x), table.title(y), labels)
     ids = [table.names[i] for i in keys if table.names[i] != "index"]
     add_sightings(contents, table.per_outline(), ids, body.separator)
     if nuclear.any():
@@ -68,7 +68,7 @@ class _Table:
     """A long table's columns, by their index."""
 
     def __init__(self, header: list[str], body: Rows, x: int, y: int, counted: bool) -> None:
-        self._header, self._body, self._xy = [*header, "the comments' frame"], body, (x, y)
+        self._header, self._body, self._xy = [*header, "# Frame"], body, (x, y)
         self.names = [words(name) for name in header]
         self._depths = [i for i in columns_of(self.names, "z") if i not in self._xy]
         self._points = body.numbers(self._xy)

@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import fempol
-from fempol.readers.common.options import GROUPS, READING
+from fempol.readers.common.options import FILMING, GROUPS, READING
 
 
 @pytest.mark.parametrize(
@@ -13,6 +13,8 @@ from fempol.readers.common.options import GROUPS, READING
     [
         (fempol.read_cell, READING, ()),
         (fempol.read_cells, READING, ("label",)),
+        (fempol.read_film, READING | FILMING, ("film",)),
+        (fempol.read_films, READING | FILMING, ("film", "label")),
         (fempol.read_mesh, GROUPS, ()),
     ],
 )

@@ -145,7 +145,7 @@ def test_a_file_is_parsed_once(tmp_path, monkeypatch, name):
         (read_mesh if "planar" in name else read_cell)(path)
     assert len(calls) == 1
     # A faulty radius ends the command after it has read the file, and before it needs a mesh.
-    flags = [] if "planar" in name else ["--radius", "-1", "--label", "1"]
+    flags = [] if "planar" in name else ["--radius", "-1"]
     assert cli.main(["mesh", str(path), "-o", str(tmp_path / "a.msh"), *flags]) == 2 * bool(flags)
     assert len(calls) == 2
 
