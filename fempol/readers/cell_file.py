@@ -9,7 +9,7 @@ import numpy as np
 from fempol.errors import InputError, non_negative, positive, suggestion
 from fempol.shapes import Cell, Curve
 from fempol.shapes.outline import fitted
-from fempol.shapes.placement import moved
+from fempol.shapes.placement import moved, traced_in
 
 from .common.options import Options
 from .common.shapes import Contents, Shape
@@ -75,6 +75,7 @@ class Request:
         if shape.nucleus is not None:
             curves.append(clear_of(self._curve(shape.nucleus, contents, notes), curves[0], notes))
         curves = [moved(curve, self.scale, np.zeros(2)) for curve in curves]
+        traced_in(curves[0], contents.image_size)
         return Cell(*curves, y_down=contents.y_down), notes
 
     def _curve(self, ring: Any, source: Contents, notes: list[str]) -> Curve:
