@@ -32,6 +32,15 @@ class Workers:
         if several + (self.scheduler is not None) + (self.executor is not None) > 1:
             raise InputError("give only one of workers, scheduler and executor")
 
+    @contextmanager
+    def kept(self) -> Iterator["Workers"]:
+        """The same workers for many rounds of jobs: local processes start only once."""
+        if self.count == 1:
+            yield self
+        else:
+            with _pool(self.count) as pool:
+                yield Workers(executor=pool)
+
     def outcomes(self, work: Callable[[J], R], jobs: Sequence[J]) -> Outcomes[J, R]:
         """Runs `work` on every job once, and yields each job with what it returned or raised."""
         if self.scheduler is not None and jobs:
