@@ -12,7 +12,7 @@ from . import crosscheck, reference
 from .adaptive import critical_mass, resume, simulate
 from .errors import FempolWarning, InputError, SolverError
 from .estimate import Estimate
-from .fitting import Fit, Kymograph, fit
+from .fitting import Fit, Imaging, Kymograph, compare_fits, fit
 from .mesh import Mesh, half_line, strip
 from .model import Model, Motion
 from .readers import read_cell, read_cells, read_film, read_films, read_mesh
@@ -35,6 +35,7 @@ __all__ = [
     "Estimate",
     "FempolWarning",
     "Fit",
+    "Imaging",
     "InputError",
     "Kymograph",
     "Mesh",
@@ -49,6 +50,7 @@ __all__ = [
     "Surface",
     "__version__",
     "branch",
+    "compare_fits",
     "critical_mass",
     "crosscheck",
     "ensemble",

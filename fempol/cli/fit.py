@@ -1,42 +1,28 @@
 """`fempol fit`."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fempol.errors import InputError, writing
-from fempol.fitting.case import OF_FIT, OF_RUN, SETTINGS, FitCase
+from fempol.fitting.case import DATA, FIT, IMAGING, OF_RUN, SETTINGS, FitCase
+from fempol.options import Option
+from fempol.results.storage.files import beside, rename
 
-from .flags import add_case, add_command, given, is_case_file, typed
+from .flags import add_case, add_command, add_options, add_workers, given, is_case_file
 
-_DATA: dict[str, tuple[str, str, dict[str, Any]]] = {  # by key of [data]: its flag, help and form
-    "file": ("--data", "a time-lapse TIFF, or a table", {"type": Path, "metavar": "PATH"}),
-    "columns": ("--data-columns", "a table's columns: t,x,y,brightness", {"metavar": "NAMES"}),
-    "in_pixels": (
-        "--in-pixels",
-        "whether a table's places are in the coordinates of the cell's file (default: no)",
-        {"action": argparse.BooleanOptionalAction},
-    ),
-    "interval": ("--interval", "the time between frames", {"type": float, "metavar": "X"}),
-    "t": ("--times", "or the time of each", {"type": float, "nargs": "+", "metavar": "T"}),
-    "band": ("--band", "the band's width in pixels (default: 5)", {"type": float, "metavar": "X"}),
-    "background": (
-        "--data-background",
-        "what to take off: outside (default), sides, or a number",
-        {"type": typed, "metavar": "NAME"},
-    ),
-    "channel": ("--data-channel", "the marker's, by name or counted from 0", {"metavar": "NAME"}),
-    "axes": ("--data-axes", "the time-lapse's axes, such as TYX or TCYX", {"metavar": "NAME"}),
-    "origin": (
-        "--origin",
-        "where in a pixel the cell's file counts from (default: centre)",
-        {"choices": ("centre", "corner")},
-    ),
+# The flags of the keys of [data] that are not named after them, as most would clash with [cell]'s.
+_FLAGS = {"file": "data", "t": "times"} | {
+    key: f"data_{key}" for key in ("columns", "background", "channel", "axes", "start", "line")
 }
-_INITIAL = {
-    "--rho0": "density in the cytoplasm at t = 0 (default: start from the first frame)",
-    "--mu0": "and on the membrane (default: 0)",
-}
+_RUN = (
+    Option("mass", "number", "total mass, or its first guess"),
+    Option(
+        "rho0", "formula", "density in the cytoplasm at t = 0", otherwise="from the first frame"
+    ),
+    Option("mu0", "formula", "and on the membrane", 0),
+)
 
 
 def register(commands: Any) -> None:
@@ -46,34 +32,43 @@ def register(commands: Any) -> None:
         "--output",
         type=Path,
         metavar="DIR",
-        help="write fit.json and fit.png here (default: fempol-fit.json and fempol-fit.png)",
+        help="write fit.json, fit.png and fit.starts here (default: fempol-fit.json and so on)",
     )
+    add_workers(parser, "the starts and the cells")
     group = parser.add_argument_group("fit")
-    group.add_argument("--free", nargs="+", metavar="NAME", help="what to fit, such as chi k_off")
-    group.add_argument("--starts", type=int, metavar="N", help="of the search (default: 3)")
-    group = parser.add_argument_group("data")
-    for key, (flag, text, form) in _DATA.items():
-        group.add_argument(flag, dest=f"data_{key}", help=text, **form)
-    group = parser.add_argument_group("run")
-    group.add_argument("--mass", type=float, metavar="X", help="total mass, or its first guess")
-    for flag, text in _INITIAL.items():
-        group.add_argument(flag, type=typed, metavar="FORMULA", help=text)
-    add_case(parser, [key for key in SETTINGS if key not in OF_RUN])
+    group.add_argument("--free", nargs="+", metavar="NAME", help=FIT["free"].description)
+    add_options(group, [FIT["starts"]])
+    data = (replace(option, name=_FLAGS.get(key, key)) for key, option in DATA.items())
+    add_options(parser.add_argument_group("data"), data, prefix="data.")
+    imaging = (replace(option, name=f"imaging_{key}") for key, option in IMAGING.items())
+    add_options(parser.add_argument_group("imaging"), imaging)
+    add_options(parser.add_argument_group("run"), _RUN)
+    add_case(parser, [key for key in SETTINGS if key not in (*OF_RUN, "interval", "t")])
 
 
 def fit(options: argparse.Namespace) -> None:
     """Fit the model to a time-lapse or a kymograph, and say what the data cannot tell.
 
-    The model's numbers and the mass are the first guess of what is free, and fix the rest.
+    The model's numbers and the mass are the first guess of what is free, and fix the rest. Each
+    finished start is kept, so the same command resumes a fit that was interrupted.
     """
     case = _case_of(options)
     stem = options.output / "fit" if options.output else Path("fempol-fit")
-    with writing(stem.parent):  # before the time for the fit is spent
-        stem.parent.mkdir(parents=True, exist_ok=True)
-    result = case.solved()
+    result = case.solved(
+        workers=options.workers,
+        scheduler=options.scheduler,
+        checkpoint=stem.with_suffix(".starts"),
+    )
     print(result)
     result.write(stem.with_suffix(".json"))
-    result.plot(stem.with_suffix(".png"))
+    picture = stem.with_suffix(".png")
+    draft = beside(picture, "draft.png")
+    try:
+        result.plot(draft)
+        with writing(picture):
+            rename(draft, picture)
+    finally:
+        draft.unlink(missing_ok=True)
     print(f"Wrote {stem}.json and {stem}.png")
 
 
@@ -82,7 +77,9 @@ def _case_of(options: argparse.Namespace) -> FitCase:
     case = FitCase.read(options.source) if is_case_file(options.source) else FitCase({}, Path())
     if options.source and not is_case_file(options.source):
         settings = {"file": options.source} | settings
-    data = {key: flags[f"data_{key}"] for key in _DATA if flags[f"data_{key}"] is not None}
+    data = _set({key: flags["data." + _FLAGS.get(key, key)] for key in DATA})
+    if "file" in data:
+        data["file"] = Path(data["file"])
     if "file" in data and len(case.cells) > 1:
         raise InputError(f"--data names one file, but the case has {len(case.cells)} cells")
     for each, own in case.cells:
@@ -93,5 +90,11 @@ def _case_of(options: argparse.Namespace) -> FitCase:
         own.update(data)
     if options.free:
         flags["free"] = " ".join(options.free).replace(",", " ").split()
-    case.options |= {key: flags[key] for key in OF_FIT if flags[key] is not None}
+    case.options |= _set({key: flags[key] for key in FIT})
+    case.imaging |= _set({key: flags[f"imaging_{key}"] for key in IMAGING})
     return case
+
+
+def _set(flags: dict[str, Any]) -> dict[str, Any]:
+    """Those of the flags that the user gave."""
+    return {key: value for key, value in flags.items() if value is not None}

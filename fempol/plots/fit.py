@@ -27,13 +27,18 @@ class Panels:
     data: Array
     fitted: Array
     noise: Array
+    fading: Array  # the share of the light that the fitted bleaching leaves, by time
+    total: Array | None  # the whole cell's measured brightness, on that scale
 
 
 def data_model_residuals(rows: list[Panels], title: str, path: str | Path | None) -> "Figure":
     """A row for each cell. Data and model share their colours."""
-    figure = new_figure((13, 0.4 + 3.4 * len(rows)), path)
-    grid = figure.subplots(len(rows), 3, sharex="row", sharey="row", squeeze=False)
-    for k, (row, (left, middle, right)) in enumerate(zip(rows, grid, strict=True)):
+    figure = new_figure((15.5, 0.4 + 3.4 * len(rows)), path)
+    grid = figure.subplots(len(rows), 4, sharex="row", squeeze=False, width_ratios=[3, 3, 3, 2])
+    for k, (row, (left, middle, right, last)) in enumerate(zip(rows, grid, strict=True)):
+        for axes in (middle, right):
+            axes.sharey(left)
+            axes.tick_params(labelleft=False)
         place, top = (row.t, row.distances), np.nanquantile([row.data, row.fitted], 0.999)
         for axes, values in ((left, row.data), (middle, row.fitted)):
             image = _draw(axes, *place, values, MEMBRANE_COLOURS, 0, top)
@@ -45,8 +50,19 @@ def data_model_residuals(rows: list[Panels], title: str, path: str | Path | None
         left.set(title="data" + f" of cell {k}" * (len(rows) > 1), ylabel=row.label)
         middle.set(title="model")
         right.set(title="residuals")
+        _bleaching(last, row)
     figure.suptitle(title)
     return finish(figure, path)
+
+
+def _bleaching(axes: Any, row: Panels) -> None:
+    axes.plot(row.t, row.fading, label="fitted")
+    if row.total is not None:
+        axes.plot(row.t, row.total, "k.", label="whole cell")
+        axes.legend()
+    low, high = axes.get_ylim()
+    axes.set(title="bleaching", xlabel="time", ylabel="share of the light that is left")
+    axes.set_ylim(min(low, 0.8), max(high, 1.05))  # so that a trifle does not fill the panel
 
 
 def kymograph(t: Array, values: Array, path: str | Path | None) -> "Figure":
@@ -68,6 +84,7 @@ def _draw(
     low: float,
     high: float | None,
 ) -> Any:
+    """Draws values by time and distance, with a colour scale from `low` to `high`."""
     order = distances.argsort(kind="stable")
     # Each value has a pixel of its own, and stretches that were not measured stay empty between.
     spaced = np.full((2 * len(order) - 1, len(t)), np.nan)
@@ -79,7 +96,10 @@ def _draw(
 
 
 def _edges(centres: Array, reach: float) -> Array:
-    """Both edges of a pixel around each centre. Across a gap it reaches this share of them all."""
+    """The lower and the upper edge of a pixel around each centre, one after the other.
+
+    Pixels meet halfway, but none extends into a gap by more than the share `reach` of the range.
+    """
     gaps = np.diff(centres)
     typical = np.median(gaps[gaps > 0]) if gaps.any() else 1
     farthest = max(typical, reach * gaps.sum())

@@ -21,6 +21,10 @@ rho0 = "exp(0.3 * x)"
 [fit]
 free = ["chi"]
 starts = 1
+[imaging]
+bleaching = 0
+background = 0
+glow = 0
 [[data]]
 file = "a/membrane.csv"
 [[data]]
@@ -45,13 +49,21 @@ def test_two_cells_share_a_rate_and_keep_their_masses(capsys):
             f"study/{name}"
         )
     Path("study/case.toml").write_text(CASE)
-    assert main(["fit", "study/case.toml", "--free", "k_off,mass", "-o", "out"]) == 0
+    assert (
+        main(["fit", "study/case.toml", "--free", "k_off,mass", "-o", "out", "--imaging-blur", "0"])
+        == 0
+    )
     assert "In cell 1 the noise" in capsys.readouterr().out
     results = json.loads(Path("out/fit.json").read_text("utf-8"))
     values = {name: entry["value"] for name, entry in results["values"].items()}
     assert values == pytest.approx({"k_off": 0.7, "mass[0]": 26, "mass[1]": 18}, rel=0.005)
     assert results["combinations"]["chi * signal * mass[1]"]["identifiable"]
-    assert results["adequate"] and Path("out/fit.png").exists()
+    assert results["adequate"] and results["cells"][1]["imaging"]["blur"]["error"] == 0
+    assert sorted(each.name for each in Path("out").iterdir()) == [
+        "fit.json",
+        "fit.png",
+        "fit.starts",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -66,6 +78,7 @@ def test_two_cells_share_a_rate_and_keep_their_masses(capsys):
         ("cell = {", "model = {", "unknown key 'model' in [data]"),
         ('file = "a/membrane.csv"', "", "name the table or time-lapse"),
         ('"a/membrane.csv"', '"case.toml"\nband = 3', "band in [data] does not apply to a table"),
+        ("glow", "glows", "did you mean 'glow'"),
         ("chi = 0.8", "chi = ", "not valid TOML"),
         ("", "", "membrane.csv: there is no such file"),
     ],

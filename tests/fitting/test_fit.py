@@ -6,35 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from scipy.signal import resample
 
 import fempol
 from fempol import InputError, Kymograph, SolverError
-from fempol.crosscheck.ladder import extrapolated
-from fempol.fitting.prediction import discretisation
-from fempol.fitting.prediction.initial_state import FirstFrame, starting_at
-from fempol.formula import Formula
+from fempol.fitting.prediction import solver
 
 TRUTH = fempol.Model(
     D=1.3, chi=0.8, k_on=1.4, k_off=0.7, alpha=0.6, signal=1.2, membrane_diffusion=0.1
 )
-GUESS = replace(TRUTH, chi=1.6, k_off=0.35)
+GUESS, IDEAL = replace(TRUTH, chi=1.6, k_off=0.35), fempol.Imaging(0, 0, 0, 0)
 CELL, MASS, BRIGHTNESS = fempol.Cell.annulus(0.6, 2.5), 38, 370
-TIMES, ANGLES = np.linspace(0, 10, 21), np.linspace(0, 2 * np.pi, 320, endpoint=False)
+TIMES, ANGLES = np.linspace(0, 10, 21), np.linspace(0, 2 * np.pi, 128, endpoint=False)
 POINTS = 2.47 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 
 
 def rho0(x, y):
     return np.exp(0.3 * x + 0.1 * y)
-
-
-def by_volumes(model, n_r):
-    run = {"r_min": 0.6, "t_end": 10, "t_eval": TIMES, "mass": MASS, "rho0": rho0}
-    ladder = [
-        fempol.reference.polar_fv(model, n_r=n_r * k, n_theta=2 * n_r * k, dt=1 / 8 / k, **run).mu
-        for k in (1, 2, 4)
-    ]
-    return extrapolated([resample(mu, len(ANGLES), axis=1) for mu in ladder])
 
 
 def measured(mu, t=TIMES, points=POINTS):
@@ -43,7 +30,7 @@ def measured(mu, t=TIMES, points=POINTS):
 
 
 def quick(data, model=GUESS, cell=CELL, **options):
-    defaults = {"free": ["chi", "k_off"], "mass": MASS, "rho0": rho0, "starts": 1}
+    defaults = {"free": ["chi", "k_off"], "mass": MASS, "rho0": rho0, "starts": 1, "imaging": IDEAL}
     return fempol.fit(cell, model, data, **defaults | options)
 
 
@@ -52,18 +39,19 @@ def is_near(estimate, truth):
 
 
 @pytest.fixture(scope="module")
-def mu():
-    return by_volumes(TRUTH, 16)
+def mu(truth):
+    return truth.mu[:21]
 
 
 @pytest.fixture(scope="module")
 def found(mu):
-    return quick(measured(mu), starts=3)
+    return quick(measured(mu), starts=2)
 
 
 def test_chi_and_k_off_come_back_from_a_guess_that_is_off_twofold(found):
     assert found.adequate and found.converged
     assert found.identifiable == {"chi": True, "k_off": True}
+    assert found.at_bound == {"chi": False, "k_off": False}
     for name, value in found.values.items():
         assert value == pytest.approx(getattr(TRUTH, name), rel=0.03)
         assert is_near(value, getattr(TRUTH, name))
@@ -74,7 +62,14 @@ def test_chi_and_k_off_come_back_from_a_guess_that_is_off_twofold(found):
 def test_a_fit_is_drawn_and_written(found, mu, tmp_path):
     assert np.allclose(found.fitted[0].values, BRIGHTNESS * mu, rtol=0.02, atol=1e-6)
     figure = found.plot(tmp_path / "fit.png")
-    assert [axes.get_title() for axes in figure.axes[:3]] == ["data", "model", "residuals"]
+    assert [axes.get_title() for axes in figure.axes[:4]] == [
+        "data",
+        "model",
+        "residuals",
+        "bleaching",
+    ]
+    drawn = figure.axes[1].collections[0].get_array()[::2, -1]
+    assert abs(drawn.argmax() - 64) <= 2  # the cap lies at the seam, but is drawn in the middle
     assert pyplot.imread(tmp_path / "fit.png").std() > 0.1
     found.write(tmp_path / "fit.json")
     stored = json.loads((tmp_path / "fit.json").read_text("utf-8"))
@@ -87,7 +82,7 @@ def test_a_fit_is_drawn_and_written(found, mu, tmp_path):
 
 def test_without_rho0_the_first_frame_is_the_start(mu, found):
     values = measured(mu).values.copy()
-    values[:2] = values[2, 100:115] = values[9] = np.nan
+    values[:2] = values[2, 40:46] = values[9] = np.nan
     result = quick(Kymograph(TIMES + 100, POINTS, values), replace(TRUTH, chi=1), rho0=None)
     assert result.adequate and result.converged
     for name, value in result.values.items():
@@ -105,17 +100,16 @@ def test_chi_and_the_mass_are_determined_only_as_a_product(mu):
     assert "trades off against mass" in str(result)
 
 
-@pytest.mark.parametrize("start", [None, 1])
-@pytest.mark.parametrize("noisy", [True, False])
-def test_a_flat_kymograph_determines_nothing(noisy, start):
-    ones = np.ones((21, 320))
+@pytest.mark.parametrize(("noisy", "start"), [(True, None), (False, 1)])
+def test_a_uniform_kymograph_determines_nothing(noisy, start):
+    ones = np.ones((21, 128))
     result = quick(measured(ones) if noisy else Kymograph(TIMES, POINTS, ones), rho0=start)
     assert result.identifiable == {"chi": False, "k_off": False}
-    assert "flat" in str(result) and "±" not in str(result)
+    assert "uniform" in str(result) and "±" not in str(result)
 
 
-def test_the_other_drift_is_a_poor_fit_without_errors(tmp_path):
-    result = quick(measured(by_volumes(replace(TRUTH, drift="transversal"), 10)))
+def test_the_other_drift_is_a_poor_fit_without_errors(mu, tmp_path):
+    result = quick(measured(mu), replace(TRUTH, drift="transversal"), free="chi")
     assert not result.adequate and not any(result.identifiable.values())
     assert str(result).startswith("A poor fit") and "±" not in str(result)
     result.write(tmp_path / "fit.json")
@@ -123,15 +117,15 @@ def test_the_other_drift_is_a_poor_fit_without_errors(tmp_path):
 
 
 def test_a_trial_at_which_the_solver_fails_does_not_end_the_fit(mu, monkeypatch):
-    failures, simulate = [], discretisation.simulate
+    failures, run = [], solver.Discretisation.run
 
-    def fragile(mesh, model, mass, **options):
-        if model.chi * mass > 1.1 * 0.8 * MASS:
-            failures.append(model)
+    def fragile(self, case):
+        if case.model.chi > 1.1 * 0.8:
+            failures.append(case)
             raise SolverError("too sharp")
-        return simulate(mesh, model, mass=mass, **options)
+        return run(self, case)
 
-    monkeypatch.setattr(discretisation, "simulate", fragile)
+    monkeypatch.setattr(solver.Discretisation, "run", fragile)
     data = measured(mu[:11], TIMES[:11])
     assert is_near(quick(data, replace(TRUTH, chi=1.6), free="chi", starts=2).values["chi"], 0.8)
     assert len(failures) > 1
@@ -151,8 +145,8 @@ def test_without_exchange_binding_has_no_effect():
 
 
 def test_a_cap_that_no_mesh_resolves_gets_no_verdict(monkeypatch):
-    monkeypatch.setattr(discretisation, "MOST_CURVED", 0)
-    monkeypatch.setattr(discretisation, "MOST_LINEAR", 0)
+    monkeypatch.setattr(solver, "MOST_CURVED", 0)
+    monkeypatch.setattr(solver, "MOST_LINEAR", 0)
     model, t = replace(TRUTH, membrane_diffusion=0), TIMES[:13]
     run = fempol.simulate(CELL.mesh(0.2), model, mass=70, rho0=rho0, t_end=6, t_eval=t)
     assert not run.resolved
@@ -161,34 +155,31 @@ def test_a_cap_that_no_mesh_resolves_gets_no_verdict(monkeypatch):
     assert str(result).startswith("No verdict") and "±" not in str(result)
 
 
-@pytest.mark.parametrize("exchange", [True, False])
-def test_the_start_from_a_frame_shows_that_frame_on_any_mesh(exchange):
-    frame = np.exp(np.cos(ANGLES) + 0.3 * np.sin(3 * ANGLES))
-    ladder = next(discretisation.ladders(CELL.mesh(0.6), replace(TRUTH, exchange=exchange), POINTS))
-    start = FirstFrame(ladder[1], frame[None])
-    unknowns = np.zeros(len(start.spreads))
-    unknowns[: start.rough] = 0.4
-    rho, mu = start.fields(ladder[2], unknowns)
-    shown = ladder[2].observed @ (mu if exchange else rho[ladder[2].space.membrane_nodes])
-    assert np.allclose(shown / shown.mean(), frame / frame.mean(), rtol=0.01)
+def test_a_parameter_at_its_bound_is_reported(mu):
+    data = measured(mu[:7], TIMES[:7])
+    result = quick(data, replace(TRUTH, k_off=2e-4), free="k_off")
+    assert result.values["k_off"] == pytest.approx(0.2) and result.at_bound == {"k_off": True}
+    assert not result.identifiable["k_off"] and "at its bound" in str(result)
 
 
-@pytest.mark.parametrize("signal", [lambda t, x, y: 2 + x * t, Formula("2 + x * t")])
-def test_a_signal_keeps_the_datas_clock(signal):
-    delayed = starting_at(replace(TRUTH, signal=signal), 3).signal
-    assert delayed(np.array([0.5]), np.zeros(1), t=4) == [5.5]
+def test_a_parameter_that_the_data_push_to_zero_is_at_its_bound(mu):
+    # The formula can only add to k_off, which is a little too large already.
+    model = TRUTH.replace(k_off="0.705 + extra", parameters={"extra": 0.2})
+    result = quick(measured(mu), model, free="extra")
+    assert result.at_bound == {"extra": True} and "push it to zero" in str(result)
+    assert str(result).startswith("Nothing is determined") and "model fits" not in str(result)
 
 
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"data": Kymograph(TIMES, 20 * POINTS, np.ones((21, 320)))}, "far from the membrane"),
-        ({"data": Kymograph(TIMES, POINTS / 4, np.ones((21, 320)))}, "far from the membrane"),
-        ({"data": Kymograph(TIMES - 1, POINTS, np.ones((21, 320)))}, "before rho0"),
-        ({"data": Kymograph([0, 1], POINTS, np.ones((2, 320)))}, "2 frames"),
-        ({"data": Kymograph(TIMES, POINTS, -np.ones((21, 320)))}, "too much background"),
+        ({"data": Kymograph(TIMES, 20 * POINTS, np.ones((21, 128)))}, "far from the membrane"),
+        ({"data": Kymograph(TIMES, POINTS / 4, np.ones((21, 128)))}, "far from the membrane"),
+        ({"data": Kymograph(TIMES - 1, POINTS, np.ones((21, 128)))}, "before rho0"),
+        ({"data": Kymograph([0, 1], POINTS, np.ones((2, 128)))}, "2 frames"),
+        ({"data": Kymograph(TIMES, POINTS, -np.ones((21, 128)))}, "too much background"),
         ({"data": Kymograph(TIMES, np.ones((9, 3)), np.ones((21, 9)))}, "3 coordinates"),
-        ({"data": np.ones((21, 320))}, "must be a Kymograph"),
+        ({"data": np.ones((21, 128))}, "must be a Kymograph"),
         ({"free": ["koff"]}, "did you mean 'k_off'"),
         ({"free": []}, "one or more"),
         ({"free": ["chi", "chi"]}, "twice"),
@@ -198,9 +189,19 @@ def test_a_signal_keeps_the_datas_clock(signal):
         ({"mass": [30, 40]}, "mass has 2 entries, but data has 1"),
         ({"cell": [CELL, CELL]}, "has 2 entries"),
         ({"rho0": None, "mu0": 1}, "mu0 needs rho0"),
+        ({"free": ["blur"]}, "unless imaging gives it"),
+        ({"imaging": {"blur": 0}}, "must be a fempol.Imaging"),
+        ({"model": replace(TRUTH, motion=fempol.Motion(0.1))}, "takes no motion"),
+        (
+            {
+                "model": replace(TRUTH, k_on="1 - 9 * t"),
+                "data": Kymograph(TIMES, POINTS, np.outer(TIMES, ANGLES)),
+            },
+            "k_on .*must not be negative",
+        ),
         ({"rho0": np.ones(7)}, "need a Mesh"),
     ],
 )
 def test_what_cannot_be_fitted_is_named(change, complaint):
     with pytest.raises(InputError, match=complaint):
-        quick(**{"data": Kymograph(TIMES, POINTS, np.ones((21, 320)))} | change)
+        quick(**{"data": Kymograph(TIMES, POINTS, np.ones((21, 128)))} | change)

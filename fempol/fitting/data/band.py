@@ -1,131 +1,136 @@
-"""The brightness of a time-lapse in a band along a cell's outline."""
+"""The regions of a frame that are measured: a band along the outline, and what lies inside it."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
+from scipy.spatial import KDTree
+from scipy.special import ndtr
 
-from fempol.errors import InputError, finite, suggestion, warn
+from fempol.errors import InputError
 from fempol.fields import Array
-from fempol.shapes import Cell
-from fempol.shapes.cell import is_solid
-from fempol.shapes.curves import loop_of
 
-BACKGROUNDS = ("outside", "sides")
-ORIGINS = {"centre": 0.0, "center": 0.0, "corner": 0.5}  # where the first pixel's centre lies
-SPACING, MOST_POINTS = 2, 200  # pixels between the points, unless that would make more
-SAMPLING = 0.5  # pixels between the samples that are averaged
-SMALLEST = 20  # pixels around an outline
-CEILINGS = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]  # at which cameras saturate
+from .outlines import PixelOutline, middles
+
+SAMPLING = 0.5  # Pixels between the samples that are averaged, so that each pixel counts alike.
+SHORTEST = 20  # An outline of fewer pixels was most likely made in other units than pixels.
+FEWEST_AROUND = 20  # The background cannot be measured from fewer pixels than this.
+# The cytoplasm is measured this many band widths from any membrane. A band that holds the blurred
+# membrane is three or four standard deviations wide, so none of a bright cap's light gets this far.
+CLEARANCE = 1.5
+GROUPS = 8  # The model is sampled at the centres of this many parts of a patch.
+# A stretch is crowded if its band holds this much more or less membrane than a straight one would.
+# That is about the error that a mask's own uncertainty of a pixel makes.
+CROWDED = 0.05
 
 
 class Band:
-    """Equal stretches of the outline, each reaching `width`/2 pixels to either side.
+    """`count` equal stretches of an outline, each reaching `width`/2 pixels to either side."""
 
-    Attributes:
-        points: The middle of each stretch, in the cell's coordinates.
-    """
-
-    def __init__(self, cell: Cell, width: float, origin: str) -> None:
-        if not isinstance(cell, Cell) or is_solid(cell):
+    def __init__(self, outline: PixelOutline, width: float, count: int) -> None:
+        self.outline, self._width, self._count = outline, width, count
+        if outline.length < SHORTEST or width > outline.length / np.pi:
             raise InputError(
-                "a band is measured along the outline of a flat Cell, such as read_cell gives, "
-                f"not along a {'surface' if isinstance(cell, Cell) else type(cell).__name__}"
+                f"the outline is {outline.length:.3g} pixels long, too short for a band of "
+                f"{width:g}. The cell must come from a file in the pixels of the time-lapse, such "
+                "as its mask"
             )
-        if not isinstance(origin, str) or origin not in ORIGINS:
-            raise InputError(f"origin must be 'centre' or 'corner', not {origin!r:.60}")
-        loop, self._width = loop_of(cell.membrane), width
-        self._outline = shapely.Polygon(cell.to_source(loop.polygon) - ORIGINS[origin])
-        length = self._outline.length
-        if length < SMALLEST or width > length / np.pi:
-            raise InputError(
-                f"the outline is {length:.3g} pixels long, too short for a band of {width:g}. The "
-                "cell must come from a file in the pixels of the time-lapse, such as its mask"
-            )
-        count = min(round(length / SPACING), MOST_POINTS)
-        along = min(math.ceil(length / count / SAMPLING), 100)
+        along = min(math.ceil(outline.length / count / SAMPLING), 100)
+        self._stations, self._outwards = outline.stations(count * along)
+        self.points = outline.at(middles(count))
 
-        # A loop's parameter need not be its length, so the stations are spaced by the polygon's.
-        closed = np.array(self._outline.exterior.coords)
-        arc = np.r_[0, np.linalg.norm(np.diff(closed, axis=0), axis=1).cumsum()]
-
-        def at(distance: Array) -> Array:
-            return loop.at(np.interp(distance % length, arc, np.r_[loop.knots, 1]))
-
-        self.points = at(length * (np.arange(count) + 0.5) / count)
-        stations = length * (np.arange(count * along) + 0.5) / (count * along)
-        behind, here, ahead = (cell.to_source(at(stations + step)) for step in (-1, 0, 1))
-        outwards = (ahead - behind)[:, ::-1] * [1, -1]
-        self._outwards = outwards / np.linalg.norm(outwards, axis=1, keepdims=True)
-        self._stations = here - ORIGINS[origin]
-
-    def measured(self, frames: Array, background: str | ArrayLike) -> Array:
-        """The mean in each stretch, by frame, less the background. NaN where there is none."""
-        half, (height, breadth) = self._width / 2, frames.shape[1:]
-        seen = np.isfinite(self._means(np.zeros((1, height, breadth)), -half, half)[0])
-        if seen.mean() < 0.5:
-            left, top, right, bottom = self._outline.bounds
-            raise InputError(
-                f"most of the outline, which spans x = {left:.0f} to {right:.0f} and y = {top:.0f} "
-                f"to {bottom:.0f}, lies off the frames of {breadth} × {height} pixels"
-            )
-        values = self._means(frames, -half, half) - self._background(frames, background)
-        if lost := np.isnan(values).sum():
-            warn(
-                f"{lost:,} of the {values.size:,} values are left out, since the band there is "
-                + ("off the image, " * (not seen.all()) + "saturated or NaN")
-            )
-        return values
-
-    def _means(self, frames: Array, inner: float, outer: float) -> Array:
-        """Over each stretch, between these distances outwards from the outline."""
-        count = math.ceil((outer - inner) / SAMPLING)
-        offsets = inner + (outer - inner) * (np.arange(count) + 0.5) / count
+    def profiles(self, frame: Array, offsets: Array) -> Array:
+        """The brightness of each stretch at these distances outwards, or NaN off the frame."""
         x, y = (self._stations[:, None] + offsets[:, None] * self._outwards[:, None]).T
-        ceiling = top if frames.dtype.kind != "f" and (top := frames.max()) in CEILINGS else np.inf
-        means = []
-        for frame in frames:
-            pixels = np.where(frame < ceiling, frame.astype(float), np.nan)
-            samples = map_coordinates(pixels, [y.T, x.T], order=1, cval=np.nan)
-            means.append(samples.reshape(len(self.points), -1).mean(axis=1))
-        return np.array(means)
+        samples = map_coordinates(frame, [y.T, x.T], order=1, cval=np.nan)
+        return samples.reshape(self._count, -1, len(offsets)).mean(axis=1)
 
-    def _background(self, frames: Array, background: str | ArrayLike) -> Array:
-        if not isinstance(background, str):
-            return _given(background, len(frames))
-        if background not in BACKGROUNDS:
-            raise InputError(
-                f"background cannot be {background!r:.60}, unless as a number; "
-                + suggestion(background, BACKGROUNDS)
-            )
-        outside = self._outside(frames)
-        if background == "outside":
-            return outside
-        # Half of the band lies over the cytoplasm.
-        return (outside + self._means(frames, -self._width, -self._width / 2)) / 2
+    def means(self, frame: Array, inner: float = -0.5, outer: float = 0.5) -> Array:
+        """The mean over each stretch, between these numbers of band widths outwards."""
+        count = math.ceil((outer - inner) * self._width / SAMPLING)
+        offsets = self._width * (inner + (outer - inner) * middles(count))
+        return self.profiles(frame, offsets).mean(axis=1)
 
-    def _outside(self, frames: Array) -> Array:
-        """Each frame's level in a ring around the band."""
-        ring = self._outline.buffer(2 * self._width + 5) - self._outline.buffer(self._width)
-        y, x = np.ogrid[: frames.shape[1], : frames.shape[2]]
-        if (around := shapely.contains_xy(ring, x, y)).sum() < 20:
+    @cached_property
+    def crowded(self) -> Array:
+        """Which stretches lie in a spike or a sharp bend, where the band does not measure μ.
+
+        The light of the whole outline is blurred by a quarter of the band's width, and what falls
+        into each stretch is compared with what a straight membrane would send there.
+        """
+        blur, (centres, outwards) = self._width / 4, self.outline.stations(self._count)
+        sources = self.outline.stations(math.ceil(self.outline.length / min(blur, 1)))[0]
+        near = KDTree(centres).sparse_distance_matrix(
+            KDTree(sources), 7 * blur, output_type="ndarray"
+        )
+        steps = (sources[near["j"]] - centres[near["i"]]) @ [1, 1j] / blur
+        steps /= outwards[near["i"]] @ [1, 1j]  # real across the band, and imaginary along it
+        light = (ndtr(2 - steps.real) - ndtr(-2 - steps.real)) * np.exp(-(steps.imag**2) / 2)
+        caught = np.bincount(near["i"], light, self._count) * self.outline.length / len(sources)
+        straight = (2 * ndtr(2) - 1) * math.sqrt(2 * math.pi) * blur
+        return np.abs(caught / straight - 1) > CROWDED
+
+    @cached_property
+    def around(self) -> Array:
+        """The pixels of a ring outside the band, as rows of a column and a row."""
+        polygon = self.outline.polygon
+        return _pixels_in(polygon.buffer(2 * self._width + 5) - polygon.buffer(self._width))
+
+    @cached_property
+    def whole(self) -> Array:
+        """The pixels that receive the cell's light."""
+        return _pixels_in(self.outline.polygon.buffer(self._width))
+
+    @cached_property
+    def inside(self) -> Array:
+        """The pixels of the cytoplasm that receive none of the membrane's light."""
+        return _pixels_in(self.outline.cytoplasm.buffer(-CLEARANCE * self._width))
+
+    def background(self, frame: Array) -> float:
+        """The mean around the cell, without any bright neighbour's pixels.
+
+        A median would be simpler, but it is biased where the pixels count few photons.
+        """
+        if on_frame(frame, self.around).sum() < FEWEST_AROUND:
             raise InputError("the frames show nothing around the cell; give background a number")
-        return np.array([[_level(frame[around].astype(float))] for frame in frames])
+        values = values_at(frame, self.around)
+        if not len(values := values[np.isfinite(values)]):
+            return np.nan
+        low, middle = np.quantile(values, [0.16, 0.5], method="lower")  # a deviation apart
+        spread = max(middle - low, float((values % 1 == 0).all()))  # at least one count
+        return float(values[np.abs(values - middle) <= 4 * spread].mean())
+
+    def patches(self, frame: Array, count: int) -> tuple[Array, Array]:
+        """The mean brightness in `count` equal patches of the cytoplasm, and where they lie.
+
+        Each patch has GROUPS points, in the cell's coordinates. The mean of a smooth density over
+        those points is its mean over the patch, to second order. `count` is a power of two.
+        """
+        groups, axis = [self.inside], 0
+        while len(groups) < count * GROUPS:
+            ordered = (each[np.lexsort((each[:, 1 - axis], each[:, axis]))] for each in groups)
+            groups, axis = [half for each in ordered for half in np.array_split(each, 2)], 1 - axis
+        sizes, pixels = np.array([len(each) for each in groups]), np.concatenate(groups)
+        sums = np.add.reduceat(np.c_[values_at(frame, pixels), pixels], sizes.cumsum() - sizes)
+        means = (sums / sizes[:, None]).reshape(count, GROUPS, 3)
+        return means[..., 0].mean(axis=1), self.outline.from_pixels(means[..., 1:])
 
 
-def _level(pixels: Array) -> float:
-    """The mean, without a bright neighbour's pixels. A median would be biased, for few photons."""
-    if not len(pixels := pixels[np.isfinite(pixels)]):
-        return np.nan
-    low, middle = np.quantile(pixels, [0.16, 0.5], method="lower")  # a deviation apart
-    spread = max(middle - low, float((pixels % 1 == 0).all()))  # at least one count
-    return float(pixels[np.abs(pixels - middle) <= 4 * spread].mean())
+def _pixels_in(region: shapely.Geometry) -> Array:
+    if region.is_empty:
+        return np.empty((0, 2), int)
+    left, top, right, bottom = np.round(region.bounds).astype(int)
+    x, y = np.meshgrid(np.arange(left, right + 1), np.arange(top, bottom + 1))
+    return np.stack([x, y], axis=-1)[shapely.contains_xy(region, x, y)]
 
 
-def _given(background: ArrayLike, frames: int) -> Array:
-    levels = np.array(background, dtype=object, ndmin=1)
-    if levels.shape not in ((1,), (frames,)):
-        raise InputError(f"background has {levels.size} values, but there are {frames} frames")
-    return np.array([[finite("background", level)] for level in levels])
+def on_frame(frame: Array, pixels: Array) -> Array:
+    return np.asarray(((pixels >= 0) & (pixels < frame.shape[::-1])).all(axis=1))
+
+
+def values_at(frame: Array, pixels: Array) -> Array:
+    """The values of these pixels, and NaN for those off the frame."""
+    x, y = np.clip(pixels, 0, np.subtract(frame.shape[::-1], 1)).T
+    return np.where(on_frame(frame, pixels), frame[y, x], np.nan)

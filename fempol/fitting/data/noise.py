@@ -9,25 +9,30 @@ from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
 from scipy.special import chdtrc, fdtrc
 
 from fempol.fields import Array
 
-FLOOR = 0.003  # of the brightness: no measurement is taken to be more exact
-EVENNESS = 0.25  # of the typical noise: the least that any value is granted
-FALSE_ALARMS = 1e-3  # the share of good fits that may be called poor
-DIFFERENCES = 0.5  # the degrees of freedom in each of a row of second differences, which overlap
-OUTLYING = 3.5  # standard deviations, beyond which a difference is a transient and not noise
-WIDE = 32  # points; so many cannot share most of their noise
+# No measurement is taken to be more exact than this share of the brightness. Otherwise data
+# without noise would ask for a mesh without error.
+FLOOR = 0.003
+# Every value is granted this share of the typical noise, so that a dark frame cannot outweigh the
+# rest of the film.
+EVENNESS = 0.25
+FALSE_ALARMS = 1e-3  # The share of good fits in whose residuals a pattern may be found by chance.
+DIFFERENCES = 0.5  # Second differences overlap, so each is worth half a degree of freedom.
+OUTLYING = 3.5  # A difference of more standard deviations than this is a transient, and not noise.
+WIDE = 32  # So many points cannot share most of their noise; what they share is a misfit.
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """What residuals show. `level` and `misfit` are shares of the root mean square brightness."""
+    """What residuals show. `size` and `misfit` are shares of the typical brightness."""
 
     deviations: Array  # the standard deviation of each value
-    level: float
+    size: float  # their root mean square
     redundancy: float  # how many values are worth one independent value
     misfit: float  # the size of what is not noise, or 0 if nothing stands out
     widening: float = 1  # of standard errors, so that they cover that misfit too
@@ -43,15 +48,25 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.nanmean(np.square(values))))
 
 
-def guessed_noise(values: Array) -> Noise:
-    """Something to go by until there are residuals."""
-    return Noise(np.full(values.shape, 0.05 * rms(values)), 0.05, 1, 0)
+def noise_without_model(values: Array, floor: float) -> Array:
+    """The standard deviation of each value, with a running mean in time in place of a model."""
+    sums, counts = (
+        uniform_filter1d(each, 5, axis=0, mode="nearest")
+        for each in (np.nan_to_num(values), np.isfinite(values).astype(float))
+    )
+    return _deviations(values, sums / np.maximum(counts, 0.1), floor)
 
 
-def measured_noise(values: Array, fitted: Array, points: Array) -> Noise:
-    """An analysis of variance, by scale along the membrane and by spell of time."""
-    deviations = _deviations(values - fitted, fitted, FLOOR * rms(values))
-    level = rms(np.where(np.isnan(values), np.nan, deviations)) / rms(values)
+def measured_noise(values: Array, fitted: Array, points: Array, typical: float = 0) -> Noise:
+    """Tells noise from misfit in the residuals, which are by frame and point.
+
+    It is an analysis of variance. The residuals are split into scales, from the whole membrane to
+    a few points. At each scale, F tests compare their sums over spells of time with their noise.
+    The `typical` brightness is by default the values' root mean square.
+    """
+    typical = typical or rms(values)
+    deviations = _deviations(values - fitted, np.nan_to_num(fitted), FLOOR * typical)
+    share = rms(np.where(np.isnan(values), np.nan, deviations)) / typical
     count, redundancy, tests = np.isfinite(values).sum(), 1.0, []
     for contrasts, independent in _scales((values - fitted) / deviations, points):
         if not len(bends := np.abs(_bends(contrasts)[0])):
@@ -76,19 +91,26 @@ def measured_noise(values: Array, fitted: Array, points: Array) -> Noise:
     for chance, size, ratio, excess in tests:
         if chance < FALSE_ALARMS / len(tests):
             worst, excesses[size] = max(worst, ratio), max(excesses.get(size, 0), excess)
-    misfit = level * sqrt(sum(excesses.values()) / count)
-    return Noise(deviations, level, redundancy, misfit, sqrt(worst))
+    misfit = share * sqrt(sum(excesses.values()) / count)
+    return Noise(deviations, share, redundancy, misfit, sqrt(worst))
 
 
 def _bends(values: Array) -> tuple[Array, tuple[Array, Array]]:
-    """Second differences of the values that each column has, over √6; and where they are."""
+    """Second differences in time, skipping missing values, and the frame and point of each.
+
+    They are divided by √6, which gives them the variance of the values' own noise.
+    """
     column, row = np.nonzero(np.isfinite(values.T))
     same = column[2:] == column[:-2]
     return np.diff(values[row, column], 2)[same] / sqrt(6), (row[1:-1][same], column[1:-1][same])
 
 
 def _deviations(residuals: Array, fitted: Array, floor: float) -> Array:
-    """The variance is fitted as a camera's, plus that of counting photons, plus a relative one."""
+    """The standard deviation of each value, which is at least `floor`.
+
+    The variance is fitted as a quadratic in the brightness: a constant for the camera, a linear
+    term for counting photons, and a square for noise that is a share of the brightness.
+    """
     bends, where = _bends(residuals)
     typical = max(rms(bends), floor)
     powers = (np.abs(fitted) / (rms(fitted) or 1))[..., None] ** np.arange(3)
@@ -101,10 +123,11 @@ def _deviations(residuals: Array, fitted: Array, floor: float) -> Array:
 
 
 def _scales(values: Array, points: Array) -> Iterator[tuple[Array, float]]:
-    """Each frame's mean, then how its quarters differ from that, and their quarters from them.
+    """The values split into ever finer scales, as in a wavelet transform along the membrane.
 
-    They come by frame and patch, with the variance of the values if those are independent, and
-    with the share of the patches that is free to vary.
+    The first scale is each frame's mean. The next is how each quarter of the points differs from
+    that mean, and so on. Each is an array by frame and patch, scaled so that independent values of
+    variance 1 give it variance 1. It comes with the share of its entries that is free to vary.
     """
     patches = [np.arange(len(points))]
     above, room, independent = np.zeros((1, 1)), np.zeros((1, 1)), 1.0
@@ -127,7 +150,7 @@ def _halves(patch: Array, points: Array) -> list[Array]:
 
 
 def _spells(frames: int) -> Iterator[list[Array]]:
-    """All frames together, then in 3, 9, … runs of at least two."""
+    """The frames as one spell, then cut into 3, 9, … spells of at least two frames."""
     count = 1
     while count == 1 or 2 * count <= frames:
         yield np.array_split(np.arange(frames), count)

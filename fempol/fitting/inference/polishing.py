@@ -1,88 +1,142 @@
-"""From a rough minimum to the final one, with the measured noise and a mesh to suit it."""
+"""From a rough minimum to the final one, with the measured noise and a mesh to suit it.
 
+The descent stays on a cheap discretisation, to whose values a correction is added: their difference
+from a fine one, at the last minimum. So the fine meshes are solved only once in each round.
+"""
+
+import logging
 import math
-from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from fempol.errors import SolverError
 from fempol.fields import Array
-from fempol.fitting.data.noise import rms
+from fempol.fitting.data.measurements import Region
+from fempol.fitting.data.noise import Noise, rms
 from fempol.fitting.prediction.experiment import Experiment
 
-from .identifiability import DETERMINED, Uncertainty
-from .least_squares import LeastSquares, Minimum
+from .crew import results
+from .descent import Linearised, Point
+from .problem import Problem
+from .uncertainty import DETERMINED, Uncertainty
 
-MESH_ERROR = 0.15  # of the noise, or of a misfit if that is larger
-MESH_SHIFT = 0.4  # of a standard error: how far a finer mesh may move a parameter
-NEGLIGIBLE_SHIFT = 1e-3  # relative
-NEGLIGIBLE_MISFIT = 0.005  # of the brightness
-SETTLED = 1.0  # the most that the cost may still fall, which is one standard error's worth
-ROUNDS = 4  # of measuring the noise, choosing meshes and descending
+log = logging.getLogger(__name__)
+
+MESH_ERROR = 0.15  # An error of this share of the noise adds only 2% to the cost.
+MESH_SHIFT = 0.4  # A shift of a parameter by this share of its standard error widens that by 8%.
+NEGLIGIBLE_SHIFT = 1e-3  # No parameter is wanted more exactly than to this share of itself.
+SETTLED = 1.0  # A fit has converged if its cost could fall by less: one standard error's worth.
+TOLERANCE, ITERATIONS = 0.1, 12  # A descent aims at a third of a standard error.
+ROUNDS = 5  # of choosing meshes, descending and measuring the noise. Two are usually enough.
+REWEIGHED = 0.2  # If the weights' logarithms change by more than this, another round is needed.
 
 
-def polished(problem: LeastSquares, rough: list[Minimum]) -> tuple[Minimum, Uncertainty]:
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A minimum, with the problem as it stood there and the noise of each cell's regions."""
+
+    problem: Problem
+    minimum: Linearised
+    noises: list[dict[Region, Noise]]
+
+    @property
+    def x(self) -> Array:
+        return self.minimum.point.x
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.problem, self.minimum)
+
+    @property
+    def is_poor(self) -> bool:
+        return any(map(is_poor, self.noises))
+
+    @property
+    def is_settled(self) -> bool:
+        return self.minimum.remaining < SETTLED
+
+    @cached_property
+    def mesh_shifts(self) -> Array:
+        """How far the estimated error of the meshes moves each logarithm."""
+        pairs = zip(self.problem.resolutions, self.problem.weights, strict=True)
+        errors = [(0 if each.error is None else each.error) * weights for each, weights in pairs]
+        pull = self.minimum.jacobian.T @ np.concatenate([*errors, 0 * self.x])
+        return np.linalg.solve(self.minimum.curvature, pull)[: self.problem.count]
+
+    @cached_property
+    def excess_in_values(self) -> float:
+        """The meshes' error in the values over what is allowed, in the cell where that is most."""
+        cells = zip(self.problem.resolutions, self.noises, strict=True)
+        return max(
+            math.inf if at.error is None else rms(at.error / _allowed(noise)) for at, noise in cells
+        )
+
+    @cached_property
+    def mesh_excess(self) -> float:
+        """The same, or the excess in a determined parameter if that is more."""
+        problem, excesses = self.problem, [self.excess_in_values]
+        for _, weights in () if self.is_poor else problem.parameters.quantities.values():
+            if (error := self.uncertainty.error(weights)) <= DETERMINED:
+                allowed = max(MESH_SHIFT * error, NEGLIGIBLE_SHIFT)
+                excesses.append(abs(float(weights @ self.mesh_shifts)) / allowed)
+        return max(excesses)
+
+
+def polished(problem: Problem, rough: Point) -> Solution:
     """Descends with the noise that the residuals show, on meshes that are fine enough for it."""
-    x, last = rough[0].x, None
-    ceilings = dict.fromkeys(problem.experiments, math.inf)
-    for each, trial in problem.trials(x):
-        each.measure_noise(trial)
-    for _ in range(ROUNDS):
-        for each, trial in problem.trials(x):
-            each.resolve(trial, min(_mesh_tolerance(each), ceilings[each]))
-        levels = [(each.accurate, each.cheap) for each in problem.experiments]
-        best = problem.descend(x)
-        x, changes = best.x, []
-        for each, trial in problem.trials(x):
-            before = each.noise.weights
-            each.measure_noise(trial)
-            changes.append((each.noise.weights / before)[np.isfinite(each.data.values)])
-        rows = np.concatenate([*changes, np.ones(len(x))])
-        best = Minimum(x, rows * best.residuals, rows[:, None] * best.jacobian)
-        uncertainty = Uncertainty(problem, best, rough)
+    x, noises, problem = rough.x, _noises(problem, rough), replace(problem, flawless=False)
+    # Any pattern in the rough residuals may be the coarse mesh's, so it does not count yet.
+    weights, tightening, last_excess = _weights(problem, noises, widened=False), 1.0, math.inf
+    for round_ in range(ROUNDS):
+        cells = zip(problem.experiments, problem.trials(x), noises, strict=True)
+        jobs = [
+            partial(Experiment.resolution, each, trial, tightening * _allowed(noise))
+            for each, trial, noise in cells
+        ]
+        problem = replace(problem, resolutions=results(problem.workers, jobs), weights=weights)
+        start = problem.linearised(x)
+        best = problem.descend(start, TOLERANCE, ITERATIONS)
+        x, noises = best.point.x, _noises(problem, best.point)
+        weights, before = _weights(problem, noises), np.concatenate(weights)
+        solution = Solution(*problem.reweighted(best, weights), noises)
+        excess = solution.mesh_excess
+        log.info("round %d of polishing ended at %s", round_ + 1, problem.parameters.described(x))
 
-        resolved = is_resolved(problem, best, uncertainty)
-        weighed = rms(np.log(rows)) < 0.2 or any(map(is_poor, problem.experiments))
-        if weighed and (levels == last or (resolved and is_settled(problem, best))):
+        # The correction was made at the round's start, so it holds only if that was near the end.
+        near = start.point.cost - best.point.cost < 4 * SETTLED
+        weighed = rms(np.log(np.concatenate(weights) / before)) < REWEIGHED
+        at_rest = near and weighed and solution.is_settled
+        if solution.is_poor and round_:  # It will get no errors, so these need not settle.
+            at_rest = True
+        if at_rest and (excess <= 1 or excess > 0.8 * last_excess):
             break
-        if not resolved:
-            ceilings = {each: each.mesh_error(trial) / 2 for each, trial in problem.trials(x)}
-        last = levels
-    return best, uncertainty
+        if near and excess > 1:
+            tightening, last_excess = min(1, solution.excess_in_values / 2), excess
+    return solution
 
 
-def _mesh_tolerance(each: Experiment) -> float:
-    """A misfit, once it is large enough to count, must not be the mesh's."""
-    tolerance = MESH_ERROR * max(each.noise.level, each.noise.misfit)
-    return min(tolerance, each.noise.misfit / 3) if is_poor(each) else tolerance
+def is_poor(noise: dict[Region, Noise]) -> bool:
+    return any(each.misfit > region.poor for region, each in noise.items())
 
 
-def is_poor(each: Experiment) -> bool:
-    return each.noise.misfit > NEGLIGIBLE_MISFIT
+def _noises(problem: Problem, point: Point) -> list[dict[Region, Noise]]:
+    pairs = zip(problem.experiments, problem.fitted(point), strict=True)
+    return [each.data.noise(fitted) for each, fitted in pairs]
 
 
-def is_settled(problem: LeastSquares, best: Minimum) -> bool:
-    return best.remaining < SETTLED * problem.widening**2
+def _weights(
+    problem: Problem, noises: list[dict[Region, Noise]], widened: bool = True
+) -> list[Array]:
+    pairs = zip(problem.experiments, noises, strict=True)
+    return [each.data.weights(noise, widened) for each, noise in pairs]
 
 
-def mesh_shifts(problem: LeastSquares, best: Minimum) -> Array:
-    """How far the next finer meshes would move the logarithms."""
-    with suppress(SolverError):
-        change = problem.residuals(best.x, "finer") - problem.residuals(best.x)
-        return best.step_for(change)[: problem.count]
-    return np.full(problem.count, np.nan)
-
-
-def is_resolved(problem: LeastSquares, best: Minimum, uncertainty: Uncertainty) -> bool:
-    """Whether the mesh's error is small beside the noise, and beside each standard error."""
-    trials = problem.trials(best.x)
-    if any(each.mesh_error(trial) > _mesh_tolerance(each) for each, trial in trials):
-        return False
-    if any(map(is_poor, problem.experiments)):
-        return True
-    shifts = mesh_shifts(problem, best)
-    return all(
-        abs(weights @ shifts) <= max(MESH_SHIFT * error, NEGLIGIBLE_SHIFT)
-        for _, weights in problem.parameters.quantities.values()
-        if (error := uncertainty.error(weights)) <= DETERMINED
-    )
+def _allowed(noise: dict[Region, Noise]) -> Array:
+    """The mesh's allowed error in each value. A misfit that counts must not be the mesh's own."""
+    shares = []
+    for region, each in noise.items():
+        share = MESH_ERROR * max(each.size, each.misfit)
+        share = min(share, each.misfit / 3) if each.misfit > region.poor else share
+        shares.append(np.full(region.seen.sum(), share * region.size))
+    return np.concatenate(shares)

@@ -82,7 +82,9 @@ def test_a_table_in_any_layout(tmp_path, text, options):
         ("t,x,y,mu|0,2,1,5|1,,1,5|2,2,1,5", "line 3: the coordinate"),
         ("t,x,y,mu|0,2,1,5|1,2,1,5|2,2", "line 4 has too few"),
         ("t,x,y,mu|0,2,1,5|1,2,1,5,5|2,2,1,5|3,2,1,5", "line 3 has more fields"),
-        ("frame,x,y,mu|0,2,1,5|1,2,1,5", "plainly the time"),
+        ("step,x,y,mu|0,2,1,5|1,2,1,5", "plainly the time"),
+        ("frame,x,y,mu|0,2,1,5|0.5,2,1,5", "0.5 is no frame number"),
+        ("t,x,y,Cdc42,mean curvature|0,2,1,5,1|1,2,1,5,1", "plainly the brightness"),
         ("t,x,y,mean,intensity|0,2,1,5,5|1,2,1,5,5", "could both be brightness"),
         ("t,arclength,mu|0,2,5|1,2,5", "no header that names x and y"),
         ("t,x,y,mu|" + "|".join(f"{k},{k},1,5" for k in range(9)), "same places in every frame"),
@@ -170,7 +172,7 @@ def test_where_a_band_is_saturated_or_off_the_image_it_is_missing():
         ({"source": np.stack([filmed()] * 2)}, "does not name its axes"),
         ({"axes": "ZYX"}, "planes in depth"),
         ({"cell": fempol.Cell.annulus()}, "pixels long"),
-        ({"cell": fempol.strip(2, 10, 1)}, "flat Cell"),
+        ({"cell": fempol.strip(2, 10, 1)}, "2D Cell"),
         ({"cell": fempol.Cell.shell()}, "not along a surface"),
         ({"background": "outsde"}, "did you mean 'outside'"),
         ({"background": [1, 2]}, "2 values, but there are 3 frames"),
@@ -191,3 +193,26 @@ def test_a_band_follows_a_real_spiky_outline(samples):
     ramp = np.where(near, x + 2.0 * y, 0)
     data = Kymograph.from_time_lapse([ramp, 2 * ramp], cell.normalised(), interval=1, background=0)
     assert np.allclose(data.values[1], cell.normalised().to_source(data.points) @ [2, 4], atol=6)
+
+
+def test_a_film_gives_the_cytoplasm_and_the_whole_cell():
+    data = Kymograph.from_time_lapse(filmed(glow=300), ROUND.normalised(3), interval=1)
+    assert np.allclose(data.cytoplasm, 300) and data.cytoplasm.shape == (3, 32)
+    pixels = 800 * np.sqrt(2 * np.pi) * 60 * np.pi + 300 * np.pi * 30**2
+    assert np.allclose(data.total, pixels / 10**2, rtol=0.002)
+    assert Kymograph(data.t, data.points, data.values).total is None
+
+
+def test_a_band_follows_a_moving_cell_and_a_still_outline_is_warned_of():
+    centres = [(46, 41), (50, 43), (54, 45)]
+    frames = [filmed(centre)[k] for k, centre in enumerate(centres)]
+    cell = fempol.MovingCell([0, 0.5, 1], [fempol.Cell(fempol.Circle(30, c)) for c in centres])
+    data = Kymograph.from_time_lapse(frames, cell, band=8)
+    x, y = (data.points - np.array(centres)[:, None]).transpose(2, 0, 1)
+    assert np.allclose(x, x[0], atol=0.05)  # each point keeps its place on the outline
+    ring = marker(data.t[:, None], np.arctan2(y, x)) * np.sqrt(2 * np.pi) / 8
+    assert np.allclose(data.values, ring, rtol=0.005)
+    with pytest.raises(InputError, match="the same interval"):
+        Kymograph.from_time_lapse(frames, cell, interval=0.4)
+    with pytest.warns(FempolWarning, match="the cell moves, but its outline is still"):
+        Kymograph.from_time_lapse(frames, cell.at(0), interval=0.5)

@@ -49,5 +49,5 @@ def test_a_pattern_far_under_the_noise_is_found_across_missing_values():
     values = MODEL + 3 * white(0) + np.sqrt(2) * 0.8 * np.cos(2 * ANGLES)
     values[white(1) > 1] = values[::7] = np.nan
     noise = measured_noise(values, MODEL, POINTS)
-    assert noise.misfit / noise.level == pytest.approx(0.8 / 3, rel=0.25)
+    assert noise.misfit / noise.size == pytest.approx(0.8 / 3, rel=0.25)
     assert noise.widening > 2

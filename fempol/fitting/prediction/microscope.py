@@ -1,0 +1,175 @@
+"""The image that a microscope makes of a run, and the unknowns of that image.
+
+None of these unknowns changes the run, so they are fitted without solving the model again.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fempol.estimate import Estimate
+from fempol.fields import Array
+from fempol.fitting.data.measurements import Measurements
+
+from .imaging import Imaging
+from .view import Densities, View
+
+FLAWS = ("bend", "defocus", "slope")
+STEP = 1e-6  # of a difference quotient, in units of an unknown's spread
+
+
+class Unknown(NamedTuple):
+    """A number with a Gaussian prior, and the least value that it may take."""
+
+    centre: float
+    spread: float
+    least: float = -np.inf
+
+
+def _unknowns(data: Measurements, radius: float) -> dict[str, Unknown]:
+    """Every unknown of the image. Each spread is about the most that a usable film has."""
+    size, interior = data.band.size, data.interior
+    measured = interior is not None and interior.background_is_off
+    found = {
+        "brightness": Unknown(0, 5),  # a logarithm, which the prior leaves all but free
+        "bleaching": Unknown(0, 0.5 / np.ptp(data.t)),  # to 60% over the film
+        # A background that was measured and taken off leaves only stray light from the cell itself.
+        "background": Unknown(0, size * (0.02 if measured else 1), -0.2 * size),
+        "glow": Unknown(0, 0.2 * radius, 0),
+        "blur": Unknown(0, (0.15 * radius) ** 2, 0),  # a variance
+        # The rest allow for flaws that nobody measures, so that the standard errors cover them.
+        "bend": Unknown(0, 0.02),  # how far bleaching strays from an exponential, in mid-film
+        "defocus": Unknown(0, 1),  # the logarithm of the blur's last variance over its first
+        **{f"slope {axis}": Unknown(0, 0.1 / radius) for axis in "xyz"[: data.dimension]},
+    }
+    if interior:
+        found |= {
+            "spill": Unknown(0.1, 0.2),  # the logarithm of the membrane's light over the band's
+            "visibility": Unknown(1, 0.5),  # a marker's light in the cytoplasm over a bound one's
+            "haze": Unknown(0, 0.02 * size),  # light in the cytoplasm that is not the marker's
+        }
+    return found
+
+
+def _known(imaging: Imaging, names: list[str], exchange: bool) -> dict[str, float]:
+    """The unknowns that the user's knowledge fixes, with the allowances that it makes needless."""
+    known = {name: value for name, value in vars(imaging).items() if value is not None}
+    if len(known) == len(vars(imaging)):
+        known |= {name: 0.0 for name in names if name.startswith("slope")}
+    if "bleaching" in known:
+        known["bend"] = 0.0
+    if "blur" in known:
+        known |= {"blur": known["blur"] ** 2, "defocus": 0.0}
+    if not exchange:  # the band shows ρ itself, so its glow is a part of the brightness
+        known |= {"glow": 0.0, "spill": 0.0}
+    return known
+
+
+class Microscope:
+    """Predicts every measured value from a run's `Densities`.
+
+    Its `settings` are the unknowns that are not known, each counted from its prior's centre in
+    units of its prior's spread.
+
+    Attributes:
+        least: The lower bound of each of the settings.
+        flaws: Which of them only allow for the FLAWS.
+    """
+
+    def __init__(
+        self, data: Measurements, imaging: Imaging, radius: float, mu: float, exchange: bool
+    ) -> None:
+        """`mu` is a typical value of μ, from which the brightness is first guessed."""
+        self._data, self._unit = data, data.band.size / mu
+        every = _unknowns(data, radius)
+        self._known = _known(imaging, list(every), exchange)
+        self._free = {name: each for name, each in every.items() if name not in self._known}
+        self.least = np.array([(u.least - u.centre) / u.spread for u in self._free.values()])
+        self.flaws = np.array([name.split()[0] in FLAWS for name in self._free])
+        self._centre = data.points.mean(axis=(0, 1))
+        self._elapsed = data.t - data.kymograph.t[0]
+        self._share = (data.t - data.t[0]) / np.ptp(data.t)  # of the film that has passed
+
+    def numbers(self, settings: Array) -> dict[str, float]:
+        """The value of every unknown, whether it is fitted or known."""
+        pairs = zip(self._free.items(), settings.tolist(), strict=True)
+        return self._known | {name: u.centre + u.spread * x for (name, u), x in pairs}
+
+    def estimates(self, settings: Array, errors: Array) -> dict[str, Estimate]:
+        """The same with their standard errors, and with the blur as a standard deviation."""
+        spreads = {
+            name: u.spread * e for (name, u), e in zip(self._free.items(), errors, strict=True)
+        }
+        found = {k: Estimate(v, spreads.get(k, 0)) for k, v in self.numbers(settings).items()}
+        blur = found["blur"]
+        return found | {"blur": Estimate(blur**0.5, (blur + blur.error) ** 0.5 - blur**0.5)}
+
+    def brightness(self, numbers: dict[str, float]) -> float:
+        """The value that μ = 1 has in the first frame."""
+        return self._unit * float(np.exp(numbers["brightness"]))
+
+    def fading(self, numbers: dict[str, float]) -> Array:
+        """The share of the light that bleaching leaves in each frame."""
+        bend = 4 * self._share * (1 - self._share) * numbers["bend"]
+        return np.exp(-numbers["bleaching"] * self._elapsed - bend)
+
+    def imager(self, view: View, densities: Densities) -> Callable[[Array], Array]:
+        """A function from the settings to the values of one run. It keeps the blurs it has made."""
+        blurs: dict[bytes, Array] = {}
+        both = np.column_stack([densities.mu, densities.rho])
+
+        def values(settings: Array) -> Array:
+            numbers = self.numbers(settings)
+            variances = self._variances(numbers)
+            if (key := variances.tobytes()) not in blurs:
+                blurs[key] = view.blurred(both, variances)
+            band = blurs[key] @ [[1], [numbers["glow"]]]
+            return self._data.joined(self._marker(band, densities, numbers))[:, 0] + self._stray(
+                numbers
+            )
+
+        return values
+
+    def by_settings(self, imager: Callable[[Array], Array], settings: Array) -> Array:
+        """The derivatives of the values by the settings."""
+        here, steps = imager(settings), STEP * np.eye(len(settings))
+        return np.column_stack([(imager(settings + step) - here) / STEP for step in steps])
+
+    def by_run(self, view: View, derivatives: Densities, settings: Array) -> Array:
+        """The derivatives of the values, from those of the densities."""
+        return self._data.joined(self._seen(view, derivatives, self.numbers(settings)))
+
+    def band(self, view: View, densities: Densities, settings: Array) -> Array:
+        """The band's values by frame and point."""
+        numbers = self.numbers(settings)
+        return self._seen(view, densities, numbers)[0][..., 0] + numbers["background"]
+
+    def _seen(self, view: View, densities: Densities, numbers: dict[str, float]) -> list[Array]:
+        sources = densities.mu + numbers["glow"] * densities.rho
+        return self._marker(view.blurred(sources, self._variances(numbers)), densities, numbers)
+
+    def _variances(self, numbers: dict[str, float]) -> Array:
+        return numbers["blur"] * np.exp(numbers["defocus"] * (self._share - 0.5))
+
+    def _marker(self, band: Array, densities: Densities, numbers: dict[str, float]) -> list[Array]:
+        """The marker's own light in each region, by frame, place and column."""
+        data = self._data
+        slope = np.array([numbers[f"slope {axis}"] for axis in "xyz"[: data.dimension]])
+        light = np.r_[1 - slope @ self._centre, slope]  # the illumination is linear in the place
+        gain = self.brightness(numbers) * self.fading(numbers)[:, None]
+        parts = [(gain * (light[0] + data.points @ slope))[..., None] * band]
+        if data.interior:
+            # The band holds the membrane's light spread over its width, less what spills out.
+            gain = gain * data.interior.band * np.exp(numbers["spill"])
+            at_patches = light[0] + data.patch_centres @ slope
+            parts.append((numbers["visibility"] * gain * at_patches)[..., None] * densities.patches)
+            masses = light @ (densities.bound + numbers["visibility"] * densities.free)
+            parts.append((gain * masses / data.areas[:, None])[:, None])
+        return parts
+
+    def _stray(self, numbers: dict[str, float]) -> Array:
+        """The light that is not the marker's, in every value."""
+        background, haze = numbers["background"], numbers.get("haze", 0)
+        # About half of the area that the total covers is cytoplasm.
+        return self._data.by_region([background, background + haze, background + haze / 2])

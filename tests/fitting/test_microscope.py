@@ -1,0 +1,94 @@
+"""Fits to what a microscope gives: a quick case of each study in benchmarks/fitting.py."""
+
+import numpy as np
+import pytest
+
+import fempol
+from fempol import Imaging, InputError, Kymograph
+
+SPOILINGS = {"bleached": 0.15, "background": 0.3, "glow": 0.25, "blur": 0.3}
+START = {"mass": 38, "rho0": "exp(0.3 * x + 0.1 * y)", "starts": 1}
+
+
+def errors_off(estimate, truth):
+    return abs(estimate - truth) / estimate.error
+
+
+def test_a_late_film_with_every_spoiling_determines_chi(microscope, model, truth):
+    data = microscope.spoiled(truth.since(4), 300, 1, **SPOILINGS)
+    guess, free = model.replace(chi=1.1, k_off=0.5), ["chi", "k_off", "membrane_diffusion"]
+    result = fempol.fit(microscope.ANNULUS, guess, data, free=free, mass=38, starts=1)
+    assert result.adequate and result.converged and result.identifiable["chi"]
+    assert str(result).startswith("The data determine chi")
+    for name in free:
+        assert errors_off(result.values[name], getattr(model, name)) < 2.5
+    true = {"bleaching": -np.log(0.85) / 10, "background": 90, "glow": 0.25, "blur": 0.3}
+    for name, value in result.imaging[0].items():
+        assert errors_off(value, true[name]) < 2.5
+    assert result.imaging[0]["bleaching"].error < true["bleaching"] / 2
+
+
+def test_what_is_known_of_the_image_is_used_as_it_is(microscope, model, truth):
+    data, known = microscope.spoiled(truth, 1000, 2, **SPOILINGS), -np.log(0.85) / 12
+    options = {"free": ["chi", "k_off"], **START}
+    result = fempol.fit(
+        microscope.ANNULUS, model, data, imaging=Imaging(known, 300, 0.25, 0.3), **options
+    )
+    assert result.adequate and result.imaging[0]["blur"] == pytest.approx(0.3)
+    assert not any(each.error for each in result.imaging[0].values())
+    for name, value in result.values.items():
+        assert errors_off(value, getattr(model, name)) < 2.5 and value.error < 0.01
+
+
+@pytest.mark.parametrize(
+    ("flaw", "poor"),
+    [
+        ({"light": lambda x, y, s: 1 + 0.08 * x - 0.04 * y}, False),
+        ({"light": lambda x, y, s: 1 - 0.2 * np.exp(-((x - 2) ** 2 + (y - 1.5) ** 2))}, True),
+    ],
+    ids=["slope", "shadow"],
+)
+def test_uneven_light_gives_no_confident_wrong_value(microscope, model, truth, flaw, poor):
+    data = microscope.spoiled(truth, 300, 3, **flaw)
+    result = fempol.fit(microscope.ANNULUS, model, data, free=["chi"], **START)
+    assert result.adequate != poor and result.identifiable["chi"] != poor
+    assert errors_off(result.values["chi"], model.chi) < 2.5
+    assert poor or "uneven light" in str(result)
+
+
+@pytest.mark.parametrize("wrong", [{"blur": -1}, {"glow": "much"}, {"background": np.nan}])
+def test_imaging_takes_only_numbers_that_make_sense(wrong):
+    with pytest.raises(InputError, match=next(iter(wrong))):
+        Imaging(**wrong)
+
+
+def test_wave_pinning_is_fitted_by_name_and_the_drift_does_not_explain_it(microscope):
+    pinning = fempol.Model(
+        chi=0,
+        k_on="0.05 + gain * mu**2 / (1 + mu**2)",
+        k_off=0.5,
+        membrane_diffusion=0.1,
+        parameters={"gain": 1.2},
+    )
+    cell, start = fempol.Cell(fempol.Circle(2.5)), {"mass": 26, "rho0": "exp(x / 2 + y / 4)"}
+    run = fempol.simulate(cell.mesh(0.4), pinning, t_end=14, t_eval=np.arange(15), order=3, **start)
+    counts = np.random.default_rng(0).poisson(200 * run.mu.clip(0) + 50)
+    data = Kymograph(run.t, run.membrane_points, counts)
+    start |= {"starts": 1, "imaging": Imaging(bleaching=0, glow=0, blur=0)}
+    own = fempol.fit(cell, pinning.replace(gain=1), data, free=["gain", "mass"], **start)
+    drift = fempol.fit(cell, fempol.Model(membrane_diffusion=0.1), data, free=["chi"], **start)
+
+    # With a rate that depends on μ, the mass is no mere factor of the drive.
+    assert own.identifiable == {"gain": True, "mass": True} and not own.combinations
+    assert errors_off(own.values["gain"], 1.2) < 2.5 and errors_off(own.values["mass"], 26) < 2.5
+    assert own.model.parameters["gain"] == own.values["gain"]
+    assert not drift.adequate and not drift.identifiable["chi"] and drift.aic > own.aic + 100
+    table = fempol.compare_fits([drift, own])
+    assert table.best == "no drift" and table.table()["plausible"] == [True, False]
+    assert "poor fit" in str(table)
+    twins = fempol.compare_fits({"a": own, "b": own, "c": drift})
+    assert twins.best is None and "cannot tell these models apart: a, b." in str(twins)
+    assert str(fempol.compare_fits([drift, drift])).startswith("None of these")
+    uniform = Kymograph(data.t, data.points, np.ones(counts.shape))
+    with pytest.raises(InputError, match="different data"):
+        fempol.compare_fits([own, fempol.fit(cell, pinning, uniform, free="gain", **start)])
