@@ -110,19 +110,25 @@ def _turn_and_stretch(old: Array, new: Array) -> tuple[float, Array]:
     """
     root = _square_root(old)
     inverse = np.linalg.inv(root)
+    ease = 1 + _elongation(old) * _elongation(new) / 4  # the longer both are, the cheaper a turn
 
     def stretch(angle: float) -> Array:
         turned = _rotation(angle)
         return inverse @ _square_root(root @ turned.T @ new @ turned @ root) @ inverse
 
     def cost(angle: float) -> float:
-        least, most = np.linalg.eigvalsh(stretch(angle))
-        return angle**2 + np.log(most / least) ** 2 / 2
+        return angle**2 / ease + _elongation(stretch(angle)) ** 2 / 2
 
     angles, step = np.linspace(-np.pi / 2, np.pi / 2, 13, retstep=True)
     rough = min(angles, key=cost)
     angle = minimize_scalar(cost, bounds=(rough - step, rough + step), options={"xatol": 1e-7}).x
     return float(angle), stretch(angle)
+
+
+def _elongation(matrix: Array) -> float:
+    """The logarithm of the ratio of a positive definite matrix's two eigenvalues."""
+    least, most = np.linalg.eigvalsh(matrix)
+    return float(np.log(most / least))
 
 
 def _square_root(matrix: Array) -> Array:

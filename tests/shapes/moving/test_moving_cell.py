@@ -82,7 +82,7 @@ def test_a_translation_is_rigid_and_takes_the_nucleus_along(speed):
 def test_a_rod_that_swings_keeps_its_shape():
     middle = MovingCell([0, 2], [Cell(Ellipse(4, 0.7, angle=a)) for a in (0, 0.9)]).at(1)
     z = middle.membrane.points @ [1, 1j] * np.exp(-0.45j)
-    assert np.hypot(z.real / 4, z.imag / 0.7) == pytest.approx(1, abs=0.02)
+    assert np.hypot(z.real / 4, z.imag / 0.7) == pytest.approx(1, abs=0.01)
 
 
 def test_a_polygon_keeps_its_corners():
