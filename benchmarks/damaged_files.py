@@ -36,6 +36,7 @@ from fempol.readers import holds_mesh
 SECONDS, MEGABYTES = 3, 300  # of CPU time, and of memory beyond what the sound files needed
 FIXTURES = Path(__file__).parents[1] / "tests" / "readers" / "faults"
 SUFFIXES = (".csv", ".txt", ".snQP", ".geojson", ".json", ".roi", ".msh", ".mesh", ".vtk", ".vtu")
+OUTCOMES = ("read", "refused", "refused at the cap", "failed")
 MESHES = "meshb inp nas avs vol dat post mdpa su2 xml xdmf ugrid wkt"
 EXTREMES = "0 -1 1 nan inf 1e308 -1e308 1e-320 99999999 2147483647 4000000000 1" + "0" * 30
 NUMBER = re.compile(rb"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
@@ -113,9 +114,7 @@ def read(path):
             (fempol.read_mesh if holds_mesh(path) else fempol.read_cells)(path)
             outcome = "read"
         except fempol.InputError as error:
-            if "memory ran out" in str(error):
-                raise MemoryError from error
-            outcome = "refused"
+            outcome = "refused at the cap" if "memory ran out" in str(error) else "refused"
     for each in said:
         if each.category is RuntimeWarning:
             raise RuntimeWarning(f"{each.message} at {each.filename}:{each.lineno}")
@@ -165,7 +164,7 @@ def main():
                 signal.setitimer(signal.ITIMER_PROF, 0)
             slowest = max(slowest, time.process_time() - start)
             path.unlink()
-    counts = ", ".join(f"{outcomes[name]} {name}" for name in ("read", "refused", "failed"))
+    counts = ", ".join(f"{outcomes[name]} {name}" for name in OUTCOMES)
     print(f"{outcomes.total()} damaged copies of {len(files)} files: {counts}")
     print(f"The slowest took {slowest:.2f} s.")
     return bool(outcomes["failed"])

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from fempol import plots
-from fempol.errors import InputError, listed
+from fempol.errors import InputError
 from fempol.mesh import grid_of
 from fempol.mesh.drawing import domain
 from fempol.plots.inspection import inspection
 from fempol.readers import CellFile, holds_mesh, read_mesh
+from fempol.readers.cells import every_cell
 from fempol.readers.common.options import FILMING, GROUPS, READING, reading
-from fempol.readers.common.shapes import Contents
 from fempol.readers.films import FilmFile
 from fempol.shapes import Cell
 from fempol.shapes.cell import is_solid
@@ -100,10 +100,9 @@ def _cells_or_film(settings: Settings, most: int | None, picture: Path) -> None:
         if not (is_film and backdrop.is_mask):
             file = CellFile(source, **reading(settings))
             doubts += file.notes(mention_others=True)
-            found = file.found
-            is_film = settings.get("film", asked or bool(getattr(found, "sightings", None)))
+            is_film = settings.get("film", asked or bool(file.found.sightings))
             # A table or a set of ROIs is not parsed again for its film.
-            source = found if isinstance(found, Contents) and not backdrop.is_mask else source
+            source = source if backdrop.is_mask else file.found
         if is_film:
             film = FilmFile(
                 source, settings.get("interval"), settings.get("t"), **reading(settings)
@@ -115,10 +114,12 @@ def _cells_or_film(settings: Settings, most: int | None, picture: Path) -> None:
         views, y_down = film_views(film, tracks, backdrop), film.contents.y_down
     else:
         chosen = file.labels if label is None else [label]
-        cells, remarks = _cells(file, chosen)
-        doubts += remarks
+        cells, notes, failures = every_cell(file, chosen)
+        if label in failures and label not in file.labels:
+            raise failures[label]
+        doubts += notes + [f"cell {k}: {_left_out(error)}" for k, error in failures.items()]
         _list_cells(cells, most)
-        y_down = getattr(file.found, "y_down", False)
+        y_down = file.found.y_down
         if any(map(is_solid, cells.values())):
             views = solid_views(file, cells, backdrop)
         else:
@@ -128,21 +129,6 @@ def _cells_or_film(settings: Settings, most: int | None, picture: Path) -> None:
     if doubts:
         print("Please check:", *dict.fromkeys(doubts), sep="\n  ")
     inspection(views, y_down, Path(settings["file"]).name, picture)
-
-
-def _cells(file: CellFile, labels: list[str]) -> tuple[dict[str, Cell], list[str]]:
-    """The cells that can be used, and the notes on all, each with the labels that it is about."""
-    cells, remarks = {}, dict[str, list[str]]()
-    for label in labels:
-        try:
-            cells[label], notes = file.cell(label)
-        except InputError as error:
-            if label not in file.labels:
-                raise
-            notes = [_left_out(error)]
-        for note in notes:
-            remarks.setdefault(note, []).append(label)
-    return cells, [f"cell {listed(labels, 8)}: {note}" for note, labels in remarks.items()]
 
 
 def _left_out(error: InputError) -> str:

@@ -86,9 +86,7 @@ def planar_views(
     file: CellFile, chosen: list[str], cells: dict[str, Cell], backdrop: Backdrop
 ) -> list[View]:
     """A view for each of a few frames or fields, with the cells that cannot be used marked."""
-    if not isinstance(contents := file.found, Contents):
-        return [View("no cell can be used")]
-    places: dict[str, list[str]] = {}
+    contents, places = file.found, dict[str, list[str]]()
     for label in chosen:
         title = ", ".join(f"{name} {value}" for name, value in contents.places[label].items())
         places.setdefault(title.replace("plane", "frame"), []).append(label)
@@ -130,13 +128,13 @@ def solid_views(file: CellFile, cells: dict[str, Cell], backdrop: Backdrop) -> l
     from trimesh import Trimesh
     from trimesh.intersections import mesh_plane
 
-    places = getattr(file.found, "places", {})
-    frames = {label: int(places.get(label, {}).get("plane", 0)) for label in cells}
+    places = file.found.places
+    frames = {label: int(places[label].get("plane", 0)) for label in cells}
     frame = next(iter(frames.values()))
     shown = {label: surfaces_of(cell) for label, cell in cells.items() if frames[label] == frame}
     centre = max((parts[0] for parts in shown.values()), key=lambda part: part.radius).center
     stack = backdrop.frame(frame, solid=True)
-    voxel = backdrop.scale * np.array(getattr(file.found, "spacing", None) or (1, 1, 1))[::-1]
+    voxel = backdrop.scale * np.array(file.found.spacing or (1, 1, 1))[::-1]
     views = []
     for normal, plane in ((2, [0, 1]), (1, [0, 2]), (0, [1, 2])):
         image, through = None, centre.copy()

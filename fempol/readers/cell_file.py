@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from fempol.shapes.placement import moved, traced_in
 
 from .common.options import Options
 from .common.shapes import Contents, Shape
-from .common.solids import Solids
 from .common.source import naming
-from .formats import Found, Source, name_of_source, others, read_contents
+from .formats import Source, name_of_source, others, read_contents
 from .images.tracing import surfaces
-from .mesh_files.surfaces import with_nuclei
 from .nuclei import Nuclei, clear_of
 
 log = logging.getLogger(__name__)
@@ -66,10 +64,11 @@ class Request:
     def cell(self, shape: Shape, contents: Contents) -> tuple[Cell, list[str]]:
         """The cell of one of the contents' shapes, and what there is to say of it."""
         notes = list(shape.notes)
-        if contents.spacing:
-            parts = surfaces(
-                replace(shape, notes=notes), np.array(contents.spacing), self.smoothing
-            )
+        if contents.spacing or contents.surfaces:
+            parts: Any = filter(None, (shape.membrane, shape.nucleus))
+            if contents.spacing:
+                voxel = np.array(contents.spacing)
+                parts = surfaces(replace(shape, notes=notes), voxel, self.smoothing)
             return Cell(*(moved(part, self.scale, np.zeros(3)) for part in parts)), notes
         curves = [self._curve(shape.membrane, contents, notes)]
         if shape.nucleus is not None:
@@ -95,47 +94,35 @@ class CellFile:
     def __init__(self, path: Source, *arguments: Any, **settings: Any) -> None:
         self.name = name_of_source(path)
         self._request = request = Request.of(path, *arguments, **settings)
-        found: Any = read_contents(path, request.options)
-        name, nuclei = "the file", getattr(found, "nuclei", None)
+        self.found = found = read_contents(path, request.options)
+        name, nuclei = "the file", found.nuclei
         if request.nucleus is not None:
-            spacing = getattr(found, "spacing", None)
             name = name_of_source(request.nucleus)
-            nuclei = read_contents(request.nucleus, replace(request.of_nuclei, spacing=spacing))
+            options = replace(request.of_nuclei, spacing=cast(Any, found.spacing))
+            nuclei = read_contents(request.nucleus, options)
             check_alike(f"{self.name} and {name}", found, nuclei)
-
-        self._nuclei = None
-        with naming(self.name):
-            if isinstance(found, Contents):
-                self._nuclei = nuclei and Nuclei(nuclei, name, found)
-                found.notes += (
-                    [f"nuclei: {n}" for n in nuclei.notes if n not in found.notes] if nuclei else []
-                )
-                found.notes += calibration_notes(found, request.scale)
-            elif request.smoothing:
-                raise InputError("smoothing does not apply to a surface; leave it out")
-            elif not (found := with_nuclei(found, nuclei, name) if nuclei else found).cells:
-                raise InputError("it holds no cell")
-        self.found: Found = found
-        self.labels = list(found.shapes if isinstance(found, Contents) else found.cells)
+        if found.surfaces and request.smoothing:
+            raise InputError(f"{self.name}: smoothing does not apply to a surface; leave it out")
+        if nuclei is not None:
+            found.notes += [f"nuclei: {note}" for note in nuclei.notes if note not in found.notes]
+        found.notes += calibration_notes(found, request.scale)
+        self._nuclei = None if nuclei is None else Nuclei(nuclei, name, found)
+        self.labels = list(found.shapes)
 
     def notes(self, mention_others: bool = True) -> list[str]:
         """What there is to say of the file as a whole."""
-        passed = others(self.found) if mention_others and isinstance(self.found, Contents) else []
+        passed = others(self.found) if mention_others else []
         return self.found.notes + [f"passed over {found}" for found in passed]
 
     def cell(self, label: str) -> tuple[Cell, list[str]]:
         """The cell, and what there is to say of it."""
         found, request = self.found, self._request
         with naming(self.name):
-            if isinstance(found, Contents) and label in found.passed_over:
+            if label in found.passed_over:
                 raise InputError(f"{label!r} is {found.passed_over[label]}")
-            if label not in (found.shapes if isinstance(found, Contents) else found.cells):
+            if label not in found.shapes:
                 raise InputError(f"there is no cell {label!r}; {suggestion(label, self.labels)}")
         with naming(f"{self.name}, cell {label}" if len(self.labels) > 1 else self.name):
-            if isinstance(found, Solids):
-                solid = found.cells[label]()
-                parts = [part for part in (solid.membrane, solid.nucleus) if part]
-                return Cell(*(moved(p, request.scale, np.zeros(3)) for p in parts)), solid.notes
             shape = request.paired(found.shapes[label](), label, self._nuclei)
             cell, notes = request.cell(shape, found)
         for note in notes:
@@ -159,16 +146,15 @@ def calibration_notes(contents: Contents, scale: float) -> list[str]:
     ] * (not np.isclose(width, scale, rtol=1e-3, atol=0))
 
 
-def check_alike(names: str, cells: Found, nuclei: Found) -> None:
+def check_alike(names: str, cells: Contents, nuclei: Contents) -> None:
     """Refuses nuclei that cannot belong to these cells, by their kind or their image's size."""
     kinds = [
-        "surfaces" if isinstance(each, Solids) else "a 3D image" if each.spacing else "2D shapes"
+        "surfaces" if each.surfaces else "a 3D image" if each.spacing else "2D shapes"
         for each in (cells, nuclei)
     ]
     if kinds[0] != kinds[1]:
         raise InputError(
             f"{names} hold {' and '.join(kinds)}; cells and their nuclei must be of one kind"
         )
-    sizes = {getattr(each, "image_size", None) for each in (cells, nuclei)}
-    if len(known := sorted(size for size in sizes if size)) > 1:
+    if len(known := sorted({each.image_size for each in (cells, nuclei) if each.image_size})) > 1:
         raise InputError(f"{names} are images of different sizes: {known}")

@@ -106,21 +106,24 @@ def read_cells(
     ['3', '7']
     """
     file = CellFile(path, **reading(locals()))
-    cells, failures = Cells(), []
-    remarks: dict[str, list[str]] = {}
-    for label in file.labels:
+    cells, notes, failures = every_cell(file, file.labels)
+    if not cells:
+        raise next(iter(failures.values()))
+    for note in (*file.notes(), *notes):
+        warn(f"{file.name}: {note}")
+    for failure in failures.values():
+        warn(f"{failure}. This cell is left out")
+    return cells
+
+
+def every_cell(file: CellFile, labels: list[str]) -> tuple[Cells, list[str], dict[str, InputError]]:
+    """The cells that can be used, the notes on them, and what is wrong with each of the others."""
+    cells, remarks, failures = Cells(), dict[str, list[str]](), {}
+    for label in labels:
         try:
             cells[label], notes = file.cell(label)
         except InputError as error:
-            failures.append(error)
-            continue
+            failures[label], notes = error, []
         for note in notes:
             remarks.setdefault(note, []).append(label)
-    if not cells:
-        raise failures[0]
-    about_cells = [f"cell {listed(labels, 8)}: {note}" for note, labels in remarks.items()]
-    for note in (*file.notes(), *about_cells):
-        warn(f"{file.name}: {note}")
-    for failure in failures:
-        warn(f"{failure}. This cell is left out")
-    return cells
+    return cells, [f"cell {listed(k, 8)}: {note}" for note, k in remarks.items()], failures

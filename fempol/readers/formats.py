@@ -19,7 +19,6 @@ from .arrays import is_npy, load_npy, mask_in, read_array
 from .common.archives import extracted, is_zip, name_of, opened_zip, unpacked
 from .common.options import OF_IMAGES, Options
 from .common.shapes import Contents
-from .common.solids import Solids
 from .common.source import encoding_notes, head_of, naming, read_text
 from .common.unread import refuse_unread
 from .images.decoding import decode_image, is_image
@@ -38,9 +37,6 @@ log = logging.getLogger(__name__)
 Source = str | os.PathLike[str] | Array
 """A file, or a mask as an array."""
 
-Found = Contents | Solids
-"""What a file holds: outlines or masks, or else closed surfaces."""
-
 _JSON = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
 _TABLES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xy", ".snqp")
 
@@ -53,7 +49,7 @@ def name_of_source(source: Source) -> str:
     raise InputError(f"expected the path of a file, or an array, not {type(source).__name__}")
 
 
-def read_contents(source: Source | Contents, options: Options) -> Found:
+def read_contents(source: Source | Contents, options: Options) -> Contents:
     """What a source holds. Contents that were read before are handed back as they are."""
     if isinstance(source, Contents):
         return source
@@ -62,7 +58,7 @@ def read_contents(source: Source | Contents, options: Options) -> Found:
             contents = _file(plain, Path(source), options)
         else:
             contents = read_array(plain, options)
-        if isinstance(contents, Contents) and not contents.shapes:
+        if not contents.shapes:
             found = "; ".join(others(contents))
             raise InputError(f"it holds no cell, only {found}" if found else "it holds no cell")
     return contents
@@ -104,7 +100,7 @@ def others(contents: Contents) -> list[str]:
     ]
 
 
-def _file(path: Path, origin: Path, options: Options) -> Found:
+def _file(path: Path, origin: Path, options: Options) -> Contents:
     """Reads the file `path`, which is `origin` or was unpacked from it."""
     if is_image(path):
         return _image(path, options)
@@ -127,7 +123,7 @@ def _file(path: Path, origin: Path, options: Options) -> Found:
     return _text(path, options)
 
 
-def _surfaces(path: Path, origin: Path, options: Options) -> Solids:
+def _surfaces(path: Path, origin: Path, options: Options) -> Contents:
     try:
         faces = surface_in(parsed(path, origin))
     except InputError as error:

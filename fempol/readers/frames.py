@@ -35,7 +35,7 @@ def frames_in(source: Source, options: Options, journal: Journal) -> Iterator[Fr
             return
     contents = read_contents(source, options)
     with naming(name):
-        if not isinstance(contents, Contents):
+        if contents.surfaces:
             raise InputError(f"it holds surfaces, and {_SOLID}")
         yield from _of_outlines(contents, journal)
 

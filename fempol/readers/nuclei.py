@@ -12,8 +12,10 @@ from fempol.shapes import Curve
 from fempol.shapes.outline import fitted
 from fempol.shapes.placement import moved
 from fempol.shapes.repair import largest
+from fempol.shapes.surfaces import Surface
 
 from .common.shapes import Contents, Place, Ring, Voxels, polygon_of
+from .mesh_files.surfaces import holds
 
 OWN = 0.4  # a nucleus with this share in a cell is that cell's, even if it also reaches another
 # With no more than this share outside its cell, a nucleus only touches the membrane. A stack's
@@ -40,7 +42,7 @@ class Nuclei:
         for label, shape in self.contents.shapes.items():
             try:
                 ring, shift = shape().membrane, np.full(2, self._shift)
-                if not isinstance(ring, Voxels):
+                if self._shift and not isinstance(ring, Voxels | Surface):
                     ring = moved(ring, 1, shift) if isinstance(ring, Curve) else ring + shift
                 polygons.append(polygon_of(ring))
                 rings.append((label, ring))
@@ -59,6 +61,10 @@ class Nuclei:
             solid = [each for k in near if isinstance(each := rings[k][1], Voxels)]
             shared = np.array([each.within(membrane).sum() for each in solid])
             sizes, size = np.array([each.mask.sum() for each in solid]), membrane.mask.sum()
+        elif isinstance(membrane, Surface):
+            closed = [each for k in near if isinstance(each := rings[k][1], Surface)]
+            sizes, size = np.array([each.volume for each in closed]), membrane.volume
+            shared = sizes * [holds(membrane.points, membrane.triangles, s.points) for s in closed]
         else:
             shared = shapely.area(shapely.intersection(tree.geometries[near], cell))
             sizes, size = shapely.area(tree.geometries[near]), cell.area

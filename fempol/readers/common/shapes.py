@@ -13,6 +13,7 @@ from fempol.fields import Array
 from fempol.shapes import Curve
 from fempol.shapes.curves import loop_of
 from fempol.shapes.repair import as_ring
+from fempol.shapes.surfaces import Surface
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class Voxels:
         return mask & other.mask
 
 
-Ring = Array | Curve | Voxels
+Ring = Array | Curve | Voxels | Surface
 Place = dict[str, str]
 
 
@@ -90,6 +91,7 @@ class Contents:
     y_down: bool = True
     image_size: tuple[int, ...] | None = None  # if the rings are traced around pixels
     spacing: tuple[float, ...] | None = None  # a stack's voxel (dz, dy, dx) in pixels
+    surfaces: bool = False  # whether its shapes are closed surfaces
     numbered: bool = False  # whether its labels only count blobs off
     calibration: tuple[float, float, str] | None = None  # a pixel's width, height and unit
     origin: float | None = None  # CENTRES or CORNERS, if the format says
@@ -140,7 +142,9 @@ class Contents:
 
 
 def polygon_of(ring: Ring) -> shapely.Geometry:
-    """The area within a ring, or the one that voxels cover as seen along z."""
+    """The area within a ring, or for a solid one that covers it as seen along z."""
+    if isinstance(ring, Surface):
+        return shapely.envelope(shapely.multipoints(ring.points[:, :2]))
     ring = ring.footprint if isinstance(ring, Voxels) else ring
     points = loop_of(ring).polygon if isinstance(ring, Curve) else as_ring(ring)
     return shapely.make_valid(shapely.polygons(points))

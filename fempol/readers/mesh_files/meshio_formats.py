@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fempol.errors import InputError
+from fempol.fields import place
 from fempol.readers.common.source import LARGEST, MAX_FILE, check_claim, head_of, read_text
 
 from .msh import read_msh
@@ -26,7 +27,7 @@ _COUNTS = {  # where a format announces the size of an array that its reader all
     **dict.fromkeys(("medit", "netgen"), rb"(?m)^[ \t]*[A-Za-z]+\s+(\d+)\s*$"),
     **dict.fromkeys(("avsucd", "ugrid"), rb"\A(?:#.*\n)*\s*(\d+)"),
     "su2": rb"(?:NPOIN|NELEM|MARKER_ELEMS)=\s*(\d+)",
-    "dolfin": rb'size="(\d+)"',
+    "dolfin": rb'(?:size|dim)="(\d+)"',
 }
 # These readers wait for ever for the next line if the file ends early.
 _TEXT = ("abaqus", "avsucd", "nastran", "netgen", "permas", "su2", "tecplot")
@@ -79,8 +80,12 @@ def read_meshio(path: Path, name: str) -> Any:
             "some of its elements are of a kind that is not read, and would become holes "
             f"({remarks:.150}); save it with triangles or quadrilaterals"
         )
-    if not len(mesh.points) or (np.abs(mesh.points) > LARGEST).any():
-        raise InputError("it is truncated or damaged: its points are missing or infinite")
+    points, blocks = np.asarray(mesh.points), [b.data for b in mesh.cells if b.dim > 1]
+    if points.ndim != 2 or not points.size or any(getattr(b, "ndim", 2) != 2 for b in blocks):
+        raise InputError("it is truncated or damaged: its points or elements are incomplete")
+    wild = np.flatnonzero(~(np.abs(points) < LARGEST).all(axis=1))
+    if (np.abs(points) > LARGEST).any() or any(np.isin(block, wild).any() for block in blocks):
+        raise InputError(f"point {wild[0] + 1} must be finite, but is {place(points[wild[0]])}")
     return mesh
 
 
