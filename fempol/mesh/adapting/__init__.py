@@ -1,4 +1,5 @@
 """Changing a mesh, and carrying a density from one mesh to another.
 
-It may import `mesh.making`, `mesh.repair` and `mesh.grids`.
+`transfer` carries densities between two `supports`, and `likeness` tells whether two meshes are of
+one cell. This package may import `mesh.making`, `mesh.repair` and `mesh.grids`.
 """

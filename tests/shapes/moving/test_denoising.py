@@ -52,6 +52,18 @@ def test_growth_by_a_twentieth_of_a_pixel_a_frame_is_seen():
     assert film.at(15).area / film.at(0).area == pytest.approx((30.85 / 30.1) ** 2, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::fempol.FempolWarning")
+def test_a_bacteriums_area_follows_its_pixel_counts(solid_samples):
+    path = solid_samples / "bacteria_trpL_labels.tif"
+    film, counts = fempol.read_film(path, 1, interval=1), []
+    for time, labels in zip(film.t, tifffile.imread(path), strict=False):
+        column, row = track_of(film).membrane.center(time).round().astype(int)
+        counts.append(np.sum(labels == labels[row, column]))
+    areas = np.array([film.at(time).area for time in film.t])
+    assert len(areas) == 10
+    assert areas / areas[0] == pytest.approx(np.divide(counts, counts[0]), rel=0.015)
+
+
 @pytest.mark.parametrize(
     ("folder", "name"),
     [("films", "t98g_crawling_mask.tif"), ("solid_samples", "t98g_one_cell_mask.tif")],
