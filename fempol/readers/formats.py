@@ -44,8 +44,12 @@ _TABLES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xy", ".snqp")
 def name_of_source(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    if hasattr(source, "__array__") or isinstance(source, Contents):
-        return "the array" if hasattr(source, "__array__") else "the file"
+    frames: list[Any] = source if isinstance(source, list) else []
+    shapes = {getattr(each, "shape", ()) for each in frames}
+    if hasattr(source, "__array__") or (len(shapes) == 1 and len(min(shapes)) > 1):
+        return "the array"  # or a list of frames
+    if isinstance(source, Contents):
+        return "the file"
     raise InputError(f"expected the path of a file, or an array, not {type(source).__name__}")
 
 

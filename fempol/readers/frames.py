@@ -31,6 +31,12 @@ def frames_in(source: Source, options: Options, journal: Journal) -> Iterator[Fr
     name = name_of_source(source)
     with naming(name), opened_mask(source, options) as raster:
         if raster is not None:
+            told = options.axes or options.channel or options.besides
+            if options.spacing or (raster.squeezed().axes.count("Q") > 1 and not told):
+                raise InputError(
+                    f"by spacing= or by its shape, {raster.shape}, it is a 3D stack, and {_SOLID}. "
+                    'If it is a 2D film with channels, give its axes, as in axes="TCYX"'
+                )
             yield from _of_masks(laid_out(raster, options, journal, "T"), options, journal)
             return
     contents = read_contents(source, options)

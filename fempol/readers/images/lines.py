@@ -1,7 +1,7 @@
 """Finds the lines in a mask: drawn outlines, a class for the cells' borders, and a frame.
 
 Lines are filled plane by plane, which serves a closed 3D membrane and a stack of outlines alike.
-Whether something is a line is judged in the plane where the cells are largest.
+Whether something is a line is judged in the plane that shows most of it.
 """
 
 import numpy as np
@@ -19,7 +19,6 @@ HOLLOW = 0.55  # a drawn outline leaves more than this share of its cell's area 
 THICK = 0.3  # a very thick pen leaves this share, which a large nucleus may take up too
 EVEN = 0.2  # the width of a pen's line varies by this share, with its slant across the pixels
 MOST = 0.8  # the share of a line's length that must show a property; junctions and tips do not
-SLENDER = 10  # a line is at least this many times as long as it is wide
 ROUND = 0.04  # the radius of a circle of pixels varies by less than this share
 CLASSES = 4  # values up to this are counted off: inside, then its border or nucleus
 
@@ -64,13 +63,13 @@ def widest(mask: Array) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(mask.sum(axis=(-2, -1)).argmax(), mask.shape[:-2])))
 
 
-def pen_width(line: Array, inside: Array, hollow: float) -> float:
+def pen_width(line: Array, inside: Array) -> float:
     """The width in pixels of a 2D line that runs evenly around `inside`, or else infinity.
 
     It is measured from the inner edge, and then from the outer: walls between cells spoil the
     first measure, and protrusions that the pen fills spoil the second.
     """
-    if not inside.any() or inside.sum() < hollow * (inside | line).sum():
+    if not inside.any() or inside.sum() < THICK * (inside | line).sum():
         return np.inf
     line, inside = np.pad(line, 1), np.pad(inside, 1)
     outside = ~line & ~inside
@@ -106,19 +105,20 @@ def _outermost(lines: Array, faces: Array) -> Array:
 def _are_outlines(foreground: Array) -> bool:
     """Whether the foreground is lines of even width around cells.
 
-    One thick, round ring is not taken for a line: it is also the usual picture of a round cell
-    with a central nucleus. `masks` warns of it.
+    A thick ring around a single hole could be cytoplasm around a nucleus, and is left as that if it
+    is round or the hole is small. `masks` warns of those.
     """
     if not (faces := _faces(foreground)).any():
         return False
     plane = widest(faces > 0)
     outer = _outermost(foreground[plane], faces[plane])
-    inside = ndimage.binary_fill_holes(outer) & ~outer
-    if (width := pen_width(outer, inside, THICK)) <= LINE or np.isinf(width):
+    inside = _faces(outer) > 0
+    if (width := pen_width(outer, inside)) <= LINE or np.isinf(width):
         return width <= LINE
     edge = np.argwhere(outer & ndimage.binary_dilation(inside))
     radii = np.linalg.norm(edge - edge.mean(axis=0), axis=1)
-    return radii.std() > ROUND * radii.mean() and inside.sum() >= HOLLOW * (inside | outer).sum()
+    hollow = inside.sum() >= HOLLOW * (inside | outer).sum()
+    return _separates(outer, inside) or (hollow and radii.std() > ROUND * radii.mean())
 
 
 def _filled(values: Array, background: int) -> tuple[Array, Array]:
@@ -139,39 +139,43 @@ def _filled(values: Array, background: int) -> tuple[Array, Array]:
 
 def _border_class(image: Image, background: int, journal: Journal) -> list[int]:
     """The value that is only an even line along the others, in a list that may be empty."""
-    values = image.values[widest(image.values != background)]
-    differ = values[1:] != values[:-1]
-    at_edges = commonest(np.r_[values[1:][differ], values[:-1][differ]])
+    above, below = image.values[..., 1:, :], image.values[..., :-1, :]
+    plane = widest((above != below) & (above != background) & (below != background))
+    values, differ = image.values[plane], above[plane] != below[plane]
+    at_edges = commonest(np.r_[above[plane][differ], below[plane][differ]])
     for value in (v for v, share in at_edges.items() if share >= 0.1 and v != background):
         line = values == value
         rest = ~line & (values != background)
-        if not (along := (line & ndimage.binary_dilation(rest)).sum()):
-            continue
-        width = line.sum() / along
-        if along < SLENDER * width or rest.sum() < HOLLOW * (rest | line).sum():
+        around = ndimage.binary_dilation(rest)
+        along, hollow = (around & line).sum(), rest.sum() / (rest | line).sum()
+        width, wraps = line.sum() / max(along, 1), (around & (values == background)).sum() < along
+        if hollow < THICK or not (wraps or (width <= 2 * LINE and _separates(line, rest))):
             continue
         if np.quantile(ndimage.distance_transform_edt(~rest)[line], 0.95) > width + 1:
             continue  # a cell of its own, or cytoplasm, which is seldom even
-        wraps = (ndimage.binary_dilation(rest) & (values == background)).sum() < along
-        separates = ndimage.label(rest)[1] > ndimage.label(rest | line)[1]
-        if not (wraps or (separates and width <= 2 * LINE)):
-            continue
+        # Where classes are counted off, cytoplasm comes before its nucleus, and a border after.
         others = np.unique(values[rest])
-        counted = not image.coloured and max(value, others.max()) <= CLASSES
-        if counted and value < others.min() and width > 1.5:
-            if width > 2 * LINE - 1:
-                continue
-        elif width <= LINE or (counted and value > others.min()) or not wraps or len(others) > 2:
+        counted = not image.coloured and max(value, others[-1]) <= CLASSES
+        before, after = counted and value < others[0], counted and value > others[0]
+        thin = width <= (1.5 if before else LINE)
+        walls = not wraps or len(others) > 2 or _separates(line, rest)
+        if thin or (not before and (walls or (after and hollow >= HOLLOW))):
             journal.doubt(
                 f"the value {image.name(value)} is an even line, and is taken for the cells' "
-                f'border; values="labels" or values="cytoplasm={image.name(value)}" says otherwise'
+                'border; values="labels", or naming the classes in values=, says otherwise'
             )
             return [value]
-        journal.doubt(
-            f"the value {image.name(value)} is read as thin cytoplasm; if it is the cells' border "
-            f'or outline, give values="border={image.name(value)}"'
-        )
+        if not before or width <= 1.5 * LINE:
+            journal.doubt(
+                f"the value {image.name(value)} is read as thin cytoplasm; if it is the cells' "
+                f'border or outline, give values="border={image.name(value)}"'
+            )
     return []
+
+
+def _separates(line: Array, cells: Array) -> bool:
+    """Whether the line is a wall between cells that would otherwise be one."""
+    return ndimage.label(cells)[1] > ndimage.label(cells | line)[1]
 
 
 def without_frame(values: Array) -> Array | None:

@@ -22,7 +22,7 @@ from .values import Image
 
 # Among blobs, one that is under a sixth as wide as a typical one is debris.
 DEBRIS = {2: 0.02, 3: 0.01}
-# A hole is plainly the nucleus if it has this share of its cell, and is no larger a speck.
+# A hole with this share of its cell's area is plainly the nucleus, unless it is nearly a speck.
 PLAIN_NUCLEUS = 0.05
 
 
@@ -175,12 +175,16 @@ class _Cutter:
 def _doubts(hole: Array, cell: Array, holes: Array) -> list[str]:
     """A note if the hole that is taken for a cell's nucleus could well be something else."""
     plane = lines.widest(hole)
-    if lines.pen_width((cell & ~hole)[plane], hole[plane], lines.THICK) < np.inf:
+    if lines.pen_width((cell & ~hole)[plane], hole[plane]) < np.inf:
         return [
             'it is an even ring, and is read as cytoplasm around a nucleus; values="outlines" '
             'reads it as a drawn outline, and values="nucleus=holes" as it is'
         ]
-    plain = max(PLAIN_NUCLEUS * cell.sum(), 5 * SPECK[cell.ndim], 2 * np.sort(np.r_[0, holes])[-2])
+    plain = max(
+        PLAIN_NUCLEUS ** (cell.ndim / 2) * cell.sum(),
+        5 * SPECK[cell.ndim],
+        2 * np.sort(np.r_[0, holes])[-2],
+    )
     if hole.sum() < plain:
         return [
             'a hole that is small, or one of several, is taken for its nucleus; values="nucleus='

@@ -16,7 +16,7 @@ CLEAR = -1  # the value of a colour image where it is transparent
 DARK = 40  # of 255; a colour with no brighter sample is as good as black
 FILLS = 0.25  # a class has this many pixels away from any edge for each on one; a blur has none
 SOFT = 0.1  # blurring puts values in between on more than this share of the pixels at edges
-BLUR = 3  # a soft edge has at most this many pixels for each one of the cells that it blurs
+BLUR = 4  # a soft edge has at most this many pixels for each one of the cells that it blurs
 SHADES = 16  # a mask with more values than this, in steps of 1, is a smooth photograph
 
 PHOTOGRAPH = (
@@ -68,8 +68,9 @@ def commonest(values: Array) -> dict[int, float]:
     return dict(zip(found[order].tolist(), counts[order] / counts.sum(), strict=True))
 
 
-NEIGHBOURS = (np.s_[..., 1:, :], np.s_[..., :-1, :]), (np.s_[..., 1:], np.s_[..., :-1])
-"""Pairs of indices that set each pixel beside the next one in its column, and in its row."""
+def _neighbours(axis: int) -> tuple[Any, Any]:
+    """Two indices that set each pixel beside the next one along an axis."""
+    return np.s_[*[slice(None)] * axis, 1:], np.s_[*[slice(None)] * axis, :-1]
 
 
 def image_of(pixels: Array, palette: Array | None, options: Options, journal: Journal) -> Image:
@@ -151,7 +152,7 @@ def _sharpened(image: Image) -> Array | None:
     A class or a label fills areas. The values of a blur turn up only along edges, on a slope.
     """
     values, edge = image.values, np.zeros(image.values.shape, bool)
-    for a, b in NEIGHBOURS:
+    for a, b in map(_neighbours, range(values.ndim)):
         differ = values[a] != values[b]
         edge[a] |= differ
         edge[b] |= differ
@@ -190,7 +191,7 @@ def _sharpened(image: Image) -> Array | None:
 def _is_photograph(values: Array) -> bool:
     """In a mask most pixels are like their neighbours, and the rest differ by any amount."""
     inside, steps = values != next(iter(commonest(rim(values)))), []
-    for a, b in NEIGHBOURS:
+    for a, b in map(_neighbours, range(values.ndim)[-2:]):
         differ = (values[a] != values[b]) & inside[a] & inside[b]
         steps.append(values[a][differ].astype(np.int64) - values[b][differ])
     jumps = np.abs(np.concatenate(steps))
