@@ -188,7 +188,7 @@ class FilmFile:
         self.contents = replace(contents, shapes={})
         with naming(self.name):
             if not tracker.tracks:
-                raise InputError("it holds no cell in any frame")
+                raise InputError("; ".join(["it holds no cell in any frame", *journal.notes[:1]]))
             self.times = self._timed(stated, journal)
         self.notes = journal.notes + calibration_notes(contents, self._request.scale)
         for track in tracker.tracks.values():

@@ -74,6 +74,19 @@ def test_ids_name_the_tracks_and_nuclei_stay_with_their_cells(tmp_path, name):
     )
 
 
+@pytest.mark.parametrize("spelling", ["2", "2.00", "２.0", "nan", "", "about 2"])
+def test_one_time_that_is_written_otherwise_takes_no_point_out(tmp_path, spelling):
+    path = table(tmp_path / "a.csv", ["time", "x", "y"], [[TIMES[k], disc(k)] for k in range(3)])
+    lines = path.read_text().split("\n")
+    lines[60] = lines[60].replace("2.0", spelling, 1)
+    path.write_text("\n".join(lines), "utf-8")
+    if spelling in ("2", "2.00", "２.0"):
+        assert [len(cell.membrane.points) for cell in read_film(path).cells] == [48] * 3
+    else:
+        with pytest.raises(InputError, match="line 61: 'time' has a stray"):
+            read_film(path)
+
+
 def test_napari_counts_frames_along_its_first_axis(tmp_path):
     rows = [[k, "polygon", float(k), disc(k)] for k in range(3)]
     header = ["index", "shape-type", "axis-0", "axis-1", "axis-2"]

@@ -106,6 +106,7 @@ def _unedited(path: Path) -> Iterator[Path]:
     """A copy in plain UTF-8, if an editor has changed the encoding or the line ends."""
     head = head_of(path, 200)
     marked = head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    marked |= b"\nASCII" in head and not head.isascii()  # VTK's title, perhaps in a code page
     if b"<" in head[:6] or not (marked or re.fullmatch(rb"[\t -~]*\r[\t\r -~]*", head)):
         yield path
         return

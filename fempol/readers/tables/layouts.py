@@ -58,7 +58,7 @@ def _without_counts(rows: Rows) -> Rows | None:
     alone = np.flatnonzero(rows.trimmed().widths == 1)
     alone = alone[[bool(re.fullmatch(r"\d{1,9}", field)) for field in rows.column(0)[alone]]]
     counts, follow = rows.column(0)[alone].astype(int), np.diff(alone, append=len(rows)) - 1
-    if not len(alone) or alone[0] > 1 or counts[0] != follow[0]:
+    if not len(alone) or alone[0] > 1 or (len(alone) == 1 and counts[0] != follow[0]):
         return None
     for k in np.flatnonzero(counts != follow):
         raise InputError(
@@ -167,14 +167,22 @@ def _is_x_and_y(matrix: Array) -> bool:
     return roundness(matrix.T) > 2 * max(roundness(row.reshape(-1, 2)) for row in paired)
 
 
+def _begin_with_times(rows: list[Array]) -> bool:
+    """Whether each row has one number too many, and its first is a time and no x."""
+    if len(rows) < 2 or not all(len(row) % 2 and len(row) > WIDE for row in rows):
+        return False
+    # An x would be one step from the next x. The rows would then have lost their last numbers.
+    like_x = all(abs(row[0] - row[2]) <= 1.5 * np.abs(row[3:] - row[1:-2]).max() for row in rows)
+    return not like_x and bool((np.diff([row[0] for row in rows]) > 0).all())
+
+
 def _outline_a_row(body: Rows, numbers: list[Array], first_line: int) -> Contents:
     """Cellpose's outlines, or AmoePy's contours, in which a row begins with its time.
 
     Cellpose leaves a line empty for a cell without an outline, so its labels count those lines.
     """
     contents = Contents(origin=CENTRES)
-    rising = len(body) > 1 and (np.diff([row[0] for row in numbers]) > 0).all()
-    timed = bool(rising and (body.widths % 2).all())
+    timed = _begin_with_times(numbers)
     log.info("each row is an outline: %sx and y in turn", "its time, and then " * timed)
     labels = body.lines - first_line + 1
     spaced = len(body) > 2 and (np.diff(labels) > 1).all()

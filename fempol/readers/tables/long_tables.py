@@ -1,6 +1,8 @@
 """Tables with a row for each point, and columns that tell cells, frames and nuclei apart."""
 
 import logging
+import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from itertools import islice
@@ -15,6 +17,7 @@ from fempol.readers.common.source import LARGEST
 from .frames import FIELDS, add_sightings, frames_in_comments
 from .grouping import changes, codes, in_blocks, outlines
 from .headers import SETTLE, column_called, columns_of, coordinates, words
+from .numerals import is_number, is_value
 from .rows import Rows
 from .traces import traced
 
@@ -53,6 +56,7 @@ def long_table(
     compartment, nuclear = table.compartments(keys)
     rows = np.flatnonzero(~nuclear)
     keys = keys or table.keys(rows, compartment)
+    table.check_keys(keys)
     needed = table.add(contents, rows, keys, [] if compartment is None else [compartment])
     labels = " and ".join(map(table.title, keys + needed)) or "no column"
     log.info("x is %s and y is %s; %s labels the outlines", table.title(x), table.title(y), labels)
@@ -62,6 +66,16 @@ def long_table(
         contents.nuclei = Contents()
         table.add(contents.nuclei, np.flatnonzero(nuclear), keys + needed, [])
     return contents
+
+
+def _spelled_alike(column: Array) -> Array:
+    """Gives a time that is written in several ways, as 2 and 2.0, its first spelling throughout."""
+    first: dict[str, str] = {}
+    spelling = {
+        field: first.setdefault(re.sub(r"[.,]0*$|([.,]\d*[1-9])0+$", r"\1", field), field)
+        for field in dict.fromkeys(column.tolist())
+    }
+    return column if len(first) == len(spelling) else np.array([*map(spelling.get, column)], object)
 
 
 class _Table:
@@ -75,6 +89,8 @@ class _Table:
         self._points[np.abs(self._points) > LARGEST] = np.nan
         self._columns = {i: body.column(i) for i in range(len(header)) if i not in self._xy}
         self._others = [i for i in self._columns if i not in self._depths]
+        for i in (i for i in self._others if self.names[i] in _FRAMES):
+            self._columns[i] = _spelled_alike(self._columns[i])
         self._rows: dict[str, Array] = {}  # those of each outline that was last added
         if (frames := frames_in_comments(body)) is not None:
             self.names.append("frame" if counted else "comment")
@@ -122,6 +138,17 @@ class _Table:
             if self.names[i] in _PLACES and count(*keys) < count(*keys, i) <= len(rows) / 3:
                 keys.append(i)
         return keys
+
+    def check_keys(self, keys: list[int]) -> None:
+        """Refuses a stray value among ids or times, which would take a point out of its outline."""
+        for i in keys:
+            counts = Counter(self._columns[i].tolist())
+            numeric = all(is_number(value) for value, count in counts.items() if count >= 3)
+            for value in (v for v, count in counts.items() if count < 3 and not is_number(v)):
+                is_sum = value == self._columns[i][-1]  # a last row such as "Total" is only noted
+                if not value or is_value(value) or (numeric and not is_sum):
+                    line = self._body.lines[self._columns[i] == value][0]
+                    raise InputError(f"line {line}: {self.title(i)} has a stray {value!r:.40}")
 
     def add(self, contents: Contents, rows: Array, keys: list[int], title: list[int]) -> list[int]:
         """Adds the outlines in these rows, and returns the further columns that label them.

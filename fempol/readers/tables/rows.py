@@ -17,9 +17,7 @@ from .numerals import MISSING, is_number, numbers
 log = logging.getLogger(__name__)
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_TIDY = {"−": "-", "–": "-", "－": "-", "．": ".", "\u200b": ""} | dict.fromkeys(
-    "\u00a0\u202f\u2009", " "
-)
+_TIDY = str.maketrans("−–－．０１２３４５６７８９\u00a0\u202f\u2009", "---.0123456789   ", "\u200b")
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 
 
@@ -78,8 +76,7 @@ class Rows:
 
 def split_rows(text: str) -> Rows:
     """Splits a text into rows and comments, at the separator that yields the most numbers."""
-    for odd, plain in _TIDY.items():
-        text = text.replace(odd, plain)
+    text = re.sub("[^\0-\x7f]+", lambda odd: odd[0].translate(_TIDY), text)
     lines, comments = text.split("\n"), []
     if any(mark in text for mark in ("#", "%", "//")):
         for k, line in enumerate(lines):

@@ -135,6 +135,12 @@ def test_rows_that_begin_with_their_time(saved, title):
     assert list(radii(read_cells(saved(title, *lines))).values()) == list(range(20, 38))
 
 
+def test_rows_that_lost_their_last_number_do_not_begin_with_times(saved):
+    lines = [",".join(map(str, circle(90 * k, 50, 20).ravel()[:-1])) for k in range(3)]
+    with pytest.raises(InputError, match="odd count"):
+        read_cells(saved(*lines))
+
+
 def test_joined_tables_must_have_their_columns_in_one_order(saved):
     with pytest.raises(InputError, match="another order"):
         read_cells(saved("x,y", *rows(FIRST), "y,x", *rows(SECONDS["apart"])))
