@@ -51,6 +51,11 @@ class Request:
         smoothing = None if smoothing is None else non_negative("smoothing", smoothing)
         return cls(source, nucleus, options, of_nuclei, positive("scale", scale), smoothing)
 
+    @property
+    def names_nuclei(self) -> bool:
+        """Whether the user has said where the nuclei are."""
+        return self.nucleus is not None or "nucleus" in self.options.classes
+
     def paired(self, shape: Shape, label: str, nuclei: Nuclei | None) -> Shape:
         """The shape with its nucleus from among `nuclei` in place of its own, if they are given."""
         if nuclei is None:

@@ -1,7 +1,7 @@
 """Reads films: follows the cells of a file through its frames, and makes each a `MovingCell`."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -13,19 +13,21 @@ from numpy.typing import ArrayLike
 from fempol.errors import InputError, listed, positive, suggestion, warn
 from fempol.shapes import Cell, MovingCell
 
-from .cell_file import Request, calibration_notes, check_alike
+from .cell_file import Request, calibration_notes
 from .cells import Cells
 from .common.options import Columns, Value, Values, reading, word
-from .common.shapes import Contents, Journal, Shape, polygon_of
+from .common.shapes import Journal, Shape, polygon_of
 from .common.source import naming
 from .common.tracks import Track, Tracker
 from .formats import Source, name_of_source
-from .frames import Frame, frames_in
-from .nuclei import Nuclei
+from .frames import frames_in, times_of
 
 log = logging.getLogger(__name__)
 
-SEAM = 0.05  # of a joined cell's radius; parts that are this near, or a pixel or two apart, touch
+# Parts of a joined cell touch across two pixels, or in outlines across this share of its radius.
+SEAM = 0.05
+
+_PASSING = 'it has a hole that most frames lack, which is filled; values="nucleus=holes" keeps it'
 
 
 def read_film(
@@ -135,18 +137,7 @@ class FilmFile:
         if labels is None:
             return list(self._read(lambda track: True).values())
         if not labels:
-            tracks = self._read(lambda track: not self._kept)
-            whole = [track for track in tracks.values() if track.names] or [*tracks.values()][:1]
-            starts = [min(track.names, default=0) for track in whole]
-            if starts.count(min(starts)) > 1:
-                found = [f"{track.label} ({_span(track)})" for track in whole]
-                raise InputError(
-                    f"{self.name} holds {len(found)} tracks, so choose one by its label: "
-                    f"{listed(found, 30)}"
-                )
-            if others := [f"{t.label} ({_span(t)})" for t in whole if t not in self._kept]:
-                self.notes.append(f"passed over the later tracks {listed(others, 5)}")
-            return list(self._kept) or whole
+            return self._first_track()
 
         def is_wanted(track: Track) -> bool:
             rejoins = len(labels) > 1 and any(parent in self._kept for parent in track.parents)
@@ -161,10 +152,26 @@ class FilmFile:
             return self.follow([later[0] if label == missing[0] else label for label in labels])
         return list(self._kept) or [tracks[labels[0]]]
 
+    def _first_track(self) -> list[Track]:
+        """The track that begins before any other. One that is seen only once does not count."""
+        every = list(self._read(lambda track: not self._kept).values())
+        tracks = [track for track in every if len(track.names) > 1] or [*self._kept, *every][:1]
+        starts = [min(track.names, default=0) for track in tracks]
+        first = tracks[starts.index(min(starts))]
+        if starts.count(min(starts)) > 1:
+            raise InputError(
+                f"{self.name} holds {len(every)} tracks, so choose one by its label: "
+                + listed([f"{track.label} ({_span(track)})" for track in every], 30)
+            )
+        found = [first] if first in self._kept else self.follow([first.label])
+        if others := [f"{track.label} ({_span(track)})" for track in every if track is not first]:
+            self.notes.append(f"passed over the tracks {listed(others, 5)}")
+        return found
+
     def _read(self, is_wanted: Callable[[Track], bool]) -> dict[str, Track]:
         self._kept: dict[Track, dict[int, Shape]] = {}
         journal, tracker, stated = Journal(), Tracker(), {}
-        for frame, nuclei in self._with_nuclei(journal):
+        for frame, nuclei in frames_in(self._request, journal):
             contents, shapes, outlines = frame.contents, {}, {}
             for name, label in frame.labels.items():
                 try:
@@ -189,63 +196,11 @@ class FilmFile:
         with naming(self.name):
             if not tracker.tracks:
                 raise InputError("; ".join(["it holds no cell in any frame", *journal.notes[:1]]))
-            self.times = self._timed(stated, journal)
+            self.times = times_of(stated, self._interval, self._t, journal)
         self.notes = journal.notes + calibration_notes(contents, self._request.scale)
         for track in tracker.tracks.values():
             log.info("track %s: %s", track.label, _span(track))
         return tracker.tracks
-
-    def _with_nuclei(self, journal: Journal) -> Iterator[tuple[Frame, Nuclei | None]]:
-        request, nuclei = self._request, None
-        frames = frames_in(request.source, request.options, journal)
-        if request.nucleus is None:
-            for frame in frames:
-                if nuclei is None and frame.contents.nuclei is not None:
-                    nuclei = Nuclei(frame.contents.nuclei, "the file", frame.contents)
-                yield frame, nuclei
-            return
-        name, of_nuclei = name_of_source(request.nucleus), Journal()
-        others = frames_in(request.nucleus, request.of_nuclei, of_nuclei)
-        other = next(others, None)
-        for frame in frames:
-            while other is not None and other.number < frame.number:
-                other = next(others, None)
-            found = Contents()
-            if other is not None and other.number == frame.number:
-                check_alike(f"{self.name} and {name}", frame.contents, other.contents)
-                shapes = {label: other.contents.shapes[label] for label in other.labels.values()}
-                found = replace(other.contents, shapes=shapes, places={k: {} for k in shapes})
-            yield frame, Nuclei(found, name, frame.contents)
-        if next(others, None) is not None:
-            journal.doubt(f"{name} has more frames; check that its nuclei belong to these cells")
-        journal.notes += [f"nuclei: {n}" for n in of_nuclei.notes if n not in journal.notes]
-
-    def _timed(self, stated: dict[int, float | None], journal: Journal) -> dict[int, float]:
-        """Each frame's time by its number, from the arguments or else from the file."""
-        numbers, own = np.array(list(stated)), np.array(list(stated.values()), float)
-        steps = np.diff(own) / np.diff(numbers)
-        if self._t is not None:
-            try:
-                times = np.array(self._t, float)
-            except (TypeError, ValueError):
-                raise InputError(f"t must be numbers, not {self._t!r:.60}") from None
-            if times.shape == (np.ptp(numbers) + 1,):  # it also has the frames that the file lacks
-                times = times[numbers - numbers[0]]
-            if times.shape != numbers.shape:
-                raise InputError(f"t has {times.size} times, but there are {len(numbers)} frames")
-        elif self._interval is None and not np.isnan(own).any():
-            times = own
-        else:
-            times = numbers * (self._interval or 1.0)
-            if self._interval is None:
-                journal.doubt(
-                    "it states no times, so frames are 1 apart; interval= or t= sets them"
-                )
-            elif np.ptp(steps) > 0.1 * steps.mean():
-                journal.doubt("its own times are uneven, but interval= is used in their place")
-        if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
-            raise InputError("the times must be finite, and must rise from each frame to the next")
-        return dict(zip(stated, times.tolist(), strict=True))
 
     def cell(self, track: Track, frame: int) -> Cell:
         """The cell of a track that was followed, in one of its frames."""
@@ -255,12 +210,26 @@ class FilmFile:
         """The moving cell that these tracks make together, and what there is to say of it."""
         cells, remarks = {}, dict[str, list[str]]()
         shapes, ending = self._joined(tracks)
+        # A hole that only a few frames have is a fault of their segmentation.
+        nucleated = [shape.nucleus is not None for shape in shapes.values()]
+        passing = 2 * sum(nucleated) < len(shapes) and not self._request.names_nuclei
         for number, shape in shapes.items():
-            try:
-                cells[number], notes = self._request.cell(shape, self.contents)
-            except InputError as error:
-                notes = [f"it cannot be used: {error}"]
-            for note in notes:
+            notes = []
+            if passing and shape.nucleus is not None:
+                shape = Shape(shape.membrane, None, [_PASSING])
+            elif any(nucleated) and not passing and shape.nucleus is None:
+                notes = ["it has no nucleus, so the nucleus of the frames around is carried along"]
+            # A nucleus that crosses the membrane need not cost the frame its membrane.
+            for each in (shape, replace(shape, nucleus=None)):
+                try:
+                    cells[number], more = self._request.cell(each, self.contents)
+                except InputError as error:
+                    part = "outline" if each.nucleus is None else "nucleus"
+                    notes.append(f"its {part} is left out: {error}")
+                else:
+                    notes += more
+                    break
+            for note in dict.fromkeys(notes):
                 remarks.setdefault(note, []).append(str(number))
         notes = [f"in frame {listed(k, 5)}, {note}" for note, k in remarks.items()]
         notes[5:] = [f"{len(notes) - 5} more notes are in the log"] * (len(notes) > 5)
@@ -276,7 +245,7 @@ class FilmFile:
             first = min(cells)
             t = [self.times[number] - self.times[first] for number in cells]
             film = MovingCell(t, cells.values())
-        notes += [note for track in tracks for note in track.notes]
+        notes += tracks[0].notes if len(tracks) == 1 else []  # a bud may well grow by jumps
         lost = [f"{a + 1}" + f" to {b - 1}" * (b > a + 2) for a, b in pairwise(cells) if b > a + 1]
         if lost:
             notes.append(f"it is lost in frame {listed(lost, 8)}, which is bridged")

@@ -165,6 +165,36 @@ def test_nuclei_from_a_hole_a_class_a_channel_or_a_second_film():
         assert read_film(CRAWLS, interval=1, nucleus=nuclei).at(2).nucleus is not None
 
 
+def test_a_hole_in_one_frame_is_no_nucleus_and_a_bad_nucleus_costs_no_frame():
+    masks = CRAWLS.copy()
+    masks[1] -= disc(24, radius=5)
+    with pytest.warns(FempolWarning, match="frame 1, it has a hole that most frames lack"):
+        assert read_film(masks, interval=1).at(1).nucleus is None
+    nuclei = np.array([disc(x + 9 * (x == 28), radius=4.5) for x in PLACES])
+    with pytest.warns(FempolWarning, match="frame 2, its nucleus is left out: the nucleus crosses"):
+        assert len(read_film(CRAWLS, interval=1, nucleus=nuclei).t) == 5
+
+
+def test_debris_in_the_first_frame_and_a_frame_of_noise():
+    masks = CRAWLS.copy()
+    masks[0] += disc(100, 10, 4)
+    masks[3] = np.random.default_rng(0).integers(0, 200, X.shape)
+    film, text = said(read_film, masks, interval=1)
+    assert (places(film), "photograph" in text) == ([20, 24, 28, 36], True)
+
+
+def test_an_inverted_film_keeps_its_background_when_a_cell_is_cut():
+    masks = np.array([disc(x, radius=26) for x in (70, 85, 100, 115)])
+    film, text = said(read_film, 1 - masks, interval=1)
+    assert (places(film), "edge in frame 2" in text) == ([70, 85], True)
+
+
+def test_parts_that_a_watershed_line_separates_are_joined():
+    masks = (CRAWLS * np.where(X < 28, 1, 2) * (X != 28))[1:4]
+    film = said(read_film, masks, [1, 2], 1)[0]
+    assert [cell.area for cell in film.cells] == pytest.approx([disc(28).sum()] * 3, rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("source", "options", "cause"),
     [

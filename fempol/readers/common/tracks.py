@@ -1,5 +1,6 @@
 """Follows cells from frame to frame by the overlap of their outlines, whatever their labels."""
 
+from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import count
@@ -12,6 +13,8 @@ MAX_LOST = 5  # frames in a row; a cell that returns later could be another one
 PART = 0.15  # a piece with under this share of a cell is a fragment, and not a daughter
 WEAK = 0.2  # outlines that share less than this part of their union may be different cells
 JUMP = 1.5  # no cell grows or shrinks by this factor from one frame to the next
+
+_LOST = "is lost after frame {}"
 
 
 @dataclass(eq=False)
@@ -35,6 +38,7 @@ class Tracker:
         self.drifts: list[int] = []  # frames where cells were matched by moving them all together
         self._open: list[Track] = []
         self._last = -1  # the last frame that had cells
+        self._recent: deque[int] = deque(maxlen=MAX_LOST + 1)  # a file need not have every frame
 
     def step(
         self,
@@ -53,9 +57,8 @@ class Tracker:
             numbered: Whether the names only count blobs off, and are no labels.
             trusted: Whether a cell that overlaps none may be known by its name, however far it is.
         """
-        self._end(
-            [t for t in self._open if frame - t.last > MAX_LOST + 1], "is lost after frame {}"
-        )
+        self._end([track for track in self._open if track.last not in self._recent], _LOST)
+        self._recent.append(frame)
         old, names, new = self._open, list(outlines), np.array(list(outlines.values()), object)
         before = np.array([track.outline for track in old], object)
         same = [[trusted and name == t.names.get(t.last) for name in names] for t in old]
@@ -96,7 +99,7 @@ class Tracker:
 
     def finish(self, frame: int) -> None:
         """Ends the tracks that are not seen in the film's last frame."""
-        self._end([track for track in self._open if track.last < frame], "is lost after frame {}")
+        self._end([track for track in self._open if track.last < frame], _LOST)
 
     def _end(self, tracks: list[Track], ending: str) -> None:
         for track in tracks:

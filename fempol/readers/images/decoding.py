@@ -9,10 +9,12 @@ import numpy as np
 
 from fempol.errors import InputError, listed
 from fempol.fields import Array
-from fempol.readers.common.source import MAX_FILE, check_file, head_of, naming, parsing
+from fempol.readers.common.source import MAX_FILE, check_claim, check_file, head_of, naming, parsing
 
 from .raster import MAX_SAMPLES, Raster, check_size, planes
 from .tiff import BRIGHT, decode_tiff, is_tiff
+
+DEFLATES = 1032  # the most bytes that one byte of a PNG file can stand for
 
 
 def is_image(path: Path) -> bool:
@@ -52,6 +54,8 @@ def _png(path: Path) -> Raster:
     with PngImageFile(path) as image:
         check_size(image.width * image.height * image.n_frames)
         depth, colour_type = head_of(path, 26)[24:]
+        room = DEFLATES * 8 * path.stat().st_size // (depth * len(image.getbands()))
+        check_claim(image.width * image.height, room, "pixels")
         if image.n_frames > 1:
             frames = [np.asarray(frame) for frame in ImageSequence.Iterator(image)]
             pixels, axes = np.stack(frames), "TYXS"

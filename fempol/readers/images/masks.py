@@ -18,7 +18,7 @@ from . import lines
 from .background import background_of
 from .regions import SPECK, Regions, are_parted, bridged
 from .tracing import traced
-from .values import Image
+from .values import Image, rim
 
 # Among blobs, one that is under a sixth as wide as a typical one is debris.
 DEBRIS = {2: 0.02, 3: 0.01}
@@ -27,14 +27,18 @@ PLAIN_NUCLEUS = 0.05
 
 
 def interpret(
-    image: Image, options: Options, journal: Journal, contents: Contents, split: bool = False
+    image: Image,
+    background: int,
+    options: Options,
+    journal: Journal,
+    contents: Contents,
+    split: bool,
 ) -> None:
     """Adds the cells of one frame to `contents`, each to be traced when it is asked for.
 
     With `split`, as in a film, each large piece of a label is a cell, so that a division shows.
     """
     ndim, told = image.values.ndim, options.classes.get("nucleus", [""])[0].lower()
-    image, background = _on_background(image, options, journal)
     # The rest of the work is done within the box around the cells.
     if not (boxes := ndimage.find_objects((image.values != background).view(np.uint8))):
         return
@@ -54,18 +58,26 @@ def interpret(
         nuclei = [region for region in regions.boxes if regions.value[region] in named]
     elif options.values in (None, "grey"):
         nuclei = regions.guess_nuclei(image, journal)
+    if nuclei:
+        names = [image.name(value) for value in np.unique(regions.value[nuclei]).tolist()]
+        journal.decide(f"regions of the value {listed(names, 8)} within others are their nuclei")
     nuclear = regions.join_nuclei(nuclei) if nuclei else None
     if border is not None and border.any() and regions.large:
         regions.widen(border, journal)
 
     holes = told or ("holes" if options.values in ("labels", "blobs") else "")
-    cutter = _Cutter(regions, nuclear, corner, contents.image_size or (), holes)
+    cutter = _Cutter(regions, nuclear, corner, contents.image_size or (), holes, journal)
     for name, make in _cells(regions, image, options, journal, contents, split, cutter).items():
         contents.add(name, make)
 
 
-def _on_background(image: Image, options: Options, journal: Journal) -> tuple[Image, int]:
-    """The image with nothing but cells on its background, and that background."""
+def on_background(
+    image: Image, options: Options, journal: Journal, earlier: int | None
+) -> tuple[Image, int]:
+    """The image with nothing but cells on its background, and that background.
+
+    In a film, the background of the `earlier` frames stays for as long as it reaches the border.
+    """
     if "cytoplasm" in options.classes:
         named = [
             [image.value(text) for text in texts if text.lower() not in ("none", "holes")]
@@ -79,6 +91,8 @@ def _on_background(image: Image, options: Options, journal: Journal) -> tuple[Im
     if options.background is None and (bare := lines.without_frame(image.values)) is not None:
         image = replace(image, values=bare)
         journal.doubt("the line around the whole image is passed over; background= keeps it")
+    if earlier is not None and image.blank is None and earlier in rim(image.values):
+        return image, earlier
     background = background_of(image, options.background, journal)
     journal.decide(f"the background is {'blank' if background < 0 else image.name(background)}")
     if not np.iinfo(image.values.dtype).min <= background <= np.iinfo(image.values.dtype).max:
@@ -144,6 +158,7 @@ class _Cutter:
     corner: Array  # where the regions' first pixel lies in the image
     size: tuple[int, ...]  # of the image
     holes: str  # "none" if the user said that no hole is a nucleus, and "" if nothing was said
+    journal: Journal
 
     def shape(self, region: int, whole_value: bool) -> Shape:
         """One cell. With `whole_value`, the other regions of its value are pieces that it loses."""
@@ -161,8 +176,9 @@ class _Cutter:
             nucleus = None
         else:
             nucleus = gaps == which + 1
-            if not (self.holes or (nucleus & known).any()):
-                doubts = _doubts(nucleus, filled, areas)
+            if not (nucleus & known).any():
+                self.journal.decide("the largest hole in a cell is its nucleus")
+                doubts = [] if self.holes else _doubts(nucleus, filled, areas)
         kept = 0 if nucleus is None else nucleus.sum()
         alike = (regions.value == regions.value[region]) & whole_value
         alike[regions.pixels[box][filled]] = False

@@ -13,7 +13,7 @@ from fempol.readers.common.shapes import CENTRES, Contents, Journal, polygon_of
 from fempol.readers.common.source import naming
 from fempol.readers.common.tracks import Track, Tracker
 
-from .masks import interpret
+from .masks import interpret, on_background
 from .raster import MAX_SAMPLES, Raster
 from .regions import SPECK
 from .values import image_of
@@ -107,16 +107,22 @@ def frames_of(
     """The cells of each frame of a raster that is laid out. Only one frame is held at a time."""
     order = "ZYX" if "Z" in raster.axes else "YX"
     spacing, calibration = _calibrated(raster, options, journal)
+    size, background = tuple(raster.size(axis) for axis in order), None
     for k in range(raster.size("T")):
-        size = tuple(raster.size(axis) for axis in order)
         contents = Contents(notes=journal.notes, image_size=size, origin=CENTRES)
         contents.spacing, contents.calibration = spacing, calibration
         journal.frame = k if raster.size("T") > 1 else None
         with naming(None if journal.frame is None else f"frame {k}"):
             pixels = raster.at("T", k).arranged(f"{order}S")
-            image = image_of(pixels, raster.palette, options, journal)
-            if image.values.min() < image.values.max():
-                interpret(image, options, journal, contents, split)
+            try:
+                image = image_of(pixels, raster.palette, options, journal)
+                if image.values.min() < image.values.max():
+                    image, background = on_background(image, options, journal, background)
+                    interpret(image, background, options, journal, contents, split)
+            except InputError as error:
+                if background is None or journal.frame in (None, 0):
+                    raise
+                journal.doubt(f"a frame is passed over, since {error}")
         if spacing and len(contents.shapes) == 1 and options.values != "labels":
             _name_lone_solid(contents, pixels, options)
         journal.frame = None

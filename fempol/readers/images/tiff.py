@@ -41,7 +41,7 @@ def decode_tiff(path: Path) -> Raster:
             raise InputError(
                 f"it holds {len(every)} images of different sizes or types; save one of them"
             )
-        check_size(page.size // min(page.samplesperpixel, MAX_SAMPLES))
+        check_size(max(page.size, math.prod(page.chunks)) // min(page.samplesperpixel, MAX_SAMPLES))
         _check_whole(file, every)
         if page.compression not in tifffile.TIFF.DECOMPRESSORS:
             name = getattr(page.compression, "name", page.compression)

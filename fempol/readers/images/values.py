@@ -77,6 +77,8 @@ def image_of(pixels: Array, palette: Array | None, options: Options, journal: Jo
     """The mask in a frame whose last axis holds each pixel's samples. A photograph is refused."""
     if palette is not None and _means_colours(pixels[..., 0], palette, options):
         pixels = palette[pixels[..., 0]]
+    elif palette is not None:
+        journal.decide("its values are the indices of its palette, and not their colours")
     if options.values == "grey":
         light = pixels[..., : 1 if pixels.shape[-1] < 3 else 3].mean(axis=-1)
         known = np.isfinite(light)

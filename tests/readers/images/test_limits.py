@@ -30,18 +30,18 @@ def at_most(megabytes):
 
 
 def claiming(path, tags=None, text=(), **options):
-    """A TIFF of the film, with some tags or a part of its description overwritten."""
-    tifffile.imwrite(path, FILM, **options)
+    """A TIFF with some tags, or a part of its description, overwritten."""
+    tifffile.imwrite(path, FILM if text else FILM[0], **options)
     with tifffile.TiffFile(path, mode="r+") as file:
         description = {"ImageDescription": file.pages[0].description.replace(*text)} if text else {}
         for name, value in ((tags or {}) | description).items():
             file.pages[0].tags[name].overwrite(value)
 
 
-def png(path):
+def png(path, side=60_000):
     Image.fromarray(FILM[0]).save(path, "PNG")
     data = path.read_bytes()
-    header = b"IHDR" + struct.pack(">II", 60_000, 60_000) + data[24:29]
+    header = b"IHDR" + struct.pack(">II", side, side) + data[24:29]
     path.write_bytes(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
 
 
@@ -60,7 +60,9 @@ CLAIMS = {
         at, text=('SizeT="5"', 'SizeT="900000000"'), ome=True, **TYX
     ),
     "ImageJ's frames": lambda at: claiming(at, text=("=5", "=900000000"), imagej=True, **TYX),
+    "a large tile": lambda at: claiming(at, {"TileWidth": 2**30}, tile=(32, 32)),
     "a PNG": png,
+    "a short PNG": lambda at: png(at, 12_000),
     "a large mask": lambda at: npy(at, (13_000, 13_000)),
     "a large table": lambda at: npy(at, (50_000_000, 2)),
     "a large stack": lambda at: npy(at, (200, 1000, 1000)),
@@ -71,7 +73,7 @@ CLAIMS = {
 @pytest.mark.parametrize("name", CLAIMS)
 def test_a_claim_is_checked_before_anything_is_allocated(tmp_path, name):
     CLAIMS[name](tmp_path / "file")
-    with at_most(30), pytest.raises(InputError, match=r"limit|truncated|different sizes"):
+    with at_most(30), pytest.raises(InputError, match=r"limit|truncated"):
         CellFile(tmp_path / "file", spacing=(1, 1, 1) if "stack" in name else None)
 
 
