@@ -6,7 +6,7 @@ GMSH_LIBRARIES := libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext
 BENCHMARKS := race solvers error_bars solid_samples fitting remeshing reading robustness
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test lint benchmark gmsh
+.PHONY: demo test manual lint benchmark gmsh
 
 demo: .venv/with-fempol
 	-@$(MAKE) --no-print-directory gmsh # for what you try next; the demo itself needs no Gmsh
@@ -16,6 +16,10 @@ demo: .venv/with-fempol
 test: lint gmsh
 	$(BIN)/python -m compileall -q fempol
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# `make test` runs the manual's code in draft. This runs it at the accuracy that it asks for.
+manual: .venv/with-dev gmsh
+	FEMPOL_MANUAL=exact $(BIN)/pytest -q -n auto tests/test_manual.py
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -82,8 +82,8 @@ def annulus():
 
 @pytest.fixture(scope="session")
 def fine():
-    """The paper's annulus on a fine mesh."""
-    return fempol.Cell.annulus().mesh(0.05)
+    """The paper's annulus on a mesh of the default size."""
+    return fempol.Cell.annulus().mesh(0.1)
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,17 @@
-"""The README, the docs, the docstrings and the examples do what they show."""
+"""The README, the docs, the docstrings and the examples do what they show.
+
+These tests show that the code runs, which a draft does as well as a converged answer. So they ask
+for less accuracy than the code does, unless FEMPOL_MANUAL is "exact", as under `make manual`.
+"""
 
 import doctest
 import importlib
+import os
 import re
 import runpy
 import shlex
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +20,11 @@ from matplotlib import pyplot
 
 import fempol
 from fempol import cli, model
+from fempol.adaptive import goal
 from fempol.fem.terms import conditions
+from fempol.shapes.cell import PLANAR_DIVISIONS, SOLID_DIVISIONS, is_solid, radius_of
 from fempol.studies.cases.settings import SETTINGS
+from fempol.studies.parallel import executors
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +35,8 @@ DOCUMENTED = [
     if ">>> " in path.read_text("utf-8")
 ]
 ELSEWHERE = ("make ", "pip ", "fempol verify")  # what CI itself and other tests run
+EXACT = os.environ.get("FEMPOL_MANUAL") == "exact"
+DRAFT = 0.2  # the accuracy of a draft
 
 
 def blocks(page):
@@ -40,6 +51,31 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield tmp_path
     pyplot.close("all")
+
+
+@pytest.fixture
+def draft(monkeypatch):
+    """Loosens every accuracy and doubles every mesh size, also in the jobs meant for workers."""
+    if EXACT:
+        return
+    warnings.filterwarnings("ignore", "the mesh's nodes are")
+    asked = goal.Goal
+    mesh, volumes = fempol.Cell.mesh, fempol.reference.polar_fv
+
+    def coarser_mesh(cell, size=None, membrane_size=None):
+        default = radius_of(cell) / (SOLID_DIVISIONS if is_solid(cell) else PLANAR_DIVISIONS)
+        return mesh(cell, 2 * (size or default), membrane_size and 2 * membrane_size)
+
+    def coarser_volumes(model, n_r, n_theta, **options):
+        return volumes(model, n_r=n_r // 2, n_theta=n_theta // 2, **options)
+
+    def here(work, jobs, workers):
+        return executors.in_this_process(work, jobs)
+
+    monkeypatch.setattr(goal, "Goal", lambda wanted, *rest: asked(max(wanted, DRAFT), *rest))
+    monkeypatch.setattr(executors, "on_processes", here)
+    monkeypatch.setattr(fempol.Cell, "mesh", coarser_mesh)
+    monkeypatch.setattr(fempol.reference, "polar_fv", coarser_volumes)
 
 
 @pytest.fixture
@@ -68,7 +104,7 @@ def follow(checkout, python):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(follow, page):
+def test_a_pages_code_runs_and_its_links_lead_somewhere(follow, draft, page):
     follow(page)
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
@@ -85,9 +121,10 @@ def test_the_examples_in_docstrings(checkout, name):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
-def test_an_example_ends_in_a_figure(python, tmp_path, example):
-    python(example)
-    [picture] = tmp_path.glob("*.png")
+def test_an_example_ends_in_a_figure(checkout, draft, example):
+    with warnings.catch_warnings(action="default", category=fempol.FempolWarning):
+        runpy.run_path(str(example), run_name="__main__")
+    [picture] = checkout.glob("*.png")
     assert pyplot.imread(picture).std() > 0.05
 
 

@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 # The methods agree if they are this close. That is far above their errors on the default ladder,
 # and under the effect of an exchange rate that is 5% off.
 TOLERANCE = 0.005
+# The ladder's first level: the mesh size as a share of r_max, and the control volumes across the
+# annulus and around it. Both methods are close to their asymptotic order from there on.
+SIZE, N_R, N_THETA = 0.05, 64, 24
 Fields = dict[str, Array]  # "rho", "mu" and perhaps "c", on the common grid
 
 
@@ -185,7 +188,7 @@ def compare(
             "rho0 and mu0 must be numbers, formulas or functions, which suit every grid"
         )
     cell, halvings = Cell.annulus(r_min, r_max), 2 ** np.arange(whole("levels", levels, 3))
-    sizes, spacings = 0.05 * r_max / halvings, (r_max - r_min) / 64 / halvings
+    sizes, spacings = SIZE * r_max / halvings, (r_max - r_min) / N_R / halvings
     times = np.linspace(0, positive("t_end", t_end), 26)
     data: dict[str, Any] = {"t_end": t_end, "t_eval": times, "mass": mass, "mu0": mu0}
     data["rho0"] = random_field(seed, 2 * r_max) if rho0 is None else rho0
@@ -198,11 +201,12 @@ def compare(
         for size in sizes
     ]
     if dt is None:
-        along = 2 * model.membrane_diffusion * (24 / (2 * np.pi * r_max)) ** 2 * halvings[-1]
+        along = 2 * model.membrane_diffusion * (N_THETA / (2 * np.pi * r_max)) ** 2 * halvings[-1]
         dt = t_end / np.ceil(max(25, 2 * _fastest_exchange(elements[0], along) * t_end))
     data |= {"r_min": r_min, "r_max": r_max, "t_eval": [0, t_end]}
     runs = [
-        polar_fv(model, n_r=64 * k, n_theta=24 * k, dt=dt / k, **data) for k in halvings.tolist()
+        polar_fv(model, n_r=N_R * k, n_theta=N_THETA * k, dt=dt / k, **data)
+        for k in halvings.tolist()
     ]
     return Comparison(
         model,

@@ -70,7 +70,8 @@ def agreement(full: bool) -> Iterator[Check]:
         room=3,
         membrane_diffusion=0.05,
     )
-    both = compare(model, mass=25, rho0="exp(0.3*x - 0.1*x*y)", mu0="0.5 + 0.1*y", levels=3 + full)
+    start = "exp(0.3*x - 0.1*x*y)", "0.5 + 0.1*y"
+    both = compare(model, t_end=0.5, mass=25, rho0=start[0], mu0=start[1], levels=3 + full)
     for field, difference in both.differences.items():
         name = f"general rates: elements − volumes, {field}"
         yield Check(name, 0, difference, TOLERANCE, "absolute")

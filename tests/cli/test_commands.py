@@ -54,7 +54,7 @@ def test_the_demo_needs_no_gmsh_and_meshing_says_what_to_install(python, tmp_pat
 
 def test_from_an_outline_to_pictures_and_exports(command):
     assert "Polarised" in command(
-        "run cell.txt --radius 2.5 --mass 40 --size 0.2 --t-eval 0 9 20 -o out"
+        "run cell.txt --radius 2.5 --mass 40 --size 0.3 --t-eval 0 9 20 -o out"
     )
     assert "already holds a run" in command("run -o out", status=2)
     assert "finished at t = 30" in command("run --resume out --t-end 30")
@@ -95,7 +95,7 @@ def test_mesh_and_critical_mass(command):
 
 
 def test_sweep(command):
-    line = "sweep two.txt --radius 2.5 --size 0.15 --task critical-mass -o out"
+    line = "sweep two.txt --radius 2.5 --size 0.2 --task critical-mass -o out"
     line += " --vary exchange=true,false"
     assert "4 cases, of which 0 failed" in command(line)
     assert "4 cases, of which 2 failed" in command(
@@ -115,17 +115,18 @@ def test_sweep(command):
         ("plot .", 2, "holds no run"),
         ("sweep --vary mas=1,2 -o out", 2, "did you mean 'mass'"),
         ("run --order 2 --size 0.3", 1, "order=1"),
-        ("critical-mass --max-mass 20", 1, "no critical mass up to 20"),
-        ("run cell.txt --t-end 0.1", 0, "If the cell is in pixels"),
-        ("run cell.txt --t-end 0.1 --no-accuracy", 0, "note: the mesh's nodes are"),
+        ("critical-mass --max-mass 20 --size 0.3", 1, "no critical mass up to 20"),
+        ("run cell.txt --t-end 0.1 --t-eval 0.1 --accuracy 0.5", 0, "If the cell is in pixels"),
+        ("run cell.txt --t-end 0.1 --t-eval 0.1 --size 4", 0, "note: the mesh's nodes are"),
     ],
 )
-def test_trouble_is_a_message_and_a_status(command, line, status, text):
+def test_trouble_is_a_message_and_a_status(command, monkeypatch, line, status, text):
+    monkeypatch.setattr(fempol.Result, "plot", lambda *_: None)
     assert text in command(line, status)
 
 
 def test_a_closed_pipe_gives_no_traceback(tmp_path):
-    line = [sys.executable, "-m", "fempol", "critical-mass"]
+    line = [sys.executable, "-m", "fempol", "critical-mass", "--size", "0.4"]
     with subprocess.Popen(line, cwd=tmp_path, stdout=PIPE, stderr=PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)

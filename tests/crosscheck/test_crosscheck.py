@@ -11,6 +11,14 @@ from fempol.fem.drifts.potential import Potential
 from fempol.fem.drifts.transversal import Transversal
 
 
+@pytest.fixture
+def coarse_ladder(monkeypatch):
+    """Starts one level coarser. That a right model still passes on it is tested too."""
+    for name, factor in (("SIZE", 2), ("N_R", 0.5), ("N_THETA", 0.5)):
+        value = getattr(ladder, name)
+        monkeypatch.setattr(ladder, name, type(value)(factor * value))
+
+
 def test_the_verification_passes_and_is_written(tmp_path, capsys):
     status = main(["verify", "-o", str(tmp_path)])
     assert status == 0, capsys.readouterr().out
@@ -23,7 +31,7 @@ def test_the_verification_passes_and_is_written(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("kind", "drift"), [(Potential, "potential"), (Transversal, "transversal")]
 )
-def test_a_wrong_sign_in_a_drift_is_caught(monkeypatch, kind, drift):
+def test_a_wrong_sign_in_a_drift_is_caught(coarse_ladder, monkeypatch, kind, drift):
     right = kind.__call__
     monkeypatch.setattr(kind, "__call__", lambda self, source: -right(self, source))
     comparison = crosscheck.compare(Model(drift, D=1.2))
@@ -32,7 +40,7 @@ def test_a_wrong_sign_in_a_drift_is_caught(monkeypatch, kind, drift):
 
 
 @pytest.mark.parametrize("rate", ["k_on", "k_off"])
-def test_an_exchange_rate_five_percent_off_is_caught(monkeypatch, rate):
+def test_an_exchange_rate_five_percent_off_is_caught(coarse_ladder, monkeypatch, rate):
     right = ladder.polar_fv
 
     def wrong(model, **options):
@@ -42,7 +50,12 @@ def test_an_exchange_rate_five_percent_off_is_caught(monkeypatch, rate):
     assert not crosscheck.compare(Model(D=1.2)).passed
 
 
-def test_a_users_own_model_passes():
+@pytest.mark.parametrize("drift", ["potential", "transversal"])
+def test_without_those_faults_it_passes(coarse_ladder, drift):
+    assert crosscheck.compare(Model(drift, D=1.2)).passed
+
+
+def test_a_users_own_model_passes(coarse_ladder):
     model = Model(alpha=0, k_off=3, membrane_diffusion=0.4, signal=lambda x, y: 2 + np.sin(x))
     comparison = crosscheck.compare(model, mass=6, r_min=0.8, r_max=2, seed=3)
     assert max(comparison.differences.values()) < 1e-3

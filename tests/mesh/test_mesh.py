@@ -77,7 +77,7 @@ def test_worst_angle():
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_each_meshing_script_writes_named_groups(script, python, tmp_path, assert_sound):
-    python(script, "--size", 0.25, "-o", "cell.msh")
+    python(script, "--size", 0.4, "-o", "cell.msh")
     groups = set(meshio.gmsh.read(tmp_path / "cell.msh").field_data)
     assert groups == {"membrane", "cytoplasm"} | (set() if script.stem == "rod" else {"wall"})
     mesh = fempol.read_mesh(tmp_path / "cell.msh")
@@ -85,4 +85,4 @@ def test_each_meshing_script_writes_named_groups(script, python, tmp_path, asser
         assert mesh.membrane_area**3 > 36 * np.pi * mesh.volume**2 > 2e5
     else:
         assert mesh.membrane_length**2 > 4 * np.pi * mesh.area > 150
-    assert_sound(fempol.simulate(mesh, fempol.Model(), mass=20, t_end=1))
+    assert_sound(fempol.simulate(mesh, fempol.Model(), mass=20, t_end=1, t_eval=[0, 0.01, 1]))

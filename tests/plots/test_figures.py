@@ -33,9 +33,11 @@ def test_the_arrows_point_at_the_cap_or_the_membrane(annulus, paper_model):
 @pytest.mark.parametrize(
     "mesh", [fempol.strip(2, 4, 0.4), fempol.half_line(3, 0.1)], ids=["strip", "line"]
 )
-@pytest.mark.parametrize("t_eval", [[0], [0, 0.5, 1]])
-def test_half_spaces_are_drawn_and_animated(tmp_path, mesh, t_eval, paper_model):
-    result = simulate(mesh, paper_model, mass=3, t_end=1, t_eval=t_eval)
+@pytest.mark.parametrize(
+    ("model", "t_eval"), [(Model(), [0, 1]), (Model("transversal", exchange=False), [0])]
+)
+def test_half_spaces_are_drawn_and_animated(tmp_path, mesh, model, t_eval):
+    result = simulate(mesh, model, mass=3, t_end=1, t_eval=t_eval)
     result.plot(tmp_path / "a.png")
     result.animate(tmp_path / "a.gif")
     assert Image.open(tmp_path / "a.gif").n_frames == len(t_eval)

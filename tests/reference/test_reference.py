@@ -44,7 +44,7 @@ def test_the_rate_vanishes_at_the_critical_mass(odd_model, mode):
     )
 
 
-def test_flat_closed_forms():
+def test_the_half_space_closed_forms():
     assert reference.self_similar_mass(Model(), 0.5) == pytest.approx(0.438182, abs=1e-6)
     assert reference.strip_critical_mass(Model(), 2, 10) == pytest.approx(24.47272, abs=1e-5)
     assert reference.strip_critical_mass(Model(exchange=False), 2, 10) == pytest.approx(
@@ -97,7 +97,7 @@ def test_too_long_a_step_is_refused_with_the_limit(model, limit):
 
 
 def test_the_membrane_limit_blows_up_over_the_critical_mass():
-    wave = 1 + 0.5 * np.cos(2 * np.pi * np.arange(128) / 128)
+    wave = 1 + 0.5 * np.cos(2 * np.pi * np.arange(48) / 48)
     model = Model(D=0.7, signal=1.4)  # the critical mass is π
     assert np.ptp(reference.membrane_limit(model, 0.9 * wave, period=np.pi, t_eval=[20])) < 0.01
     with pytest.raises(SolverError, match="blowing up") as caught:

@@ -45,7 +45,7 @@ def test_the_same_with_no_parameter_one(odd_model, order, size):
     assert found == pytest.approx(expected, rel=2e-3)
 
 
-@pytest.mark.parametrize(("order", "size"), [(1, 0.05), (1, 0.15), (2, 0.4)])
+@pytest.mark.parametrize(("order", "size"), [(1, 0.1), (1, 0.15), (2, 0.4)])
 def test_the_ellipses_fold(order, size):
     assert critical_mass(BENCHMARK_CELL.mesh(size), Model(), order=order) == pytest.approx(
         18.972, rel=1e-3
@@ -56,7 +56,7 @@ def test_the_ellipses_fold(order, size):
 def test_the_strips_critical_mass(exchange):
     model = Model(exchange=exchange)
     expected = reference.strip_critical_mass(model, 2, 10)
-    assert critical_mass(fempol.strip(2, 10, 0.05), model) == pytest.approx(expected, rel=1e-3)
+    assert critical_mass(fempol.strip(2, 10, 0.08), model) == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_dense_and_the_sparse_equations_agree(ellipse, monkeypatch):

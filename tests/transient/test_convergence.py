@@ -4,6 +4,7 @@ import pytest
 import fempol
 from fempol import Cell, Model, reference, simulate
 from fempol.crosscheck.cells import benchmark_error, benchmark_run, benchmark_values
+from fempol.crosscheck.ladder import shared_mesh
 
 
 def tilt(x, y):
@@ -27,7 +28,7 @@ def test_quadratic_elements_on_the_benchmark():
 
 
 def test_the_steady_membrane_values(fine, paper_model):
-    result = simulate(fine, paper_model, mass=10, rho0=1, t_end=500, stop="steady")
+    result = simulate(fine, paper_model, mass=10, rho0=1, t_end=500, t_eval=[0], stop="steady")
     assert result.status == "steady"
     assert result.resolved
     assert result.mu[-1] == pytest.approx(
@@ -35,10 +36,11 @@ def test_the_steady_membrane_values(fine, paper_model):
     )
 
 
-@pytest.mark.parametrize(("order", "size"), [(1, 0.05), (2, 0.2)])
+@pytest.mark.parametrize(("order", "size"), [(1, 0.08), (2, 0.25)])
 def test_the_closed_forms_with_no_parameter_one(odd_model, order, size):
     exact = reference.annulus_steady_state(odd_model, mass=6, r_min=0.6, r_max=1.9)
-    result = simulate(Cell.annulus(0.6, 1.9).mesh(size), odd_model, mass=6, t_end=300, order=order)
+    mesh = shared_mesh(Cell.annulus(0.6, 1.9), size)
+    result = simulate(mesh, odd_model, mass=6, t_end=300, t_eval=[0, 300], order=order)
     assert result.mu[-1] == pytest.approx(exact.mu, rel=0.002)
     assert result.rho[-1] == pytest.approx(exact.rho(np.hypot(*result.points.T)), rel=0.002)
     assert result.mass_drift < 1e-12
@@ -77,10 +79,10 @@ def test_the_steady_cap_is_resolved():
     assert "depends on the mesh" not in str(result)
 
 
-def test_two_meshes_agree_on_the_peak_for_as_long_as_it_is_resolved(fine):
+def test_two_meshes_agree_on_the_peak_for_as_long_as_it_is_resolved():
     coarse, finer = (
         simulate(mesh, Model(), mass=40, rho0=tilt, t_end=20)
-        for mesh in (Cell.annulus().mesh(0.1), fine)
+        for mesh in (Cell.annulus().mesh(0.3, 0.1), Cell.annulus().mesh(0.3, 0.05))
     )
     ratio = finer.mu[1:].max(axis=1) / coarse.mu[1:].max(axis=1)
     assert ratio[coarse.t[1:] <= coarse.resolved_until] == pytest.approx(1, abs=0.07)

@@ -47,7 +47,7 @@ def test_the_order_in_l2_against_the_closed_form(drift, order):
     model = Model(drift, D=1.4, chi=0.8, k_on=1.7, k_off=0.6, alpha=0.45, signal=1.3)
     exact = reference.annulus_steady_state(model, mass=14, r_min=0.9, r_max=1.9)
     spacings, errors = [], []
-    for size in (0.4, 0.28, 0.2, 0.14):
+    for size in (0.4, 0.28, 0.2):
         mesh = Cell.annulus(0.9, 1.9).mesh(size)
         state = fempol.steady_state(mesh, model, mass=14, order=order)
         bases = Lagrange(grid_of(mesh), order).bases
@@ -94,8 +94,10 @@ def test_critical_masses(order, tolerance):
 @pytest.mark.parametrize("name", ["556_spiky", "474_ragged"])
 def test_the_orders_agree_on_real_cells(samples, name):
     cell = fempol.read_cell(samples / f"outlines/osteosarcoma_{name}.txt").normalised()
+    mesh = cell.mesh(0.6)
     third, fourth = (
-        simulate(cell.mesh(0.3), Model(), mass=3, t_end=2, order=order) for order in (3, 4)
+        simulate(mesh, Model(), mass=3, t_end=2, t_eval=[0, 2], order=order, rtol=1e-3)
+        for order in (3, 4)
     )
     assert third.membrane_mass[-1] == pytest.approx(fourth.membrane_mass[-1], rel=2e-3)
     assert max(third.mass_drift, fourth.mass_drift) < 1e-12

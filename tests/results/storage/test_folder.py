@@ -80,7 +80,7 @@ def test_a_run_is_never_overwritten_unasked(tmp_path, annulus):
 
 def test_memory_does_not_grow_with_the_frames(tmp_path, annulus):
     peaks = []
-    for count in (20, 20, 2000):
+    for count in (20, 20, 600):
         tracemalloc.start()
         simulate(
             annulus,

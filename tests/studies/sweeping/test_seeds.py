@@ -24,7 +24,7 @@ def case(mask, **run):
     return {
         "cell": {"file": mask, "radius": 2.5},
         "mesh": {"size": 0.35},
-        "run": {"t_end": 20, **run},
+        "run": {"t_end": 20, "t_eval": [0, run.get("t_end", 20)], **run},
     }
 
 
@@ -45,7 +45,7 @@ def test_each_cell_has_its_own_seed_and_its_place_in_the_image(mask, tmp_path, m
             )
         assert row["caps"] in (1, 2)
     monkeypatch.chdir(tmp_path)
-    options = ["--radius", "2.5", "--size", "0.35", "--t-end", "20"]
+    options = ["--radius", "2.5", "--size", "0.35", "--t-end", "20", "--t-eval", "0", "20"]
     main(["run", mask, *options, "--label", "2", "--seed", str(rows[1]["seed"]), "-o", "one"])
     assert fempol.load("one").polarisation_time == rows[1]["polarisation_time"]
     main(["sweep", mask, *options, "--label", "2-9", "-o", "some"])

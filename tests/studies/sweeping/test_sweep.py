@@ -17,9 +17,9 @@ from fempol.studies.parallel import executors
 from fempol.studies.sweeping import jobs
 
 CASE = {
-    "mesh": {"size": 0.15},
+    "mesh": {"size": 0.3},
     "model": {"signal": "1 + 0.05 * y"},
-    "run": {"t_end": 30},
+    "run": {"t_end": 30, "t_eval": [0, 30], "rtol": 1e-3},
     "sweep": {"mass": [10, 40, -1], "alpha": [0.5, 1], "seed": [0, 1, 2]},
 }
 
@@ -39,11 +39,11 @@ def test_each_case_is_a_row_and_a_run(serial):
     assert [row["polarised"] for row in rows] == [False] * 6 + [True] * 6 + [None] * 6
     assert {row["reason"] for row in rows[12:]} == {"mass must be positive, not -1"}
     alone = fempol.simulate(
-        Cell.annulus().mesh(0.15),
+        Cell.annulus().mesh(0.3),
         fempol.Model(signal=lambda x, y: 1 + 0.05 * y),
         mass=40,
         seed=2,
-        t_end=30,
+        **CASE["run"],
     )
     stored = fempol.load(folder / "runs" / rows[11]["case"])
     assert rows[11]["polarisation_time"] == stored.polarisation_time == alone.polarisation_time
