@@ -39,7 +39,7 @@ def answers_of(result: Result, findings: Findings, membrane: Membrane, nodes: in
         cap_share=float(result.cap_share[-1]),
         membrane_mass=float(result.membrane_mass[-1]),
         caps=len(result.caps()),
-        pinning=float(membrane.spacing[result.mu[-1].argmax()] / 2) if collapsed else 0.0,
+        pinning=float(membrane.spacing[result.at().mu.argmax()] / 2) if collapsed else 0.0,
         seeded_by_mesh=result.seeded_by_mesh,
     )
 

@@ -14,22 +14,28 @@ from fempol.errors import InputError, positive, whole
 from fempol.fem.system.equations import Equations
 from fempol.fields import Field
 from fempol.mesh import Mesh, grid_of
-from fempol.model import Model, rate_of
+from fempol.model import Model, check_model, rate_of
+from fempol.moving.driven import sizes_of
+from fempol.moving.equations import MovingEquations
 from fempol.results import Result, SteadyState
 from fempol.results.contents.record import Checkpoint, Origin, Refinement, Setup
 from fempol.results.steady import last_state
 from fempol.results.storage import folder as storage
 from fempol.results.storage.extension import extending, taking_up
 from fempol.results.storage.models import check_functions, with_functions
-from fempol.shapes import Cell
+from fempol.shapes import Cell, MovingCell
+from fempol.shapes.moving.moving_cell import track_of
+from fempol.shapes.moving.track import Track
 from fempol.threads import one_blas_thread
+from fempol.transient.frames import Dynamics
 from fempol.transient.initial import InitialData
-from fempol.transient.runs import Plan, begin, checked_rtol, reopened
+from fempol.transient.runs import Plan, begin, check_within_film, checked_rtol, reopened, restored
 from fempol.transient.time_loop import integrate, refusing_unresolved
 
 from .goal import starting_point
 from .ladder import climb
 from .levels import PlanarLevels
+from .moving_levels import MovingLevels, check_can_move, first_coarseness, law_on
 from .runner import Problem, Run
 
 # The time stepping's tolerance on a mesh that is used as it is: well under a default mesh's error.
@@ -44,10 +50,10 @@ TABLE_NODES = 100_000
 
 @one_blas_thread()
 def simulate(
-    mesh: Cell | Mesh,
+    mesh: Cell | MovingCell | Mesh,
     model: Model,
     *,
-    t_end: float,
+    t_end: float | None = None,
     mass: float | None = None,
     rho0: Field | None = None,
     mu0: Field = 0,
@@ -68,9 +74,10 @@ def simulate(
     """Solves the model from t = 0 to `t_end`, and finds whether, when and where the cell polarises.
 
     Args:
-        mesh: A `Cell`, which is meshed as finely as `accuracy` needs, or a `Mesh`.
+        mesh: A `Cell`, which is meshed as finely as `accuracy` needs, or a `Mesh`. A
+            `MovingCell` is meshed like a cell, and followed through its film.
         model: The parameters.
-        t_end: When to end.
+        t_end: When to end. Only a `MovingCell` has a default, which is its last frame.
         mass: The total mass, to which `rho0` and `mu0` are scaled together.
         rho0: The initial ρ: a number, a formula, a function of the coordinate arrays, or a value
             for each node. The default is a smooth random field around 1.
@@ -100,6 +107,11 @@ def simulate(
         InputError: If an argument cannot be used, or another process is writing to `output`.
         SolverError: If the run cannot go on. Its `result` holds the run so far.
     """
+    check_model(model)
+    if t_end is None:
+        if not isinstance(mesh, MovingCell):
+            raise InputError("simulate needs t_end, the time at which to end")
+        t_end = float(mesh.t[-1])
     plan, seed = Plan.given(t_end, t_eval, stop, switches), whole("seed", seed)
     rtol = None if rtol is None else checked_rtol(rtol)
     if start is not None and (
@@ -110,11 +122,18 @@ def simulate(
         or np.any(mu0)
     ):
         raise InputError("give either start, or rho0 and mu0")
+    track, coarser = None, 1.0
+    if isinstance(mesh, MovingCell) or model.motion is not None:
+        check_can_move(mesh, model, plan, order)
+        coarser = first_coarseness(accuracy)
+    if isinstance(mesh, MovingCell):
+        track = track_of(mesh)
+        mesh = mesh.at(0)
     folder = None if output is None else Path(output).absolute()
     with storage.locked(folder) if folder else nullcontext():
         if folder and not overwrite:
             storage.check_free(folder)
-        first, goal = starting_point(mesh, model, accuracy, max_nodes, order)
+        first, goal = starting_point(mesh, model, accuracy, max_nodes, order, coarser)
         if start is None:
             initial = InitialData.given(
                 grid_of(first), rho0, mu0, mass, seed, amplitude, model.parameters
@@ -122,9 +141,9 @@ def simulate(
         else:
             initial = InitialData(mass=mass, state=last_state("start", start))
         if goal is None:
-            equations = Equations(first, model, 1 if order is None else order)
-            started = begin(equations, initial, plan, rtol or RTOL, folder)
-            return refusing_unresolved(integrate(equations, *started, folder, progress))
+            dynamics = _on_given_mesh(first, model, order)
+            started = begin(dynamics, initial, plan, rtol or RTOL, folder)
+            return refusing_unresolved(integrate(dynamics, *started, folder, progress))
 
         if isinstance(mesh, Cell) and initial.has_arrays:
             raise InputError(
@@ -136,11 +155,23 @@ def simulate(
         refinement = Refinement(goal.accuracy, goal.max_nodes, goal.order, first_rtol)
         origin = _origin(first, model, initial)
         problem = Problem(model, initial, plan, origin, first.y_down, folder, progress)
-        return _climbed(problem, refinement)
+        return _climbed(problem, refinement, track)
 
 
-def _climbed(problem: Problem, refinement: Refinement, stored: Run | None = None) -> Result:
-    """Refines a still cell's run to its accuracy, from the start or on from a `stored` level."""
+def _on_given_mesh(mesh: Mesh, model: Model, order: int | None) -> Dynamics:
+    """The equations on a mesh that is used as it is. If it moves, later ones are as fine."""
+    if model.motion is None:
+        return Equations(mesh, model, 1 if order is None else order)
+    law = law_on(grid_of(mesh), sizes_of(grid_of(mesh)), model, None)
+    return MovingEquations(law, model, mesh.y_down, quiet=False)
+
+
+def _climbed(
+    problem: Problem, refinement: Refinement, track: Track | None, stored: Run | None = None
+) -> Result:
+    """Refines a run to its accuracy, from the start or on from a `stored` level."""
+    if track is not None or problem.model.motion is not None:
+        return climb(MovingLevels(problem, refinement, track, stored), refinement)
     return climb(PlanarLevels(problem, refinement, stored), refinement)
 
 
@@ -186,13 +217,15 @@ def resume(
         setup, checkpoint = storage.read(folder)
         stored = Result(storage.stored_run(folder, setup, checkpoint))
         setup = with_functions(setup, {"k_on": k_on, "k_off": k_off, "signal": signal})
+        if setup.measured is not None and t_end is not None:
+            check_within_film(positive("t_end", t_end), setup.measured["t"])
         if checkpoint.refinement is not None:
             return _refined_further(folder, setup, checkpoint, stored, t_end, progress)
         if not reopened(checkpoint, refusing_unresolved(stored).t, t_end):
             return stored
         check_functions(setup.model)
-        equations = Equations(setup.mesh, setup.model, setup.order)
-        return refusing_unresolved(integrate(equations, setup, checkpoint, folder, progress))
+        dynamics = restored(setup, checkpoint, stored)
+        return refusing_unresolved(integrate(dynamics, setup, checkpoint, folder, progress))
 
 
 def _refined_further(
@@ -207,7 +240,7 @@ def _refined_further(
     refinement, origin, findings = checkpoint.refinement, setup.origin, checkpoint.findings
     assert refinement is not None and origin is not None
     ends = (None, checkpoint.t_end) if refinement.errors is None else (None, findings.time)
-    if refinement.errors is not None and t_end in ends:
+    if refinement.errors is not None and (t_end in ends or findings.status == "collided"):
         return refusing_unresolved(stored)
     check_functions(setup.model)
     # A level that ended early has saved that moment too, which is no part of the plan.
@@ -224,4 +257,5 @@ def _refined_further(
     last = Run(setup, checkpoint, stored) if t_end in ends else None
     with nullcontext(folder) if last else extending(folder) as output:
         problem = Problem(setup.model, initial, plan, origin, setup.mesh.y_down, output, progress)
-        return _climbed(problem, refinement, last)
+        track = None if setup.measured is None else Track.from_arrays(setup.measured)
+        return _climbed(problem, refinement, track, last)

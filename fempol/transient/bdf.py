@@ -20,6 +20,7 @@ HEAD_START = 20  # the clock starts this many first steps before the run, so tha
 LOCAL_SHARE = 0.3  # of rtol for one step, since the errors of many steps add up
 GROWTH = (4, 2, 1.6, 1.4, 1.25, 1.12)  # the most that a step may grow and stay stable, by order
 FIRST_STEP = 15  # how much shorter the first step is than a smooth solution would allow
+SETTLING_STEPS = 2  # the first damps the errors of a transfer, and the second gives a clean slope
 NEWTON_TOLERANCE = 0.05  # of a step's tolerance
 NEWTON_ITERATIONS = 7
 LAG = 0.2  # of a step's tolerance: an iteration keeps its frozen f while that errs by less
@@ -51,10 +52,19 @@ class BDF:
     which gives a non-negative z whenever ψ is non-negative, and at order 1 ψ is the last state.
     """
 
-    def __init__(self, system: System, t: float, y: Array, rtol: float, max_step: float) -> None:
-        system.set_time(t * (1 + ASIDE) + 1e-300, y)
+    def __init__(
+        self, system: System, t: float, y: Array, rtol: float, max_step: float, settling: float = 0
+    ) -> None:
+        """`settling` is for a state that has just come from another mesh: see `euler_step`.
+
+        Such a state has errors on the scale of the mesh, which diffusion removes at once. To follow
+        their decay would take more steps than the rest of the segment. So the first steps are
+        Euler's, of this length and without a test of their error, and are then forgotten.
+        """
+        system.set_time(t, y)
         self.t, self.y = t, y
         self._z = self._previous = y * system.dilation
+        system.set_time(t * (1 + ASIDE) + 1e-300, y)
         self.steps = 0
         self._system, self.max_step = system, max_step
         self._tolerance = LOCAL_SHARE * rtol
@@ -72,8 +82,11 @@ class BDF:
             slope = cg(system.mass, system.frozen(y)(y), rtol=0.02, maxiter=20, M=jacobi)[0]
             slope = np.nan_to_num(slope, posinf=0, neginf=0)  # the first step finds any fault
             pace = self._tolerance**0.5 * self._norm(slope)
-        first = 1 / max(FIRST_STEP * pace, 1 / max_step)
+        first = min(settling, max_step) or 1 / max(FIRST_STEP * pace, 1 / max_step)
         self._elapsed, self._last_step = HEAD_START * first, first
+        self._to_settle = 0
+        if settling:
+            self._elapsed, self._to_settle, slope = self._elapsed + t, SETTLING_STEPS, 0 * slope
         self._h = self._on_clock(first)
         self._differences = np.zeros((MAX_ORDER + 2, len(y)))
         self._differences[0] = slope * first / self._h
@@ -90,6 +103,12 @@ class BDF:
     def speed(self) -> float:
         """The size of `slope`, relative to z."""
         return self._tolerance * self._norm(self.slope)
+
+    @property
+    def euler_step(self) -> float:
+        """The length of a step of order 1 that would now just meet the tolerance; 0 if unknown."""
+        curvature = self._norm(self._differences[1]) if len(self._ages) > 2 else 0
+        return self._in_time(min(self._h, curvature**-0.5)) if curvature else 0.0
 
     def step(self, t_end: float) -> None:
         """Advances by one step, at most to `t_end`.
@@ -132,14 +151,17 @@ class BDF:
             return self._previous
         values, _ = self._basis(self._on_clock((fraction - 1) * self._last_step), self._last_order)
         z = self._z + values @ self._differences[: len(values)]
-        if self._system.keeps_sign and z.min() < 0:
+        if self._is_negative(z):
             # Move towards the chord, which has the same mass and is not negative, as far as needed.
             chord = (1 - fraction) * self._previous + fraction * self._z
-            low = z < 0
+            low = np.flatnonzero(z[self._system.non_negative] < 0)
             share = 0.999 * np.min(chord[low] / (chord[low] - z[low]))
             z = chord + share * (z - chord)
-            return z if z.min() >= 0 else chord
+            return chord if self._is_negative(z) else z
         return z
+
+    def _is_negative(self, z: Array) -> bool:
+        return bool(z[self._system.non_negative].min(initial=0) < 0)
 
     def _on_clock(self, dt: float) -> float:
         """How far the clock moves from t to t + dt."""
@@ -174,8 +196,8 @@ class BDF:
                 self._fault = system.fault((self._z + start) / system.dilation)
                 return False
             z = self._z + increment
-            if system.keeps_sign and z.min() < 0:
-                if (psi := self._z + past).min() < 0:
+            if self._is_negative(z):
+                if self._is_negative(psi := self._z + past):
                     self._order, self._steps_at_order, self._h = order - 1, 0, h / 2
                     return False
                 y = system.monotone_step(z / system.dilation, system.mass @ psi, gamma)
@@ -184,7 +206,7 @@ class BDF:
         except np.linalg.LinAlgError:
             return False
         error = self._norm(increment - guess) * h / (h + self._ages[order])
-        if not error <= 1:
+        if not (error <= 1 or (self._to_settle and math.isfinite(error))):
             self._h = h * max(0.1, 0.8 * error ** (-1 / (order + 1)))
             return False
         y = z / system.dilation
@@ -193,6 +215,9 @@ class BDF:
             return False
         self.y = y
         self._accept(h, z, increment)
+        if self._to_settle:
+            self._to_settle -= 1
+            self._ages, self._order, self._h = self._ages[:2], 1, h
         return True
 
     def _factorise(self, gamma: float) -> Solver:

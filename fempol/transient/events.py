@@ -15,11 +15,15 @@ from fempol.results.contents.record import Findings
 
 from .bdf import BDF
 
-MESH_NOISE = 0.4  # times (edge / radius)²: how uneven a mesh leaves an even membrane
-CREEP = 200  # times that unevenness: how far a mesh moves a cap in a mixing time
-LINGERING = 0.02  # a state that changes by less in a mixing time is near a steady one
-ARRIVED = 10  # times rtol: how far from its steady state a run may stop
-E_FOLDS = 40  # after which even round-off would have grown into view
+# A mesh of a round cell leaves a μ that should be uniform a little uneven: by at most this many
+# times (edge / radius)². A state that is more even than that holds no seed of its own.
+MESH_NOISE = 0.4
+# That unevenness also pushes a finished cap along the membrane. In a mixing time, the state then
+# changes by at most this many times the unevenness.
+CREEP = 200
+LINGERING = 0.02  # a state that changes by a smaller share in a mixing time is near a steady one
+ARRIVED = 10  # a run may stop as steady this many times rtol away from its steady state
+E_FOLDS = 40  # an instability that has grown by e to this power has lifted round-off into view
 
 
 class Events:
@@ -35,7 +39,7 @@ class Events:
     ) -> None:
         """`still_from` is the time from which the rates no longer change."""
         self._equations, self._findings, self._stop, self._rtol = equations, findings, stop, rtol
-        self.caps = CapFinder(equations.space)
+        self._caps = CapFinder(equations.space)
         grid = equations.space.grid
         membrane = equations.space.membrane
         self._noise = MESH_NOISE * (membrane.spacing.max() / grid.radius) ** 2
@@ -44,6 +48,13 @@ class Events:
         self._still_from = still_from
         self._unstable_until = 0.0
         self._lingering: tuple[float, float] | None = None  # since when, and the growth rate there
+
+    @property
+    def caps(self) -> CapFinder:
+        """The finder of caps on the membrane as it is now."""
+        if self._caps.space is not self._equations.space:
+            self._caps = CapFinder(self._equations.space)
+        return self._caps
 
     def start(self, y: Array) -> None:
         """Judges the initial data."""
@@ -68,11 +79,12 @@ class Events:
                 when = _first(self._is_polarised, stepper, end)[1]
                 self._note_polarisation(start + when * length, stepper.within_last_step(when))
                 if self._stop == "polarised":
-                    end, findings.status, y = when, "polarised", stepper.within_last_step(when)
+                    end, findings.status = when, "polarised"
                     if findings.unresolved_from != 0 and not keeps_sign:
                         findings.unresolved_from = None
-            elif self._equations.is_timed and not self._equations.has_uniform_rates(y):
-                findings.seeded_by_mesh = False  # a rate now breaks the symmetry
+                y = stepper.within_last_step(end)
+            elif self._breaks_symmetry(y):
+                findings.seeded_by_mesh = False
             elif not findings.seeded_by_mesh and stepper.t > self._mixing_time / 20:
                 mu = self._equations.mu(y)
                 findings.seeded_by_mesh = bool(np.ptp(mu) < self._noise * mu.max())
@@ -87,6 +99,12 @@ class Events:
             findings.status = "steady"
         findings.time = stepper.t if end == 1 else start + end * length
         return end
+
+    def _breaks_symmetry(self, y: Array) -> bool:
+        """Whether a film's changing shape, or a rate that is now uneven, favours a place."""
+        equations = self._equations
+        is_filmed = equations.space.moves and equations.model.motion is None
+        return is_filmed or (equations.is_timed and not equations.has_uniform_rates(y))
 
     def _note_polarisation(self, t: float, y: Array) -> None:
         self._findings.polarisation_time = t
@@ -109,7 +127,8 @@ class Events:
                 return np.inf
             self._lingering = stepper.t, 0.0
             with suppress(SolverError):  # the run itself can do without
-                rates, _ = leading_modes(self._equations, stepper.y, count=3, tolerance=1e-2)
+                densities = stepper.y[: self._equations.layout.size]
+                rates, _ = leading_modes(self._equations, densities, count=3, tolerance=1e-2)
                 self._lingering = stepper.t, float(rates[0].real)
         since, growth = self._lingering
         return 0.1 / growth if 0 < growth * (stepper.t - since) < E_FOLDS else np.inf

@@ -1,6 +1,6 @@
 """Starting a run on one mesh, and taking up a stored one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -10,9 +10,17 @@ from numpy.typing import ArrayLike
 from fempol.errors import InputError, non_negative, positive
 from fempol.fem.system.equations import Equations
 from fempol.fields import Array, saved_times
+from fempol.moving.driven import Driven
+from fempol.moving.equations import MovingEquations
+from fempol.moving.law import Law
+from fempol.moving.measured import Measured
+from fempol.results import Result
 from fempol.results.contents.record import Checkpoint, Findings, Setup
+from fempol.results.result import run_of
 from fempol.results.storage import folder as storage
+from fempol.shapes.moving.track import Track
 
+from .frames import Dynamics, equations_of
 from .initial import InitialData
 
 STOPS = ("polarised", "steady")
@@ -50,13 +58,14 @@ def checked_rtol(rtol: float) -> float:
 
 
 def begin(
-    equations: Equations,
+    dynamics: Dynamics,
     initial: InitialData,
     plan: Plan,
     rtol: float,
-    folder: Path | None,
+    folder: Path | None = None,
 ) -> tuple[Setup, Checkpoint]:
     """A run at t = 0, which replaces any in `folder`."""
+    equations = equations_of(dynamics)
     y = equations.checked(initial.on(equations))
     setup = Setup(
         mesh=equations.mesh,
@@ -72,9 +81,38 @@ def begin(
     )
     findings = Findings(too_coarse=equations.too_coarse)
     checkpoint = Checkpoint(y, findings, 0, plan.times, plan.t_end, rtol, plan.stop)
+    if isinstance(dynamics, MovingEquations):
+        law = dynamics.law
+        checkpoint.state, checkpoint.motion = dynamics.state(y), law.to_arrays()
+        measured = law.track.to_arrays() if isinstance(law, Measured) else None
+        setup = replace(setup, moves=True, measured=measured)
     if folder:
         storage.create(folder, setup, checkpoint)
     return setup, checkpoint
+
+
+def check_within_film(t_end: float, times: Array) -> None:
+    """Refuses a run that would go on after the last of a film's times."""
+    if t_end > times[-1] * (1 + 1e-12):
+        raise InputError(
+            f"t_end = {t_end:g} lies after the film's last frame, at t = {times[-1]:g}, where its "
+            "motion is not known. To go on with a still cell, simulate film.at(film.t[-1]) with "
+            "start= this run"
+        )
+
+
+def restored(setup: Setup, checkpoint: Checkpoint, stored: Result) -> Dynamics:
+    """The equations with which a stored run goes on."""
+    model = setup.model
+    if not setup.moves:
+        return Equations(setup.mesh, model, setup.order)
+    grid = run_of(stored).segments[-1].grid
+    law: Law
+    if model.motion is not None:
+        law = Driven.from_arrays(model.motion, grid, checkpoint.motion)
+    else:
+        law = Measured.from_arrays(Track.from_arrays(setup.measured or {}), grid, checkpoint.motion)
+    return MovingEquations(law, model, setup.mesh.y_down)
 
 
 def reopened(checkpoint: Checkpoint, saved: Array, t_end: float | None) -> bool:

@@ -22,18 +22,21 @@ class System(Protocol):
         """The other factor, at the time that was last set. It is 1 if M is constant."""
 
     @property
-    def keeps_sign(self) -> bool:
-        """Whether M is diagonal, and `monotone_step` keeps non-negative data so."""
+    def non_negative(self) -> slice:
+        """The unknowns that must not turn negative, and that `monotone_step` keeps so."""
 
     @property
     def quickest_time(self) -> float:
         """About the shortest time scale."""
 
     def set_time(self, t: float, y: Array) -> None:
-        """Makes M and f those of this time. Of y, only what the geometry depends on is used."""
+        """Makes M and f those of this time, and of the geometry that the state y has.
+
+        If only M will be used, y may be the state times its dilation.
+        """
 
     def begin_step(self, t: float, y: Array, guess: Array, past: Array, gamma: float) -> Array:
-        """Like `set_time`, for the step from y whose increment d solves d − past = γ y′.
+        """Like `set_time`, for a step from the dilated state y, whose increment is past + γ y′.
 
         It returns `guess`, the extrapolated increment, in which it may have solved for the unknowns
         that the geometry depends on. It raises LinAlgError if the step is too long for that.

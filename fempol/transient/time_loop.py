@@ -1,5 +1,6 @@
-"""The loop of a run: step, look, save."""
+"""The loop of a run: take a step, look at it, save the frames that are due, and remesh."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,17 +8,21 @@ from typing import Any
 import numpy as np
 
 from fempol.errors import SolverError
-from fempol.fem.measures.observables import centroid
-from fempol.fem.system.equations import Equations
 from fempol.fields import Array
+from fempol.moving.equations import MovingEquations
+from fempol.moving.law import Collision
 from fempol.progress import progress_bar
 from fempol.results import Result
 from fempol.results.contents.record import Checkpoint, Setup
+from fempol.results.result import run_of
 
 from .bdf import BDF
 from .events import Events
 from .forcing import Forcing
+from .frames import Dynamics, equations_of, frame_of
 from .recorder import Recorder, recording
+
+log = logging.getLogger(__name__)
 
 FEWEST_STEPS = 20  # longer steps could damp an instability that is still too small to see
 
@@ -26,7 +31,7 @@ Observer = Callable[[float, Array], None]
 
 
 def integrate(
-    equations: Equations,
+    dynamics: Dynamics,
     setup: Setup,
     checkpoint: Checkpoint,
     folder: Path | None,
@@ -35,11 +40,17 @@ def integrate(
 ) -> Result:
     """Goes on from `checkpoint` to its end, saving into `folder` or else into memory."""
     with recording(setup, checkpoint, folder) as recorder:
-        return _TimeLoop(equations, recorder, observer).run(progress)
+        return _TimeLoop(dynamics, recorder, observer).run(progress)
 
 
 def refusing_unresolved(result: Result) -> Result:
-    """The result, unless it is that of curved elements that had to stop."""
+    """The result, unless it is that of a run that had to stop before its end."""
+    if result.status == "collided":
+        raise SolverError(
+            f"{run_of(result).checkpoint.findings.collision} The run ends there, and this error's "
+            "result holds it",
+            result,
+        )
     if result.status == "unresolved":
         raise SolverError(
             f"at t = {result.resolved_until:.4g} the density became too sharp for elements "
@@ -51,20 +62,20 @@ def refusing_unresolved(result: Result) -> Result:
 
 
 class _TimeLoop:
-    def __init__(self, equations: Equations, recorder: Recorder, observer: Observer | None) -> None:
-        self._equations, self._recorder = equations, recorder
+    def __init__(self, dynamics: Dynamics, recorder: Recorder, observer: Observer | None) -> None:
+        self._dynamics, self._recorder, self._observer = dynamics, recorder, observer
         self._checkpoint = checkpoint = recorder.checkpoint
-        self._observer = observer
-        self._forcing = Forcing(
-            equations, checkpoint.state, checkpoint.t_end, recorder.setup.switches
-        )
-        self._events = Events(
-            equations,
-            checkpoint.findings,
-            checkpoint.stop,
-            checkpoint.rtol,
-            self._forcing.still_from,
-        )
+        dynamics.set_time(checkpoint.findings.time, checkpoint.state)
+        equations = equations_of(dynamics)
+        densities = checkpoint.state[: equations.layout.size]
+        self._forcing = Forcing(equations, densities, checkpoint.t_end, recorder.setup.switches)
+        self._events = self._new_events()
+        self._settling = 0.0  # the length of the first steps after a remeshing
+
+    def _new_events(self) -> Events:
+        checkpoint, equations = self._checkpoint, equations_of(self._dynamics)
+        still_from = self._forcing.still_from
+        return Events(equations, checkpoint.findings, checkpoint.stop, checkpoint.rtol, still_from)
 
     def run(self, progress: bool | None) -> Result:
         checkpoint, findings = self._checkpoint, self._checkpoint.findings
@@ -76,6 +87,8 @@ class _TimeLoop:
         failure = None
         try:
             self._steps(progress)
+        except Collision as collision:
+            findings.status, findings.collision = "collided", str(collision)
         except SolverError as error:
             findings.status, failure = "failed", error
         if findings.status != "finished" and findings.time != self._recorder.last_time:
@@ -91,6 +104,7 @@ class _TimeLoop:
     def _steps(self, progress: bool | None) -> None:
         checkpoint, findings = self._checkpoint, self._checkpoint.findings
         with progress_bar(progress, checkpoint.t_end, "t = {n:.4g} of {total:.4g}") as bar:
+            self._remesh_if_worn()  # a stored run may have ended with a worn mesh
             while findings.status == "unfinished" and findings.time < checkpoint.t_end:
                 self._until(self._forcing.next_stop(findings.time, checkpoint.t_end), bar)
                 self._events.after_switch()
@@ -98,37 +112,48 @@ class _TimeLoop:
             findings.status = "finished"
 
     def _until(self, stop: float, bar: Any) -> None:
-        """Steps through a stretch of time in which no rate jumps."""
-        checkpoint, findings = self._checkpoint, self._checkpoint.findings
+        """Steps through a stretch of time in which no rate jumps, or until the mesh is replaced."""
+        checkpoint, findings, dynamics = self._checkpoint, self._checkpoint.findings, self._dynamics
+        limits = [self._forcing.longest_step]
+        if isinstance(dynamics, MovingEquations):
+            # A remeshing just before the stop would leave a step too short to take.
+            stop = stop if stop - dynamics.law.until < 1e-9 * stop else dynamics.law.until
+            limits.append(dynamics.law.longest_step)
         longest = min(checkpoint.t_end / FEWEST_STEPS, stop - findings.time)
-        stepper = BDF(self._equations, findings.time, checkpoint.state, checkpoint.rtol, longest)
-        while findings.status == "unfinished" and findings.time < stop:
+        stepper = BDF(
+            dynamics, findings.time, checkpoint.state, checkpoint.rtol, longest, self._settling
+        )
+        while (
+            findings.status == "unfinished" and findings.time < stop and self._dynamics is dynamics
+        ):
             self._recorder.commit()
             start = findings.time
-            limits = self._events.longest_step(stepper), self._forcing.longest_step(start)
-            stepper.max_step = min(longest, *limits)
+            shortest = min(limit(start) for limit in limits)
+            stepper.max_step = min(longest, shortest, self._events.longest_step(stepper))
             stepper.step(stop)
-            checkpoint.state = stepper.within_last_step(self._events.follow(stepper))
-            if self._observer:
-                self._observer(findings.time, checkpoint.state)
+            fraction = self._events.follow(stepper)
             due = np.searchsorted(checkpoint.times, findings.time, side="right")
             for t in checkpoint.times[:due]:
                 self._save(t, stepper.within_last_step((t - start) / (stepper.t - start)))
             checkpoint.times = checkpoint.times[due:]
+            checkpoint.state = stepper.within_last_step(fraction)
+            if self._observer:
+                self._observer(findings.time, checkpoint.state)
             bar.update(findings.time * (1 - 1e-12) - bar.n)
+            self._remesh_if_worn()
+        self._settling = stepper.euler_step if self._dynamics is not dynamics else 0
+
+    def _remesh_if_worn(self) -> None:
+        checkpoint, old = self._checkpoint, self._dynamics
+        t, y = checkpoint.findings.time, checkpoint.state
+        goes_on = checkpoint.findings.status == "unfinished" and t < checkpoint.t_end
+        if isinstance(old, MovingEquations) and goes_on and (new := old.successor(t, y)):
+            log.debug("Remeshed at t = %.6g, with %d nodes", t, len(new.law.grid.points))
+            self._recorder.begin_segment(new.law.grid, new.taken_over(old, y))
+            self._dynamics, checkpoint.motion = new, new.law.to_arrays()
+            self._events = self._new_events()
 
     def _save(self, t: float, y: Array) -> None:
-        equations, mu = self._equations, self._equations.mu(y)
-        frame: Any = np.zeros((), self._recorder.frame_type)
-        equations.set_time(t, y)
-        if "signal" in frame.dtype.names:
-            frame["signal"] = equations.signal(y)
-        frame["t"], frame["mass"] = t, equations.weights @ y
-        frame["rho"], frame["mu"] = equations.rho(y), mu
-        frame["centroid"] = centroid(equations.space, mu)
-        frame["cap_share"], frame["cap_position"] = self._events.caps.cap(mu)
-        if equations.model.exchange:
-            frame["membrane_mass"] = equations.space.lengths @ mu
-        if (c := equations.potential(y)) is not None:
-            frame["c"] = c
-        self._recorder.add(frame)
+        self._dynamics.set_time(t, y)
+        caps, frame_type = self._events.caps, self._recorder.frame_type
+        self._recorder.add(frame_of(self._dynamics, caps, frame_type, t, y))

@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fempol.fem.algebra import multigrid
-from fempol.fem.algebra.matrices import Factoriser, Matrix, diagonal
+from fempol.fem.algebra.matrices import Factoriser, Matrix, diagonal, with_entries
 from fempol.fem.algebra.multigrid import Elliptic
 from fempol.fem.elements.space import Space
 from fempol.fields import Array
@@ -19,26 +18,26 @@ NEGLIGIBLE = 1e-7  # an α·area under this changes u by less than round-off wou
 
 
 class Potential(Drift):
-    """One factorisation, or one multigrid hierarchy, serves the whole run."""
+    """On a still mesh, one factorisation or one multigrid hierarchy serves the whole run."""
 
     def __init__(self, space: Space, model: Model) -> None:
         self._space, self._alpha = space, model.alpha
         self._area = space.volumes.sum()
         self._screened = model.alpha * self._area > NEGLIGIBLE
-        gram = space.membrane_mass  # is symmetric, so its rows serve as the load's columns
-        parts = gram.data, space.membrane_nodes[gram.indices], gram.indptr
-        self._load = sparse.csc_array(parts, shape=(space.size, gram.shape[0]))
         if self._screened:
-            self._matrix = space.stiffness + model.alpha * space.gram
-        else:  # c is free up to a constant: tie it down at one node
-            tie = space.stiffness.diagonal() * (np.arange(space.size) == 0)
-            self._matrix = space.stiffness + diagonal(tie)
-        self._solve = (
-            Elliptic(self._matrix)
-            if space.outgrows(multigrid.FOR_MANY)
-            else Factoriser(space.ordering)(self._matrix)
-        )
-        self._dense = np.prod(self._load.shape) <= DENSE_ENTRIES
+            entries = space.stiffness.data + model.alpha * space.gram.data  # they share a pattern
+            self._matrix = with_entries(space.stiffness, entries)
+        else:  # c is free up to a constant
+            self._matrix = space.grounded_stiffness()
+        self._solve = space.solver("potential", self._matrix)
+        self._dense = not space.moves and space.size * len(space.lengths) <= DENSE_ENTRIES
+
+    @cached_property
+    def _load(self) -> Matrix:
+        """From the source to its integral against each basis function."""
+        gram = self._space.membrane_mass  # is symmetric, so its rows serve as columns
+        parts = gram.data, self._space.membrane_nodes[gram.indices], gram.indptr
+        return sparse.csc_array(parts, shape=(self._space.size, gram.shape[0]))
 
     @cached_property
     def response(self) -> Array:
@@ -53,7 +52,11 @@ class Potential(Drift):
         return self._solve(load)
 
     def _up_to_a_constant(self, source: Array) -> Array:
-        return self.response @ source if self._dense else self._solved(self._load @ source)
+        if self._dense:
+            return self.response @ source
+        load = np.zeros(self._space.size)
+        load[self._space.membrane_nodes] = self._space.membrane_load(source)
+        return self._solved(load)
 
     def __call__(self, source: Array) -> Array:
         return self._space.gradient_of(self._up_to_a_constant(source))

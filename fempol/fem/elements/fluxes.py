@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from fempol.fem.algebra.matrices import Matrix, diagonal, rows, with_entries
-from fempol.fem.algebra.patterns import Positions, positions_of
+from fempol.fem.algebra.patterns import Positions
 from fempol.fields import Array
 
 ROUND_OFF = 1e-8  # of the largest weight: a negative weight this small is really a zero
@@ -47,11 +47,11 @@ class Edges:
         return np.concatenate([-by_start, -by_end, by_start, by_end])
 
 
-def edges_of(stiffness: Matrix) -> tuple[Edges, Array]:
-    """The edges of a stiffness matrix, and which of its entries is minus each one's weight."""
-    row, column = positions_of(stiffness)
+def edges_of(positions: Positions, size: int) -> tuple[Edges, Array]:
+    """The edges of a stiffness matrix's pattern, and which entry is minus each one's weight."""
+    row, column = positions
     upper = np.flatnonzero(row < column)
-    return Edges(row[upper], column[upper], stiffness.shape[0]), upper
+    return Edges(row[upper], column[upper], size), upper
 
 
 class EdgeFluxes:

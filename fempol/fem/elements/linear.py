@@ -1,41 +1,108 @@
 """Linear elements with exponential fitting, which keep densities non-negative."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
-from fempol.fem.algebra.matrices import Matrix, diagonal
+from fempol.fem.algebra.matrices import Matrix, Solver, diagonal
 from fempol.fem.algebra.patterns import Pattern, Positions
+from fempol.fem.algebra.tracking import Tracking
 from fempol.fields import Array
 from fempol.mesh import Grid
 
-from . import forms
-from .fluxes import EdgeFluxes, edges_of
+from .affine import element_measures, local_stiffness, unit_mass
+from .fluxes import EdgeFluxes, Edges, edges_of
 from .space import Space
 
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # the two-point rule on an edge
 
 
+class _Connections:
+    """All that linear elements derive from a mesh's topology. Meshes that move share it."""
+
+    def __init__(self, grid: Grid) -> None:
+        rows, columns = np.broadcast_arrays(grid.elements.T[:, None], grid.elements.T[None])
+        self.pattern = Pattern([(rows.ravel(), columns.ravel())], len(grid.points))
+        self.edges, self.upper = edges_of(self.pattern.positions, len(grid.points))
+        self._membrane = grid.membrane
+
+    @cached_property
+    def membrane_edges(self) -> Edges:
+        start, end = self._membrane.facets.T
+        return Edges(start, end, len(self._membrane.nodes))
+
+
 class Linear(Space):
-    """`EdgeFluxes` with lumped masses. A sample of v is its integral along an edge."""
+    """`EdgeFluxes` with lumped masses. A sample of v is its integral along an edge.
+
+    Each matrix is assembled when it is first needed.
+    """
 
     keeps_sign = True
 
-    def __init__(self, grid: Grid, order: int = 1) -> None:
+    def __init__(
+        self, grid: Grid, order: int = 1, *, will_move: bool = False, like: "Linear | None" = None
+    ) -> None:
+        """Elements made `like` some that `will_move` reuse their analysis of the topology."""
         super().__init__(grid, order)
-        basis = self.bases.in_cells()
-        gram, stiffness = (form.coo_data(basis) for form in (forms.mass, forms.diffusion))
-        pattern = Pattern([tuple(self.bases.node_of[gram.indices])], self.size)
-        self.gram, self.stiffness = pattern.matrix([gram.data]), pattern.matrix([stiffness.data])
-        self.mass = diagonal(self.gram @ np.ones(self.size))
-        self.edges, upper = edges_of(self.stiffness)
-        self._fluxes = EdgeFluxes(self.edges, -self.stiffness.data[upper])
+        self.moves = will_move or like is not None
+        self._connections: _Connections = like._connections if like else _Connections(grid)  # noqa: SLF001
+        self._solvers: dict[str, Tracking] = like._solvers if like else {}  # noqa: SLF001
+        self.edges = self._connections.edges
+        if like:
+            self.ordering = like.ordering
 
-        membrane = grid.membrane
-        corners = membrane.facets.shape[1]
-        shares = np.bincount(membrane.facets.ravel(), np.repeat(membrane.sizes, corners))
-        self.membrane_mass = diagonal(shares / corners)
+    @cached_property
+    def _measures(self) -> Array:
+        return element_measures(self.grid.corners)
+
+    @cached_property
+    def volumes(self) -> Array:
+        return _lumped(self.grid.elements, self._measures)
+
+    @cached_property
+    def lengths(self) -> Array:
+        return _lumped(self.grid.membrane.facets, self.grid.membrane.sizes)
+
+    @cached_property
+    def mass(self) -> Matrix:
+        return diagonal(self.volumes)
+
+    @cached_property
+    def membrane_mass(self) -> Matrix:
+        return diagonal(self.lengths)
+
+    @cached_property
+    def gram(self) -> Matrix:
+        local = np.multiply.outer(unit_mass(self.grid.dimension), self._measures)
+        return self._connections.pattern.matrix([local.ravel()])
+
+    @cached_property
+    def stiffness(self) -> Matrix:
+        return self._connections.pattern.matrix([local_stiffness(self.grid.corners)[0].ravel()])
+
+    @cached_property
+    def edge_weights(self) -> Array:
+        return -self.stiffness.data[self._connections.upper]
+
+    @cached_property
+    def _fluxes(self) -> EdgeFluxes:
+        return EdgeFluxes(self.edges, self.edge_weights)
+
+    @cached_property
+    def membrane_fluxes(self) -> EdgeFluxes:
+        if self.grid.dimension != 2:
+            return super().membrane_fluxes
+        return EdgeFluxes(self._connections.membrane_edges, 1 / self.grid.membrane.sizes)
+
+    def solver(self, name: str, matrix: Matrix) -> Solver:
+        if not self.moves:
+            return super().solver(name, matrix)
+        if name not in self._solvers:
+            self._solvers[name] = Tracking(self.ordering)
+        return partial(self._solvers[name].solve, matrix)
 
     def membrane_load(self, values: Array) -> Array:
         return self.lengths * values
@@ -62,3 +129,9 @@ class Linear(Space):
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
         return self._fluxes.sensitivity(rho, v)
+
+
+def _lumped(simplices: Array, measures: Array) -> Array:
+    """Gives each corner an equal share of its simplex's measure, and sums those at each node."""
+    corners = simplices.shape[1]
+    return np.bincount(simplices.ravel(), np.repeat(measures / corners, corners))

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
+from fempol.fem.algebra import multigrid
 from fempol.fem.algebra.dissection import nested_dissection
-from fempol.fem.algebra.matrices import Matrix, rows
-from fempol.fem.algebra.patterns import Positions
+from fempol.fem.algebra.matrices import Factoriser, Matrix, Solver, rows, with_entries
+from fempol.fem.algebra.patterns import Positions, positions_of
 from fempol.fields import Array
 from fempol.mesh import Grid
 from fempol.mesh.grids.grid import check_node_count
@@ -33,6 +34,8 @@ class Space(ABC):
 
     keeps_sign: ClassVar[bool]  # whether a monotone `transport_derivative` has no negative rate
 
+    moves = False  # whether it serves for only one step of a moving mesh
+
     gram: Matrix  # the integrals of products of basis functions
     mass: Matrix  # the Gram matrix, or its row sums on the diagonal if the masses are lumped
     stiffness: Matrix
@@ -45,7 +48,10 @@ class Space(ABC):
         if grid.dimension == 3:
             check_node_count(self.size, f"order {order} on this mesh", 3)
         self.membrane_nodes = self.nodes.membrane.nodes
-        self.bases = Bases(grid, order)
+
+    @cached_property
+    def bases(self) -> Bases:
+        return Bases(self.grid, self.order)
 
     def assembled(self, form: Any, basis: Any) -> Matrix:
         """The matrix of one of the weak forms, on the grid's nodes."""
@@ -65,6 +71,24 @@ class Space(ABC):
         """The grid's membrane, curved as the elements are."""
         return self.grid.curved_membrane(max(2, self.order))
 
+    def solver(self, name: str, matrix: Matrix) -> Solver:
+        """Solves with a symmetric positive definite matrix in the pattern of `stiffness`.
+
+        On a moving mesh, the matrices of one `name` are taken to be close to each other.
+        """
+        if self.outgrows(multigrid.FOR_MANY):
+            return multigrid.Elliptic(matrix)
+        return Factoriser(self.ordering)(matrix)
+
+    def grounded_stiffness(self) -> Matrix:
+        """`stiffness`, made regular by tying the first node to 0.
+
+        For a load that sums to zero, its solution is one of the Neumann problem's.
+        """
+        entries = self.stiffness.data.copy()
+        entries[0] *= 2
+        return with_entries(self.stiffness, entries)
+
     def outgrows(self, limit: int) -> bool:
         """Whether it is a solid with this many nodes. A planar mesh's factors stay sparse."""
         return self.grid.dimension == 3 and self.size >= limit
@@ -75,7 +99,8 @@ class Space(ABC):
         if self.size < DISSECTED or self.grid.dimension == 1:
             return None
         return nested_dissection(
-            self.grid.points[self.grid.elements].mean(axis=1), self.bases.elements
+            self.grid.points[self.grid.elements].mean(axis=1),
+            self.grid.elements.T if self.order == 1 else self.bases.elements,
         )
 
     @cached_property
@@ -96,7 +121,7 @@ class Space(ABC):
     def membrane_fluxes(self) -> EdgeFluxes:
         """Diffusion along the membrane, as fluxes between its nodes."""
         stiffness = self.on_membrane(forms.membrane_diffusion)
-        edges, upper = edges_of(stiffness)
+        edges, upper = edges_of(positions_of(stiffness), stiffness.shape[0])
         return EdgeFluxes(edges, -stiffness.data[upper], limited=self.keeps_sign)
 
     def along_membrane(self, facet: Array, s: Array) -> Matrix:

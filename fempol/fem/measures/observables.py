@@ -23,18 +23,18 @@ class CapFinder:
     """Measures μ, or without exchange ρ on the membrane."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._tenth = space, WINDOW * space.lengths.sum()
+        self.space, self._tenth = space, WINDOW * space.lengths.sum()
 
     def may_be_polarised(self, mu: Array) -> bool:
         """A quick bound: False if even the peak's height could not fill the cap."""
-        return bool(mu.max() * self._tenth > 0.8 * POLARISED * (self._space.lengths @ mu))
+        return bool(mu.max() * self._tenth > 0.8 * POLARISED * (self.space.lengths @ mu))
 
     def cap(self, mu: Array) -> tuple[float, Array]:
         """The largest share of μ in a tenth of the membrane, and where on the membrane it is.
 
         An empty membrane, and one that is a single point, count as evenly covered.
         """
-        membrane = self._space.membrane
+        membrane = self.space.membrane
         if not membrane.has_extent or not mu.any():
             return WINDOW, membrane.points[0]
         share, position = self._finder.fullest(mu)
@@ -42,8 +42,8 @@ class CapFinder:
 
     @cached_property
     def _finder(self) -> "WindowFinder | PatchFinder":
-        kind = WindowFinder if isinstance(self._space.membrane, CurveMembrane) else PatchFinder
-        return kind(self._space, WINDOW)
+        kind = WindowFinder if isinstance(self.space.membrane, CurveMembrane) else PatchFinder
+        return kind(self.space, WINDOW)
 
 
 class WindowFinder:

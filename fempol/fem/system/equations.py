@@ -7,14 +7,22 @@ import numpy as np
 
 from fempol.errors import InputError, warn
 from fempol.fem.algebra import multigrid
-from fempol.fem.algebra.matrices import Factoriser, Matrix, Solver, conserving, stacked
+from fempol.fem.algebra.matrices import (
+    Factoriser,
+    Matrix,
+    Solver,
+    conserving,
+    stacked,
+    with_entries,
+)
 from fempol.fem.algebra.patterns import Pattern, positions_of
 from fempol.fem.drifts.drift import Drift
 from fempol.fem.elements.lagrange import Lagrange
 from fempol.fem.elements.linear import Linear
 from fempol.fem.elements.space import Space
-from fempol.fem.terms.conditions import Conditions
+from fempol.fem.terms.conditions import Conditions, Flow
 from fempol.fem.terms.exchange import Exchange
+from fempol.fem.terms.membrane_advection import MembraneAdvection
 from fempol.fem.terms.membrane_diffusion import MembraneDiffusion
 from fempol.fem.terms.term import Term
 from fempol.fem.terms.transport import Transport
@@ -25,7 +33,7 @@ from fempol.model import Model, check_model
 
 from .scales import Scales
 
-TERMS: list[type[Term]] = [Transport, Exchange, MembraneDiffusion]
+TERMS: list[type[Term]] = [Transport, Exchange, MembraneDiffusion, MembraneAdvection]
 
 COARSEST = 0.6  # spacing of the nodes that still resolves the potential, as a share of 1/√α
 # How far μ may pass a zero of a rate, such as a capacity, as a share of μ. A step of linear
@@ -49,17 +57,19 @@ class Equations:
         *,
         quiet: bool = False,
         space: Space | None = None,
+        flow: Callable[[], Flow] | None = None,
     ) -> None:
         """Unless `quiet`, it warns of a mesh that is `too_coarse` for the potential.
 
-        A `space` that was already assembled on the mesh saves that work.
+        A `space` that was already assembled on the mesh saves that work. With a `flow`, the mesh
+        may be moved by `place`.
         """
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh must be a Mesh, such as cell.mesh(), not {type(mesh).__name__}")
         check_model(model)
         self.mesh, self.model = mesh, model
         space = space or space_on(grid_of(mesh), element_order(order))
-        self.conditions = conditions = Conditions(space, model)
+        self.conditions = conditions = Conditions(space, model, flow)
         self.layout, self.pool = conditions.layout, conditions.pool
         self.keeps_sign = space.keeps_sign
         self.is_timed = any(local.rate.uses_time for local in conditions.rates)
@@ -67,10 +77,17 @@ class Equations:
         for local in conditions.rates:
             if not local.rate.uses_mu:
                 local.checked(0.0, 0.0)
-        self._terms = [kind(conditions) for kind in TERMS if kind.is_in(model)]
+        self._terms = [kind(conditions) for kind in TERMS if kind.is_needed(conditions)]
         self.scales = Scales(conditions)
         self.mass = stacked(space.mass, space.membrane_mass) if model.exchange else space.mass
         self.weights = self.join(space.volumes, space.lengths)
+        self.non_negative = slice(self.layout.size * space.keeps_sign)
+
+    def place(self, space: Linear, flow: Callable[[], Flow]) -> None:
+        """Moves the mesh to where it is in `space`, which has the same topology."""
+        self.conditions.place(space, flow)
+        self.weights = self.join(space.volumes, space.lengths)
+        self.mass = with_entries(self.mass, self.weights)
 
     # The state, and what follows from it.
 

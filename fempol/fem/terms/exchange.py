@@ -4,8 +4,8 @@ import numpy as np
 
 from fempol.fem.algebra.patterns import Positions, positions_of
 from fempol.fields import Array
-from fempol.model import Model
 
+from .conditions import Conditions
 from .term import Term
 
 
@@ -17,8 +17,8 @@ class Exchange(Term):
     """
 
     @staticmethod
-    def is_in(model: Model) -> bool:
-        return model.exchange
+    def is_needed(conditions: Conditions) -> bool:
+        return conditions.model.exchange
 
     def add(self, y: Array, change: Array) -> None:
         now = self.conditions

@@ -2,8 +2,8 @@
 
 from fempol.fem.algebra.patterns import Positions
 from fempol.fields import Array
-from fempol.model import Model
 
+from .conditions import Conditions
 from .term import Adder, Term
 
 
@@ -11,8 +11,8 @@ class MembraneDiffusion(Term):
     """It is summed from fluxes between nodes, so that no mass is lost to rounding."""
 
     @staticmethod
-    def is_in(model: Model) -> bool:
-        return model.exchange and model.membrane_diffusion > 0
+    def is_needed(conditions: Conditions) -> bool:
+        return conditions.model.exchange and conditions.model.membrane_diffusion > 0
 
     def add(self, y: Array, change: Array) -> None:
         self.near(y)(y, change)

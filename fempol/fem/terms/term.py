@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from fempol.fem.algebra.patterns import Positions
 from fempol.fields import Array
-from fempol.model import Model
 
 from .conditions import Conditions
 
@@ -24,8 +23,8 @@ class Term(ABC):
         self.conditions = conditions
 
     @staticmethod
-    def is_in(model: Model) -> bool:
-        """Whether this model has the term."""
+    def is_needed(conditions: Conditions) -> bool:
+        """Whether the equations have this term."""
         return True
 
     @abstractmethod
