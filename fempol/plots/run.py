@@ -52,12 +52,12 @@ def summary(
         cell, series = figure.subplots(1, 2)
         draw_snapshot(cell, last)
     elif last.is_solid:
-        figure, cells = _grid(path, [4.2] * len(snapshots) + [3.2])
+        figure, panels = _grid(path, [4.2] * len(snapshots) + [3.2])
         for row, (snapshot, scales) in enumerate(shown):
-            _draw_cell(cells[2 * row], snapshot, scales, history, snapshot is last)
-            draw_snapshot(cells[2 * row + 1], snapshot.cut(), scales)
-        _draw_map(cells[-2], last, scales, history)
-        series = cells[-1]
+            _draw_cell(panels[2 * row], snapshot, scales, history, snapshot is last)
+            draw_snapshot(panels[2 * row + 1], snapshot.cut(), scales)
+        _draw_map(panels[-2], last, scales, history)
+        series = panels[-1]
     elif history.movement is not None:
         figure, (through_time, cell, kymograph, speed, series, track) = _grid(path, [4.8, 2.8, 2.8])
         draw_outlines(through_time, outlines, history, scales[1])
@@ -66,10 +66,10 @@ def summary(
         draw_edge_speed(speed, history)
         draw_track(track, history, last.domain.y_down)
     else:
-        figure, (*cells, kymograph, series) = (
+        figure, (*panels, kymograph, series) = (
             _grid(path, [4.8, 3.2]) if len(snapshots) > 1 else _cell_beside_two(path)
         )
-        for axes, (snapshot, scales) in zip(cells, shown, strict=True):
+        for axes, (snapshot, scales) in zip(panels, shown, strict=True):
             _draw_cell(axes, snapshot, scales, history, snapshot is last)
         draw_kymograph(kymograph, history, last.mu_label, scales[1])
     draw_series(series, last, history)
@@ -81,7 +81,8 @@ def _with_scales(
 ) -> list[tuple[Snapshot, tuple[Any, Any]]]:
     """Each snapshot with its scales of ρ and μ. That of μ suits the outlines and kymograph too."""
     peak = 0 if snapshots[0].is_solid else history.mu.max()
-    of_mu = scales_for([*snapshots, *outlines], peak)[1]
+    # The membrane often starts empty, which would stretch a logarithmic scale to its limit.
+    of_mu = scales_for([*snapshots, *_filled(outlines)], peak)[1]
     medians = [np.median(each.rho) for each in snapshots]
     if len(snapshots) == 1 or max(medians) <= UNLIKE * min(medians):
         of_rho = scales_for(snapshots)[0]
@@ -89,6 +90,10 @@ def _with_scales(
     return [
         (replace(each, own_rho_scale=True), (scales_for([each])[0], of_mu)) for each in snapshots
     ]
+
+
+def _filled(snapshots: list[Snapshot]) -> list[Snapshot]:
+    return [each for each in snapshots if each.mu.any()]
 
 
 def _grid(path: str | Path | None, heights: list[float]) -> tuple["Figure", list[Any]]:
@@ -130,7 +135,7 @@ def panel(
         case "map":
             _draw_map(axes, snapshot, scales_for([snapshot]), history)
         case "outlines":
-            draw_outlines(axes, outlines, history, scales_for(outlines)[1])
+            draw_outlines(axes, outlines, history, scales_for(_filled(outlines) or outlines)[1])
         case "track":
             draw_track(axes, history, snapshot.domain.y_down)
         case "edge_speed":

@@ -202,7 +202,7 @@ class Summary:
             line += ", too slow to have a direction"
         elif np.isfinite(arm := run.cap_position[-1] - centres[-1]).all():
             angle = math.degrees(math.atan2(abs(cross(arm, velocity)), arm @ velocity))
-            cap = "the cap" if self._caps else "the fullest tenth"
+            cap = "the cap" if len(self._caps) == 1 else "the fullest tenth of the membrane"
             line += f", and the angle between {cap} and the motion is {angle:.0f}°"
         if len(run) == 1:
             return f"{line}."
