@@ -96,7 +96,7 @@ def simulate(
         rtol: The relative tolerance of the time stepping; 1e-4 by default. With `accuracy` it is
             chosen, and this is an upper limit.
         t_eval: The times to save, by default 101 evenly spaced. They do not affect the steps.
-            A run that ends early also saves its last state.
+            A run that ends early also saves its last state, and by default has about 50 to 100.
         switches: Times at which the signal jumps. Name those of a very short pulse.
         stop: "polarised" or "steady" ends the run as soon as it is.
         output: A folder that receives the run as it goes, for `load` and `resume`.
@@ -250,7 +250,8 @@ def _refined_further(
         refinement = replace(
             refinement, setbacks=0, history=[], errors=None, unsettled=[], remarks=[]
         )
-    plan = Plan(checkpoint.t_end, np.r_[saved, checkpoint.times], checkpoint.stop, setup.switches)
+    times = np.r_[saved, checkpoint.times]
+    plan = Plan(checkpoint.t_end, times, checkpoint.stop, setup.switches, checkpoint.default_times)
     initial = InitialData(
         mass=setup.mass, state=origin.state, seed=setup.seed, amplitude=setup.amplitude
     )

@@ -16,7 +16,7 @@ from fempol.mesh import Grid
 from fempol.results import Result, load
 from fempol.results.contents.record import Checkpoint, Setup
 from fempol.results.contents.run import Run
-from fempol.results.contents.segment import Segment
+from fempol.results.contents.segment import Segment, with_frames
 from fempol.results.storage import folder as storage
 from fempol.results.storage.files import flush
 from fempol.results.storage.segments import MESHES, encode_block, file_sizes
@@ -70,6 +70,25 @@ class Recorder(ABC):
         """The run so far."""
         self._store_segment()
         return Result(self._run())
+
+    def finish(self, more: list[tuple[Grid, Array]]) -> Result:
+        """Stores the run, which has ended, with more frames from earlier times put in.
+
+        Each comes with the grid with which its segment began. The recorder takes no more after it.
+        """
+        self.commit()
+        if not more:
+            return self.result()
+        self._store_segment()
+        checkpoint, segments = self.checkpoint, with_frames(self._run().segments, more)
+        checkpoint.frames = sum(len(segment.frames) for segment in segments)
+        checkpoint.segments = len(segments)
+        log.debug("the run ended early, so it keeps %d frames in between", len(more))
+        return Result(self._replaced(Run.of(self.setup, segments, checkpoint)))
+
+    def _replaced(self, run: Run) -> Run:
+        """Puts this run in the place of the recorded one."""
+        return run
 
     @abstractmethod
     def commit(self) -> None:
@@ -162,6 +181,10 @@ class OnDisk(Recorder):
             storage.commit(self._folder, self._file, checkpoint)
             self._due = now + max(INTERVAL, PATIENCE * (time.monotonic() - now))
             log.debug("wrote a checkpoint at t = %.6g", checkpoint.findings.time)
+
+    def _replaced(self, run: Run) -> Run:
+        storage.write_run(self._folder, run)
+        return self._run()
 
     def _run(self) -> Run:
         return storage.stored_run(self._folder, self.setup, self.checkpoint)

@@ -35,6 +35,7 @@ class Plan:
     times: Array
     stop: str | None
     switches: tuple[float, ...]
+    default_times: bool = False  # whether the user left the times to fempol
 
     @classmethod
     def given(
@@ -48,7 +49,8 @@ class Plan:
         if stop is not None and stop not in STOPS:
             raise InputError(f"stop must be 'polarised', 'steady' or None, not {stop!r}")
         named = np.array(switches, dtype=object, ndmin=1).ravel()
-        return cls(t_end, times, stop, tuple(sorted(non_negative("a switch", t) for t in named)))
+        jumps = tuple(sorted(non_negative("a switch", t) for t in named))
+        return cls(t_end, times, stop, jumps, default_times=t_eval is None)
 
 
 def checked_rtol(rtol: float) -> float:
@@ -81,6 +83,7 @@ def begin(
     )
     findings = Findings(too_coarse=equations.too_coarse)
     checkpoint = Checkpoint(y, findings, 0, plan.times, plan.t_end, rtol, plan.stop)
+    checkpoint.default_times = plan.default_times
     if isinstance(dynamics, MovingEquations):
         law = dynamics.law
         checkpoint.state, checkpoint.motion = dynamics.state(y), law.to_arrays()

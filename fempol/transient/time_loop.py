@@ -21,6 +21,7 @@ from .events import Events
 from .forcing import Forcing
 from .frames import Dynamics, equations_of, frame_of
 from .recorder import Recorder, recording
+from .spares import Spares
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,8 @@ class _TimeLoop:
         self._forcing = Forcing(equations, densities, checkpoint.t_end, recorder.setup.switches)
         self._events = self._new_events()
         self._settling = 0.0  # the length of the first steps after a remeshing
+        may_collide = recorder.setup.model.motion is not None
+        self._spares = Spares(checkpoint, may_end_early=checkpoint.stop is not None or may_collide)
 
     def _new_events(self) -> Events:
         checkpoint, equations = self._checkpoint, equations_of(self._dynamics)
@@ -94,8 +97,8 @@ class _TimeLoop:
         if findings.status != "finished" and findings.time != self._recorder.last_time:
             self._save(findings.time, checkpoint.state)
             checkpoint.extra_frames += 1
-        self._recorder.commit()
-        result = self._recorder.result()
+        self._spares.measure(self._recorder.grid, self._frame)
+        result = self._recorder.finish(self._spares.frames)
         if failure:
             advice = "Try a finer mesh, a looser rtol, or less extreme parameters"
             raise SolverError(f"{failure}. {advice}", result)
@@ -136,6 +139,7 @@ class _TimeLoop:
             for t in checkpoint.times[:due]:
                 self._save(t, stepper.within_last_step((t - start) / (stepper.t - start)))
             checkpoint.times = checkpoint.times[due:]
+            self._spares.follow(stepper, start, findings.time)
             checkpoint.state = stepper.within_last_step(fraction)
             if self._observer:
                 self._observer(findings.time, checkpoint.state)
@@ -149,11 +153,16 @@ class _TimeLoop:
         goes_on = checkpoint.findings.status == "unfinished" and t < checkpoint.t_end
         if isinstance(old, MovingEquations) and goes_on and (new := old.successor(t, y)):
             log.debug("Remeshed at t = %.6g, with %d nodes", t, len(new.law.grid.points))
-            self._recorder.begin_segment(new.law.grid, new.taken_over(old, y))
+            state = new.taken_over(old, y)
+            self._spares.measure(self._recorder.grid, self._frame)
+            self._recorder.begin_segment(new.law.grid, state)
             self._dynamics, checkpoint.motion = new, new.law.to_arrays()
             self._events = self._new_events()
 
     def _save(self, t: float, y: Array) -> None:
+        self._recorder.add(self._frame(t, y))
+
+    def _frame(self, t: float, y: Array) -> Array:
         self._dynamics.set_time(t, y)
         caps, frame_type = self._events.caps, self._recorder.frame_type
-        self._recorder.add(frame_of(self._dynamics, caps, frame_type, t, y))
+        return frame_of(self._dynamics, caps, frame_type, t, y)

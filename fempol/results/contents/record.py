@@ -146,5 +146,6 @@ class Checkpoint:
     refinement: Refinement | None = None
     extra_frames: int = 0  # how many of the frames were saved because the run ended early
     indicators: Array | None = None  # of this level's error in each element, summed so far
+    default_times: bool = False  # whether fempol chose the times, so that it may add to them
     segments: int = 1  # how many are stored; only the recorder changes it
     motion: dict[str, Array] = field(default_factory=dict)  # the moving solver's further arrays

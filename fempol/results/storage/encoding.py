@@ -128,7 +128,7 @@ def encode_checkpoint(checkpoint: Checkpoint) -> Arrays:
     """The arrays of checkpoint.npz. All that is not an array goes into one of them, as JSON."""
     rest = {
         name: getattr(checkpoint, name)
-        for name in ("frames", "t_end", "rtol", "stop", "extra_frames", "segments")
+        for name in ("frames", "t_end", "rtol", "stop", "extra_frames", "default_times", "segments")
     }
     rest["findings"] = asdict(checkpoint.findings)
     arrays = {"state": checkpoint.state, "times": checkpoint.times}
