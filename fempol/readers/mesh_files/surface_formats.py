@@ -110,8 +110,8 @@ def _least_bytes(name: str, types: list[str]) -> int:
     return sizes[0] + 3 * sizes[-1] * (name == "vertex_indices")
 
 
-def _records(elements: Elements, order: str, body: bytes) -> Iterator[tuple[int, list[str]]]:
-    """Binary PLY as lines of text, since trimesh takes all binary polygons to be like the first."""
+def _records(elements: Elements, order: str, body: bytes) -> Iterator[tuple[int, list]]:
+    """Binary PLY as lines of numbers, since trimesh takes all binary polygons to be like the first."""
     stream = io.BytesIO(body)
 
     def take(kind: str, count: int = 1) -> tuple:
@@ -124,7 +124,7 @@ def _records(elements: Elements, order: str, body: bytes) -> Iterator[tuple[int,
             for types in properties.values():
                 numbers += take(types[types[0] == "list"])
                 numbers += take(types[2], int(numbers[-1])) if types[0] == "list" else ()
-            yield k, list(map(str, numbers))
+            yield k, numbers
     if stream.read().strip(b"\0\r\n "):
         raise InputError("it is damaged: it holds more than its header announces")
 
@@ -137,7 +137,7 @@ def _ply_text(elements: Elements, lines: Lines) -> Faces:
         if all(len(types) == 1 for types in properties.values()):
             _check_numbers(rest[:count], len(properties), len(properties))
         rest = rest[count:]
-    return _ply_faces(elements, "ascii", "\n".join(" ".join(w) for _, w in lines).encode())
+    return _ply_faces(elements, "ascii", "\n".join(" ".join(map(str, w)) for _, w in lines).encode())
 
 
 def _ply_faces(elements: Elements, encoding: str, body: bytes) -> Faces:
