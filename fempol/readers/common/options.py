@@ -22,11 +22,12 @@ Columns = str | Sequence[str | int]
 MEANINGS = ("labels", "blobs", "outlines", "grey", "overlay")
 CLASSES = ("cytoplasm", "nucleus", "border")
 _BY_CLASS = "cytoplasm=1,nucleus=2,border=3"
+_HINT = f"classes such as {_BY_CLASS}; nucleus=holes and nucleus=none say what holes are"
 _ITEM = r"(?:[^,;(]|\([^)]*\))+"  # of a list; the commas of a colour do not end it
 
 OF_IMAGES = by_name(
     Option("background", "name", "a mask's background: a value, a colour, or none"),
-    Option("values", "names", f"what a mask's values mean: {', '.join(MEANINGS)}, or {_BY_CLASS}"),
+    Option("values", "names", f"what a mask's values mean: {', '.join(MEANINGS)}, or {_HINT}"),
     Option("axes", "name", "a stack's axes, such as TYX for frames or CYX for channels"),
     Option("spacing", "numbers", "a voxel's sides dz dy dx, which also say that a stack is 3D"),
     Option("channel", "name", "an image's channel of cells, by name or counted from 0"),

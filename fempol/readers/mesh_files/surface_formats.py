@@ -137,7 +137,9 @@ def _ply_text(elements: Elements, lines: Lines) -> Faces:
         if all(len(types) == 1 for types in properties.values()):
             _check_numbers(rest[:count], len(properties), len(properties))
         rest = rest[count:]
-    return _ply_faces(elements, "ascii", "\n".join(" ".join(map(str, w)) for _, w in lines).encode())
+    return _ply_faces(
+        elements, "ascii", "\n".join(" ".join(map(str, w)) for _, w in lines).encode()
+    )
 
 
 def _ply_faces(elements: Elements, encoding: str, body: bytes) -> Faces:

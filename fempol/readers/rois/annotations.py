@@ -11,6 +11,7 @@ from fempol.readers.common.shapes import Contents, polygon_of
 # A shape counts as inside a region if that has this many times its area. Two tracings of one cell
 # differ by far less.
 _SMALLER = 3
+_SEPARATE = 0.7  # cells that touch overlap a little, but together cover this share of their areas
 
 
 def pass_over_regions(contents: Contents, roles: dict[str, str]) -> None:
@@ -51,4 +52,4 @@ def _together(contents: Contents, *labels: str) -> bool:
 
 def _are_separate(polygons: Array) -> bool:
     """Whether they hardly overlap, unlike the outlines of one growing cell at several times."""
-    return shapely.union_all(polygons[:50]).area > 0.7 * shapely.area(polygons[:50]).sum()
+    return shapely.union_all(polygons[:50]).area > _SEPARATE * shapely.area(polygons[:50]).sum()

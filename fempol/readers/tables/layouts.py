@@ -28,6 +28,7 @@ from .traces import traced
 log = logging.getLogger(__name__)
 
 WIDE = 6  # numbers in a row, from which it may be a whole outline: a triangle has as many
+BLOCK = 8  # rows for each value, from which an unnamed column holds ids; a traced cell has more
 SIDE = 16  # pixels across the smallest image that is recognised as one without `values`
 
 
@@ -104,7 +105,7 @@ def _unnamed_columns(body: Rows) -> list[str]:
             return ["x", "y", "z"]
         if first[0] in ("0", "1") and all(f == str(k) for k, f in enumerate(first, int(first[0]))):
             return ["", "x", "y"]
-        if in_blocks(first) and len(body) >= 8 * len(set(first)):
+        if in_blocks(first) and len(body) >= BLOCK * len(set(first)):
             return ["id", "x", "y"]
     raise InputError(
         f"the table is ambiguous: it has {width} columns, and no header that names x and y. It may "
