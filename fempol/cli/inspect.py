@@ -25,7 +25,7 @@ from fempol.studies.cases.settings import Settings
 from .flags import add_command, add_options, case_of
 from .views import Backdrop, film_views, planar_views, solid_views
 
-MOST_ROWS = 30  # of cells or tracks, unless all are asked for
+MOST_ROWS = 30  # of cells, tracks or doubts, unless all are asked for
 
 
 def register(commands: Any) -> None:
@@ -107,7 +107,7 @@ def _cells_or_film(settings: Settings, most: int | None, picture: Path) -> None:
             film = FilmFile(
                 source, settings.get("interval"), settings.get("t"), **reading(settings)
             )
-            tracks = film.follow(None if label is None else label.split(","))
+            tracks = film.follow(None if label is None else label.split("+"))
             doubts += film.notes
     if is_film:
         doubts += _list_tracks(film, tracks, most)
@@ -126,8 +126,9 @@ def _cells_or_film(settings: Settings, most: int | None, picture: Path) -> None:
             views = planar_views(file, chosen, cells, backdrop)
     if is_film and not (asked or "film" in settings):
         print("Other commands take its frames for still cells without --film or --interval.")
-    if doubts:
-        print("Please check:", *dict.fromkeys(doubts), sep="\n  ")
+    if doubts := list(dict.fromkeys(doubts)):
+        print("Please check:", *doubts[:most], sep="\n  ")
+        _more(len(doubts) - len(doubts[:most]))
     inspection(views, y_down, Path(settings["file"]).name, picture)
 
 
@@ -136,6 +137,9 @@ def _left_out(error: InputError) -> str:
 
 
 def _list_cells(cells: dict[str, Cell], most: int | None) -> None:
+    if not cells:
+        print("No cell can be used")
+        return
     nuclei = sum(cell.nucleus is not None for cell in cells.values())
     print(f"{len(cells)} cell{'s' * (len(cells) != 1)}, {nuclei or 'none'} with a nucleus")
     size = "volume" if any(map(is_solid, cells.values())) else "area"
@@ -173,5 +177,9 @@ def _table(header: list[str], rows: list[list[str]], total: int) -> None:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     for row in [header, *rows] if rows else []:
         print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
-    if total > len(rows):
-        print(f"  and {total - len(rows)} more, which --all lists")
+    _more(total - len(rows))
+
+
+def _more(count: int) -> None:
+    if count:
+        print(f"  and {count} more, which --all lists")

@@ -28,18 +28,23 @@ class View:
 
 
 def inspection(views: list[View], y_down: bool, title: str, path: Path) -> None:
-    """Draws the views side by side. Those with the same axes show the same region."""
+    """Draws the views side by side. Frames share one region, unless it would dwarf the cells."""
     from matplotlib.lines import Line2D
 
     columns = min(len(views), 3)
     rows, side = -(-len(views) // columns), 8 if len(views) == 1 else 4.6
-    boxes = {view.axes: _box([each for each in views if each.axes == view.axes]) for view in views}
-    tall = max(np.clip(np.divide(*np.ptp(box, axis=0)[::-1]), 0.3, 1.2) for box in boxes.values())
+    boxes = [_box([each for each in views if each.axes == view.axes]) for view in views]
+    own = [_box([view], reach=0.1) for view in views]
+    frames = len(views) > 1 and views[0].axes == views[1].axes
+    if frames and np.ptp(own, axis=1).max() < 0.35 * np.ptp(boxes, axis=1).max():
+        half = np.ptp(own, axis=1).max(axis=0) / 2
+        boxes = [box.mean(axis=0) + np.array([-half, half]) for box in own]
+    tall = max(np.clip(np.divide(*np.ptp(box, axis=0)[::-1]), 0.3, 1.2) for box in boxes)
     figure = new_figure((side * columns, (side * tall + 0.3) * rows + 0.6), path)
     figure.suptitle(title, parse_math=False)
     for k, view in enumerate(views, 1):
         _draw(axes := figure.add_subplot(rows, columns, k), view)
-        across, down = boxes[view.axes].T
+        across, down = boxes[k - 1].T
         axes.set(xlim=across, ylim=down[::-1] if y_down else down, aspect="equal")
     kinds = [kind for kind in _COLOURS if any(view.lines.get(kind) for view in views)]
     handles = [Line2D([], [], color=_COLOURS[kind], label=kind) for kind in kinds]
@@ -47,8 +52,8 @@ def inspection(views: list[View], y_down: bool, title: str, path: Path) -> None:
     finish(figure, path)
 
 
-def _box(views: list[View]) -> Array:
-    """The corners of the whole image or, if the outlines are small in it, of their surroundings."""
+def _box(views: list[View], reach: float = 1) -> Array:
+    """Two corners of the region around the outlines, `reach` times their size into the image."""
     lines = [line for view in views for each in view.lines.values() for line in each]
     points = np.concatenate(lines) if lines else np.array([[0.0, 0], [1, 1]])
     margin = np.array([[-1], [1]]) * np.ptp(points, axis=0).max()
@@ -56,7 +61,7 @@ def _box(views: list[View]) -> Array:
     if (image := views[0].image) is None:
         return tight + 0.06 * margin
     whole = (np.array([(0, 0), image.shape[1::-1]]) - 0.5) * views[0].pixel
-    return np.clip(tight + margin, *whole) if lines else whole
+    return np.clip(tight + reach * margin, *whole) if lines else whole
 
 
 def _draw(axes: Any, view: View) -> None:

@@ -81,12 +81,17 @@ def read_meshio(path: Path, name: str) -> Any:
             f"({remarks:.150}); save it with triangles or quadrilaterals"
         )
     points, blocks = np.asarray(mesh.points), [b.data for b in mesh.cells if b.dim > 1]
-    if points.ndim != 2 or not points.size or any(getattr(b, "ndim", 2) != 2 for b in blocks):
+    if points.ndim != 2 or not points.size or any(map(_is_incomplete, blocks)):
         raise InputError("it is truncated or damaged: its points or elements are incomplete")
     wild = np.flatnonzero(~(np.abs(points) < LARGEST).all(axis=1))
     if (np.abs(points) > LARGEST).any() or any(np.isin(block, wild).any() for block in blocks):
         raise InputError(f"point {wild[0] + 1} must be finite, but is {place(points[wild[0]])}")
     return mesh
+
+
+def _is_incomplete(block: Any) -> bool:
+    """Whether a block of faces or solids lacks corners. Polyhedra are lists, and refused later."""
+    return isinstance(block, np.ndarray) and (block.ndim != 2 or block.shape[1] < 3)
 
 
 def _refuse_misread(path: Path, name: str) -> None:

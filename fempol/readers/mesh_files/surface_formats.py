@@ -111,7 +111,7 @@ def _least_bytes(name: str, types: list[str]) -> int:
 
 
 def _records(elements: Elements, order: str, body: bytes) -> Iterator[tuple[int, list]]:
-    """Binary PLY as lines of numbers, since trimesh takes all binary polygons to be like the first."""
+    """Binary PLY as lines of numbers, since trimesh takes all its polygons to be like the first."""
     stream = io.BytesIO(body)
 
     def take(kind: str, count: int = 1) -> tuple:

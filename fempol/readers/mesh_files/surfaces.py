@@ -48,7 +48,7 @@ def read_surfaces(faces: Faces) -> Contents:
         inner[k] = [j for j in others if holds(points, triangles, pieces[j][0])]
     nested = {j for k in kept for j in inner[k] if k not in inner[j] or areas[j] < areas[k]}
     cells = [k for k in kept if k not in nested]
-    log.info("of its %d pieces, %d lie within others", len(kept), len(nested))
+    log.info("its separate pieces: %d outside, and %d within these", len(cells), len(nested))
     names = [faces.names[polygons[groups[k][0]]] if faces.names else "" for k in cells]
     if not all(names) or len(set(names)) < max(2, len(names)):
         names = [str(number + 1) for number in range(len(cells))]

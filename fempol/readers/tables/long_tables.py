@@ -59,7 +59,7 @@ def long_table(
     table.check_keys(keys)
     needed = table.add(contents, rows, keys, [] if compartment is None else [compartment])
     labels = " and ".join(map(table.title, keys + needed)) or "no column"
-    log.info("x is %s and y is %s; %s labels the outlines", table.title(x), table.title(y), labels)
+    log.info("x is %s, y is %s, and labels come from %s", table.title(x), table.title(y), labels)
     ids = [table.names[i] for i in keys if table.names[i] != "index"]
     add_sightings(contents, table.per_outline(), ids, body.separator)
     if nuclear.any():
