@@ -94,6 +94,57 @@ def planar_views(
     for title, labels in _spread([*places.items()]):
         plane = contents.places[labels[0]].get("plane", "")
         image = None if contents.spacing else backdrop.frame(int(plane) if plane.isdecimal() else 0)
+        title = "seen along z" if contents.spacing else title
+        views.append(view := View(title, image, (backdrop.scale,) * 2))
+        for label in labels:
+            with suppress(ValueError, TypeError):
+                rings = _rings(cells[label]) if label in cells else _raw(contents, label, backdrop)
+                _add(view, label, rings, _shift(contents, view))
+    return views
+
+
+def _raw(contents: Contents, label: str, backdrop: Backdrop) -> dict[str, Array]:
+    """The ring of a cell that cannot be used, as the file has it."""
+    ring = contents.shapes[label]().membrane
+    return {"left out": backdrop.scale * np.asarray(getattr(ring, "footprint", ring), float)}
+
+
+def film_views(film: FilmFile, tracks: list[Any], backdrop: Backdrop) -> list[View]:
+    """A view for each of a few frames in which these tracks are seen."""
+    views = []
+    for frame in _spread(sorted({k for track in tracks for k in track.names} or film.times)):
+        image = backdrop.frame(frame - (not backdrop.is_mask))  # ImageJ counts from 1
+        view = View(f"frame {frame}, t = {film.times[frame]:g}", image, (backdrop.scale,) * 2)
+        for track in tracks:
+            with suppress(InputError, KeyError):
+                _add(
+                    view, track.label, _rings(film.cell(track, frame)), _shift(film.contents, view)
+                )
+        views.append(view)
+    return views
+
+
+def solid_views(file: CellFile, cells: dict[str, Cell], backdrop: Backdrop) -> list[View]:
+    """Three sections through the centre of the largest cell, in the first cell's frame."""
+    from trimesh import Trimesh
+    from trimesh.intersections import mesh_plane
+
+    places = file.found.places
+    frames = {label: int(places[label].get("plane", 0)) for label in cells}
+    frame = next(iter(frames.values()))
+    shown = {label: surfaces_of(cell) for label, cell in cells.items() if frames[label] == frame}
+    centre = max((parts[0] for parts in shown.values()), key=lambda part: part.radius).center
+    stack = backdrop.frame(frame, solid=True)
+    voxel = backdrop.scale * np.array(file.found.spacing or (1, 1, 1))[::-1]
+    views = []
+    for normal, plane in ((2, [0, 1]), (1, [0, 2]), (0, [1, 2])):
+        image, through = None, centre.copy()
+        if stack is not None:
+            index = int(
+                np.clip(round(centre[normal] / voxel[normal]), 0, stack.shape[2 - normal] - 1)
+            )
+            image, through[normal] = stack.take(index, 2 - normal), index * voxel[normal]
+        title, axes = f"{'xyz'[normal]} = {through[normal]:.4g}", "".join("xyz"[k] for k in plane)
         views.append(view := View(title, image, (voxel[plane[0]], voxel[plane[1]]), axes))
         for label, parts in shown.items():
             for kind, part in zip(_PARTS, parts, strict=False):

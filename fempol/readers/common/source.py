@@ -84,7 +84,10 @@ def read_text(path: Path) -> str:
             "this is a binary file of a format that is not read, or text that is cut off. Export "
             "outlines as CSV, GeoJSON or ImageJ ROIs, and masks as PNG or TIFF"
         )
-    return re.sub("(?<!\r)\r+\n|[\r\x85\u2028\u2029]", "\n", text.replace("\ufeff", ""))
+    text = re.sub("(?<!\r)\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+    for end in "\r\x85\u2028\u2029":
+        text = text.replace(end, "\n")
+    return text.replace("\ufeff", "")
 
 
 def decoded(data: bytes) -> str:

@@ -4,8 +4,9 @@ import csv
 import logging
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain, compress
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -76,7 +77,8 @@ class Rows:
 
 def split_rows(text: str) -> Rows:
     """Splits a text into rows and comments, at the separator that yields the most numbers."""
-    text = re.sub("[^\0-\x7f]+", lambda odd: odd[0].translate(_TIDY), text)
+    if not text.isascii():
+        text = re.sub("[^\0-\x7f]+", lambda odd: odd[0].translate(_TIDY), text)
     lines, comments = text.split("\n"), []
     if any(mark in text for mark in ("#", "%", "//")):
         for k, line in enumerate(lines):
@@ -94,8 +96,7 @@ def split_rows(text: str) -> Rows:
         fields = separator.join([*data, ""]).split(separator)
         widths = np.array([line.count(separator) + 1 for line in data], int)
     else:
-        split = list(_split(data, separator))
-        fields, widths = [*chain(*split), ""], np.array([*map(len, split)], int)
+        fields, widths = _joined(data, separator)
     every = np.fromiter(map(str.strip, fields), object, len(fields))
     starts = np.cumsum(widths) - widths
     remarks = [
@@ -119,6 +120,21 @@ def _separator(sample: list[str]) -> str:
         return round(10 * len(usable) / max(len(rows), 1)), -sum(len(r) - n for r, n in usable)
 
     return max(_SEPARATORS, key=merit)
+
+
+def _joined(lines: list[str], separator: str) -> tuple[list[str], Array]:
+    """All fields with an empty one after them, and each line's count of them."""
+    # One reader for all lines is quicker, unless a stray quotation mark makes it join two.
+    quick = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for source in (quick, _split(lines, separator))[separator == " " :]:
+        fields, widths = [], []
+        with suppress(csv.Error):
+            for row in source:
+                fields += row
+                widths.append(len(row))
+        if len(widths) == len(lines):
+            break
+    return [*fields, ""], np.array(widths, int)
 
 
 def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
