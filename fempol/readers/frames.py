@@ -113,7 +113,8 @@ def _of_masks(raster: Raster, options: Options, journal: Journal) -> Iterator[Fr
         hint = "" if "T" in raster.axes else '. If its planes are frames, give axes="TYX"'
         raise InputError(f"it is a 3D stack with the axes {raster.axes}, and {_SOLID}{hint}")
     if "T" not in raster.axes:
-        raise InputError(f"it has only one frame, {_STILL}")
+        hint = '. If its colours are frames, give axes="TYX"' * ("S" in raster.axes)
+        raise InputError(f"it has only one frame, {_STILL}{hint}")
     if raster.times is not None or raster.interval:
         kind = f"{raster.interval:g} apart" if raster.times is None else "timed one by one"
         journal.decide(f"by the file, its frames are {kind}, in {raster.time_unit}")

@@ -1,14 +1,17 @@
 """Decides which of a mask's values is its background, from the values along its border."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 from scipy import ndimage
 
 from fempol.errors import InputError
 from fempol.fields import Array
+from fempol.readers.common.options import Options
 from fempol.readers.common.shapes import Journal
 
-from .lines import LINE, is_thin
+from .lines import LINE, is_thin, without_frame
 from .values import DARK, Image, commonest, rim, samples
 
 SURROUNDS = 0.9  # a value with this share of the border surrounds the image, but for a cut cell
@@ -17,7 +20,43 @@ SPREAD = 0.65  # the space between cells fills less than this share of its conve
 MARGIN = 0.03  # the solidities of two convex shapes differ by less than this, from their pixels
 
 
-def background_of(image: Image, given: str | None, journal: Journal) -> int:
+def on_background(
+    image: Image, options: Options, journal: Journal, earlier: int | None
+) -> tuple[Image, int]:
+    """The image with nothing but cells on its background, and that background.
+
+    In a film, the background of the `earlier` frames stays for as long as it reaches the border.
+    """
+    if "cytoplasm" in options.classes:
+        return _only_classes(image, options.classes)
+    if options.background is None and (bare := without_frame(image.values)) is not None:
+        image = replace(image, values=bare)
+        journal.doubt("the line around the whole image is passed over; background= keeps it")
+    if earlier is not None and image.blank is None and earlier in rim(image.values):
+        return image, earlier
+    background = _background_of(image, options.background, journal)
+    journal.decide(f"the background is {'blank' if background < 0 else image.name(background)}")
+    if not np.iinfo(image.values.dtype).min <= background <= np.iinfo(image.values.dtype).max:
+        image = replace(image, values=image.values.astype(np.int64))
+    return image, background
+
+
+def _only_classes(image: Image, classes: dict[str, list[str]]) -> tuple[Image, int]:
+    """The image with one value for each named class, and the background that is the rest."""
+    named = {
+        name: [image.value(text) for text in texts]
+        for name, texts in classes.items()
+        if name != "nucleus" or texts[0].lower() not in ("none", "holes")
+    }
+    where = {name: np.isin(image.values, values) for name, values in named.items()}
+    if not where["cytoplasm"].any():
+        raise InputError("no pixel has the value that values= gives for the cytoplasm")
+    firsts = [values[0] for values in named.values()]
+    background = min(firsts) - 1
+    return replace(image, values=np.select(list(where.values()), firsts, background)), background
+
+
+def _background_of(image: Image, given: str | None, journal: Journal) -> int:
     """The background's value. If there is no background, it is a value that no pixel has."""
     values = image.values
     if given is not None and given.lower() in ("none", "nan"):

@@ -39,11 +39,11 @@ def raster_of(array: Any) -> Raster:
     last = "C" if rank > 2 and array.shape[-1] <= MAX_SAMPLES else ""
     raster = Raster(array, f"YX{last}".rjust(rank, "Q"))
     if last and array.shape[-1] >= 3:
-        middle = {k: n // 2 for k, n in enumerate(array.shape[:-3])}
-        plane = Raster(array, "YXS", picks=middle).pixels
+        colours = Raster(array, raster.axes[:-1] + "S")
+        plane = colours.middle().pixels
         fractions = plane.dtype.kind == "f" and plane.max() <= 1 and (plane % 1).any()
         if fractions or (plane.dtype == np.uint8 and plane.max() >= BRIGHT):
-            return Raster(array, raster.axes[:-1] + "S")
+            return colours
     return raster
 
 
@@ -87,6 +87,8 @@ def _folder(path: Path) -> Raster:
                 f"its images differ in size or in colour: {files[0].name} has the shape "
                 f"{first.shape}, and {files[k].name} {raster.shape}"
             )
+        if len({str(each.palette is None or each.palette[0]) for each in (first, raster)}) > 1:
+            raise InputError(f"{files[k].name} has another palette; save all the images as grey")
         with naming(files[k].name):
             return raster.pixels
 

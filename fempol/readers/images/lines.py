@@ -15,10 +15,13 @@ from fempol.readers.common.shapes import Journal
 from .values import Image, commonest, rim
 
 LINE = 2.3  # pixels; pens of one and two pixels draw less than this, and no cytoplasm is so thin
+LONG = 100  # pixels; a shorter line is a speck, and no attempt at an outline
+GAP = 4  # pixels; a hand that misses the start of an outline leaves up to twice this
 HOLLOW = 0.55  # a drawn outline leaves more than this share of its cell's area empty
 THICK = 0.3  # a very thick pen leaves this share, which a large nucleus may take up too
 EVEN = 0.2  # the width of a pen's line varies by this share, with its slant across the pixels
 MOST = 0.8  # the share of a line's length that must show a property; junctions and tips do not
+FEW = 0.05  # the share of a line's pixels that may break any rule, at its ends and crossings
 ROUND = 0.04  # the radius of a circle of pixels varies by less than this share
 CLASSES = 4  # values up to this are counted off: inside, then its border or nucleus
 
@@ -41,7 +44,7 @@ def without_lines(
             return _filled(values, background)
         if values[foreground].min() < values[foreground].max():
             borders = _border_class(image, background, journal)
-        elif foreground.sum() > 100 and is_thin(foreground, LINE):
+        elif foreground.sum() > LONG and is_thin(foreground, LINE):
             raise InputError(
                 "the mask has only thin lines, and as outlines they enclose no cell; close them, "
                 'or give values="blobs"'
@@ -55,7 +58,7 @@ def without_lines(
 def is_thin(mask: Array, width: float) -> bool:
     """Whether next to none of the mask is wider than this many pixels within its planes."""
     core = ndimage.minimum_filter(mask, int(width) + 1, mode="constant", axes=(-2, -1))
-    return bool(core.sum() < 0.05 * mask.sum())
+    return bool(core.sum() < FEW * mask.sum())
 
 
 def widest(mask: Array) -> tuple[int, ...]:
@@ -79,6 +82,15 @@ def pen_width(line: Array, inside: Array) -> float:
         if middle and (even := abs(across - middle) <= max(1, EVEN * middle)).mean() >= MOST:
             return across[even].mean()
     return np.inf
+
+
+def is_open_ring(mask: Array) -> bool:
+    """Whether a 2D region is an even line that a gap of a few pixels keeps from closing."""
+    if mask.mean() > 1 - HOLLOW:
+        return False
+    closed = ndimage.binary_closing(np.pad(mask, GAP), np.ones((3, 3)), iterations=GAP)
+    inside = _faces(closed) > 0
+    return bool(inside.sum() > mask.sum() and pen_width(closed, inside) < np.inf)
 
 
 def _in_plane(mask: Array, connectivity: int) -> Array:
@@ -134,7 +146,7 @@ def _filled(values: Array, background: int) -> tuple[Array, Array]:
     sides = {"footprint": ndimage.generate_binary_structure(2, 1), "axes": (-2, -1)}
     low = ndimage.minimum_filter(np.where(cells > 0, cells, cells.max() + 1), **sides)
     shared = outer & (ndimage.maximum_filter(cells, **sides) > low)
-    return fill[faces], outer & (values.ndim > 2 or shared.sum() < 0.05 * outer.sum())
+    return fill[faces], outer & (values.ndim > 2 or shared.sum() < FEW * outer.sum())
 
 
 def _border_class(image: Image, background: int, journal: Journal) -> list[int]:
@@ -143,7 +155,7 @@ def _border_class(image: Image, background: int, journal: Journal) -> list[int]:
     plane = widest((above != below) & (above != background) & (below != background))
     values, differ = image.values[plane], above[plane] != below[plane]
     at_edges = commonest(np.r_[above[plane][differ], below[plane][differ]])
-    for value in (v for v, share in at_edges.items() if share >= 0.1 and v != background):
+    for value in (v for v, share in at_edges.items() if share >= 2 * FEW and v != background):
         line = values == value
         rest = ~line & (values != background)
         around = ndimage.binary_dilation(rest)
@@ -151,13 +163,13 @@ def _border_class(image: Image, background: int, journal: Journal) -> list[int]:
         width, wraps = line.sum() / max(along, 1), (around & (values == background)).sum() < along
         if hollow < THICK or not (wraps or (width <= 2 * LINE and _separates(line, rest))):
             continue
-        if np.quantile(ndimage.distance_transform_edt(~rest)[line], 0.95) > width + 1:
+        if np.quantile(ndimage.distance_transform_edt(~rest)[line], 1 - FEW) > width + 1:
             continue  # a cell of its own, or cytoplasm, which is seldom even
         # Where classes are counted off, cytoplasm comes before its nucleus, and a border after.
         others = np.unique(values[rest])
         counted = not image.coloured and max(value, others[-1]) <= CLASSES
         before, after = counted and value < others[0], counted and value > others[0]
-        thin = width <= (1.5 if before else LINE)
+        thin = width <= (LINE - 1 if before else LINE)
         walls = not wraps or len(others) > 2 or _separates(line, rest)
         if thin or (not before and (walls or (after and hollow >= HOLLOW))):
             journal.doubt(
@@ -165,7 +177,7 @@ def _border_class(image: Image, background: int, journal: Journal) -> list[int]:
                 'border; values="labels", or naming the classes in values=, says otherwise'
             )
             return [value]
-        if not before or width <= 1.5 * LINE:
+        if not before or width <= LINE + 1:
             journal.doubt(
                 f"the value {image.name(value)} is read as thin cytoplasm; if it is the cells' "
                 f'border or outline, give values="border={image.name(value)}"'

@@ -91,6 +91,11 @@ class Raster:
         axes = self.axes[:position] + self.axes[position + 1 :]
         return replace(self, axes=axes, picks=self.picks | {free[position]: index})
 
+    def middle(self) -> Self:
+        """The plane in the middle of a stack or a film, with its colours."""
+        k = next((k for k, axis in enumerate(self.axes) if axis not in "YXS"), None)
+        return self if k is None else self.at(k, self.shape[k] // 2).middle()
+
     def arranged(self, order: str) -> Array:
         """The pixels along these axes, which include all of its own. Others have length 1."""
         present = self.pixels.transpose([self.axes.index(a) for a in order if a in self.axes])

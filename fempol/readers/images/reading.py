@@ -13,12 +13,14 @@ from fempol.readers.common.shapes import CENTRES, Contents, Journal, polygon_of
 from fempol.readers.common.source import naming
 from fempol.readers.common.tracks import Track, Tracker
 
-from .masks import interpret, on_background
+from .background import on_background
+from .masks import Mask
 from .raster import MAX_SAMPLES, Raster
 from .regions import SPECK
 from .values import image_of
 
 MAX_RATIO = 100  # of two sides of a voxel; no microscope has more, but a wrong unit gives 1,000
+ODD_RATIO = 20  # and few microscopes have more than this
 
 
 def read_mask(raster: Raster, options: Options) -> Contents:
@@ -35,10 +37,8 @@ def read_mask(raster: Raster, options: Options) -> Contents:
 
 def is_mask(raster: Raster) -> bool:
     """Whether a plane from the middle of the raster is a mask, and not blank or a photograph."""
-    while (k := next((k for k, a in enumerate(raster.axes) if a not in "YXS"), None)) is not None:
-        raster = raster.at(k, raster.shape[k] // 2)
     try:
-        return bool(next(frames_of(raster, Options(), Journal(silent=True))).shapes)
+        return bool(next(frames_of(raster.middle(), Options(), Journal(silent=True))).shapes)
     except InputError:
         return False
 
@@ -118,7 +118,8 @@ def frames_of(
                 image = image_of(pixels, raster.palette, options, journal)
                 if image.values.min() < image.values.max():
                     image, background = on_background(image, options, journal, background)
-                    interpret(image, background, options, journal, contents, split)
+                    if (image.values != background).any():
+                        Mask(image, background, options, journal).add_cells(contents, split)
             except InputError as error:
                 if background is None or journal.frame in (None, 0):
                     raise
@@ -163,10 +164,13 @@ def _calibrated(
                 f"it gives no z step, so that is {taken}; spacing=(dz, dy, dx) sets another"
             )
         voxel = stated.get("Z", 1.0 if unit else dx), stated.get("Y", dx), dx
+    sides = f"its voxels measure {' × '.join(f'{side:.3g}' for side in voxel)}"
     if not 0 < max(voxel) <= MAX_RATIO * np.min(voxel):
-        sides = f"its voxels measure {' × '.join(f'{side:.3g}' for side in voxel)}, which is absurd"
-        fault = raster.notes[0] if np.isnan(voxel).any() and raster.notes else sides
+        unknown = np.isnan(voxel).any() and raster.notes
+        fault = raster.notes[0] if unknown else f"{sides}, which is absurd"
         raise InputError(f"{fault}; check its units, and give spacing=(dz, dy, dx) in one unit")
+    if not options.spacing and (max(voxel) > ODD_RATIO * min(voxel) or stated.keys() == {"Z"}):
+        journal.doubt(f"{sides}, which is unusual; if that is wrong, give spacing=(dz, dy, dx)")
     pixel = (voxel[2], voxel[2], unit) if unit and (options.spacing or "X" in stated) else None
     return tuple(side / voxel[2] for side in voxel), pixel
 

@@ -11,9 +11,11 @@ from fempol.fields import Array
 from fempol.readers.common.shapes import Journal
 from fempol.shapes.voxels import cavities
 
+from .lines import FEW
 from .values import Image
 
 SPECK = {2: 10, 3: 30}  # pixels and voxels; a region about three across is too small for a cell
+SMALL = 5  # a region under this many specks may be a crumb of a cell, or a pinhole in it
 MAX_REGIONS = 200_000  # a mask of cells has fewer, and noise has more
 EMBEDDED = 0.7  # a region with this share of its edge against one other value lies in that value
 AGAINST = 0.2  # and with this share it does more than touch it
@@ -58,7 +60,7 @@ class Regions:
         """Gives each pixel of the lines to the nearest region, unless it is a stray stroke."""
         distance, nearest = ndimage.distance_transform_edt(self.pixels == 0, return_indices=True)
         near = lines & (distance <= 2 * np.median(distance[lines]) + 2)
-        if (stray := 1 - near.sum() / lines.sum()) > 0.05:
+        if (stray := 1 - near.sum() / lines.sum()) > FEW:
             journal.doubt(f"{stray:.0%} of its lines enclose nothing; is an outline not closed?")
         self.pixels = np.where(near, self.pixels[*nearest], self.pixels)
         self._measure()
@@ -85,18 +87,15 @@ class Regions:
         ]
         found = found if len(found) < len(self.large) else inner
 
-        def names(regions: list[int]) -> str:
-            return listed([image.name(v) for v in np.unique(self.value[regions]).tolist()], 8)
-
         if doubtful := [r for r in found if r not in self.enclosed or not classes]:
             journal.doubt(
-                f"a region of the value {names(doubtful)} lies in another, and is taken for its "
-                'nucleus; values="labels" reads it as a cell'
+                f"a region of the value {image.names(self.value[doubtful])} lies in another, and "
+                'is taken for its nucleus; values="labels" reads it as a cell'
             )
         if classes and (half := [r for r in contact if contact[r] >= 0.5 and r not in found]):
             journal.doubt(
-                f"a region of the value {names(half)} lies half inside another, and is read as a "
-                'cell; if it is a nucleus, say so as in values="cytoplasm=1,nucleus=2"'
+                f"a region of the value {image.names(self.value[half])} lies half inside another, "
+                'and is read as a cell; if it is a nucleus, say so: values="cytoplasm=1,nucleus=2"'
             )
         return found
 
@@ -130,7 +129,7 @@ def are_parted(values: Array, background: int) -> bool:
     areas = ndimage.label(inside)[0]
     pairs = np.hstack([np.sort([areas[p][w], areas[q][w]], axis=0) for p, q, w in corners])
     (first, second), counts = np.unique(pairs, axis=1, return_counts=True)
-    large = np.bincount(areas.ravel()) >= 5 * SPECK[values.ndim]
+    large = np.bincount(areas.ravel()) >= SMALL * SPECK[values.ndim]
     return bool(((first != second) & large[first] & large[second] & (counts >= CORNERS)).any())
 
 
@@ -146,26 +145,28 @@ def bridged(values: Array, background: int, start: int, journal: Journal) -> Arr
     sections = np.max([np.bincount(r.ravel(), minlength=regions.max() + 1) for r in regions], 0)
     labelled = len(np.unique(values)) > 2
     for below in range(len(values) - 2):
-        open_end = regions[below] > 0
-        for above in range(below + 2, min(below + 2 + MAX_LOST, len(values))):
+        open_end, blank = regions[below] > 0, True
+        for above in range(below + 2, len(values)):
             open_end &= regions[above - 1] == 0
+            blank, short = blank and not regions[above - 1].any(), above - below <= MAX_LOST + 1
+            if not (open_end.any() and (short or blank)):
+                break
             facing = open_end & (regions[above] > 0) & (regions[above] != regions[below])
-            blank = not regions[below + 1 : above].any()
             pairs = zip(regions[below][facing], regions[above][facing], strict=True)
+            lost = "slice " + listed([str(start + k) for k in range(below + 1, above)], 4)
             for (a, b), area in Counter(pairs).items():
-                if area < max(SPECK[2], BLUNT * min(sections[a], sections[b])):
-                    continue
                 ends = facing & (regions[below] == a) & (regions[above] == b)
-                lost = "slice " + " and ".join(str(start + k) for k in range(below + 1, above))
-                if (blank or labelled) and values[below][ends][0] == values[above][ends][0]:
+                blunt = area >= max(SPECK[2], BLUNT * min(sections[a], sections[b]))
+                alike = values[below][ends][0] == values[above][ends][0]
+                if blunt and short and alike and (blank or labelled):
                     mended[below + 1 : above, ends] = values[below][ends]
                     journal.doubt(
                         f"a cell is missing from {lost}, and is filled in there; "
                         'values="blobs" reads its pieces as cells'
                     )
-                else:
+                elif blunt or (blank and short and area >= SPECK[2]):
                     journal.doubt(
-                        f"two regions end bluntly at {lost}, and are read as two cells; if they "
-                        "are pieces of one, mend the segmentation there"
+                        f"two regions face each other across {lost}, and are not joined; if they "
+                        'are one cell, mend the stack there, and if not, give values="blobs"'
                     )
     return mended

@@ -54,9 +54,7 @@ def decode_tiff(path: Path) -> Raster:
         source = planes(lambda k: _page(file, every, k), shape, outer, series.dtype)
         raster = Raster(source, axes, **calibration_of(file, page))
         if "S" in axes:
-            middle = {k: shape[k] // 2 for k, axis in enumerate(axes) if axis not in "YXS"}
-            plane = Raster(source, "".join(a for a in axes if a in "YXS"), picks=middle)
-            letter = _samples(file, page, plane.arranged("SYX"))
+            letter = _samples(file, page, raster.middle().arranged("SYX"))
             raster = replace(raster, axes=axes.replace("S", letter))
         return raster if len(every) > 1 else raster.at(0, 0)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from fempol.errors import InputError
+from fempol.errors import InputError, listed
 from fempol.fields import Array
 from fempol.readers.common.options import Options
 from fempol.readers.common.shapes import Journal
@@ -35,6 +35,9 @@ class Image:
 
     def name(self, value: int) -> str:
         return "rgb({},{},{})".format(*samples(value)) if self.coloured else str(value)
+
+    def names(self, values: Array) -> str:
+        return listed([self.name(value) for value in np.unique(values).tolist()], 8)
 
     def value(self, text: str) -> int:
         """The value that a user means by a number or a colour."""
@@ -84,6 +87,9 @@ def image_of(pixels: Array, palette: Array | None, options: Options, journal: Jo
         known = np.isfinite(light)
         half = (light[known].min() + light[known].max()) / 2 if known.any() else 0
         return Image((known & (light > half)).astype(np.uint8))
+    if pixels.dtype.kind == "f" and options.values != "labels" and _is_cut_out(pixels[..., 0]):
+        journal.doubt('its cells are the pixels that are not NaN; values="grey" cuts it halfway up')
+        return Image(np.isfinite(pixels[..., 0]).astype(np.uint8))
     image = _of_floats(pixels, options) if pixels.dtype.kind == "f" else _of_integers(pixels)
     if options.values == "labels":
         return image
@@ -103,6 +109,14 @@ def _means_colours(indices: Array, palette: Array, options: Options) -> bool:
     counts = np.bincount(rim(indices), minlength=256)
     faint = (palette[:, :3].max(axis=1) <= DARK) | (palette[:, 3] == 0)
     return bool(counts.argmax() or (not faint[0] and counts[faint].any()))
+
+
+def _is_cut_out(light: Array) -> bool:
+    """Whether NaN lies around a photograph's cells, as ImageJ's threshold leaves it in 32 bits."""
+    if np.isnan(rim(light)).mean() < 0.5 or (light == 0).sum() > np.isfinite(light).sum() * SOFT:
+        return False  # zeros are then the background
+    numbers = np.nan_to_num(light, posinf=0, neginf=0)
+    return bool((numbers % 1).any()) or _is_photograph(numbers)
 
 
 def _of_integers(pixels: Array) -> Image:

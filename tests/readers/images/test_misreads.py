@@ -100,14 +100,34 @@ def test_one_label_loses_two_slices_and_its_neighbour_none():
     stack[6:8][stack[6:8] == 2] = 0
     cells, said = read(stack, spacing=(2, 1, 1))
     assert [cell.volume for cell in cells] == pytest.approx([2 * ball(14).sum()] * 2, rel=0.04)
-    assert "slice 6 and 7" in said
+    assert "slice 6, 7" in said
 
 
 def test_cells_above_each_other_are_not_bridged():
     z, y, x = np.mgrid[:44, :24, :24]
     stack = np.minimum(*(np.hypot(np.hypot(x - 12, y - 12), z - c) for c in (11, 31))) < 9.6
     file = CellFile(stack, spacing=(1, 1, 1))
-    assert (stack[21].any(), file.labels, file.notes()) == (False, ["1", "2"], [])
+    assert (file.labels, "across slice 21" in file.notes()[0]) == (["1", "2"], True)
+
+
+def test_a_gap_too_wide_to_bridge_is_named():
+    stack = ball(14)
+    stack[5:9] = 0
+    assert "across slice 5, 6, 7, 8" in CellFile(stack, spacing=(2, 1, 1)).notes()[0]
+
+
+@pytest.mark.parametrize("mask", [disc(70, 30), ball(14)])
+def test_a_photograph_with_nan_around_its_cell(mask):
+    light = np.where(mask, np.random.default_rng(0).normal(900, 50, mask.shape), np.nan)
+    [cell], said = read(light, spacing=(1, 1, 1) if mask.ndim == 3 else None)
+    size = cell.volume if mask.ndim == 3 else cell.area
+    assert (size, "not NaN" in said) == (pytest.approx(mask.sum(), rel=0.02), True)
+
+
+def test_an_unusual_z_step_is_said(tmp_path):
+    facts = {"axes": "ZYX", "unit": "um", "spacing": 0.03}
+    tifffile.imwrite(tmp_path / "a.tif", ball(14).astype("u1"), imagej=True, metadata=facts)
+    assert "0.03 × 1 × 1, which is unusual" in CellFile(tmp_path / "a.tif").notes()[0]
 
 
 def test_a_folder_that_lacks_a_slice_or_holds_two_series(tmp_path):
@@ -142,6 +162,8 @@ def test_an_outline_that_is_not_closed_is_not_lost_in_silence():
     rings = [disc(x, 30) & ~disc(x, 29) for x in (35, 103)]
     cells, said = read(rings[0] | (rings[1] & (ROWS > 24)))
     assert (len(cells), "enclose nothing" in said) == (1, True)
+    thick = disc(70, 40) & ~disc(70, 35) & ((abs(COLUMNS - 70) > 1) | (ROWS > 50))
+    assert "not closed" in read(thick)[1]
 
 
 @pytest.mark.parametrize("radius", [15, 24, 45])
