@@ -237,7 +237,7 @@ def _hover(name: str, field: str, scale: Any) -> dict[str, str]:
 
 def _colour_axis(scale: Any, colours: str, name: str, x: float) -> dict[str, Any]:
     low, high = _shown(np.array([scale.vmin, scale.vmax]), scale).tolist()
-    name += "<br>(log scale)" * bool(scale.vmin)
+    name += "<br>(log<br>scale)" * bool(scale.vmin)
     bar = {"title": {"text": name}, "x": x, "y": 0.66, "len": 0.68, "thickness": 14}
     if scale.vmin:
         powers = np.arange(np.ceil(low), high + 1e-6)

@@ -10,6 +10,7 @@ from PIL import Image
 
 import fempol
 from fempol import Cell, Circle, Ellipse, InputError, Model, simulate
+from fempol.results.presentation.pictures import Pictures
 from fempol.results.result import run_of, with_checkpoint
 
 
@@ -136,3 +137,16 @@ def test_the_cell_crosses_the_film(glider, tmp_path):
     right, down = np.diff(centres, axis=0).T
     assert (right > 30).all()
     assert down / right == pytest.approx(-4 / 3, rel=0.15)
+
+
+def test_the_cell_crosses_the_page(glider, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("plotly.io.to_html", lambda figure, **_: figures.append(figure) or "")
+    Pictures(run_of(glider.run([0, 5, 10]))).page(0, tmp_path / "a.html")
+    [figure] = figures
+    assert figure.layout.xaxis.range == pytest.approx((-2, 5), abs=0.4)
+    for t, frame in zip((0, 5, 10), figure.frames, strict=True):
+        [image] = [trace for trace in frame.data if trace.type == "heatmap"]
+        points, known = np.stack(np.meshgrid(image.x, image.y), -1), np.isfinite(image.z)
+        assert points[known].mean(axis=0) == pytest.approx(t * glider.VELOCITY, abs=0.02)
+        assert image.z[known] == pytest.approx(glider.rho(points[known], t), rel=1e-6)
