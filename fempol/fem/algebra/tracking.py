@@ -6,7 +6,7 @@ from fempol.fields import Array
 
 from .matrices import Factoriser, Matrix, Solver
 
-TOLERANCE = 1e-6  # in the energy norm, before a last correction that gains another digit or so
+TOLERANCE = 1e-5  # in the energy norm, before a last correction that gains another digit or so
 # A factorisation costs about 25 iterations. Renewing it once a solve takes this many keeps the sum
 # of the two costs near its least.
 STALE = 5
