@@ -1,5 +1,7 @@
 """Reads films: follows the cells of a file through its frames, and makes each a `MovingCell`."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
