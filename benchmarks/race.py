@@ -19,8 +19,8 @@ import fempol
 
 
 def with_fempol(problem, order, size, rtol):
-    flat = len(problem.axes) == 2
-    oval, ball = (fempol.Ellipse, fempol.Circle) if flat else (fempol.Ellipsoid, fempol.Sphere)
+    planar = len(problem.axes) == 2
+    oval, ball = (fempol.Ellipse, fempol.Circle) if planar else (fempol.Ellipsoid, fempol.Sphere)
     cell = fempol.Cell(oval(*problem.axes), ball(problem.nucleus_radius, problem.nucleus_centre))
     options = {"mass": problem.mass, "rho0": problem.tilt, "order": order, "rtol": rtol}
     options |= {"t_end": problem.t_end, "t_eval": [problem.t_end]}
@@ -34,7 +34,7 @@ SOLVERS = {
     "NGSolve": with_ngsolve.solve,
     "FiPy": with_fipy.solve,
 }
-FLAT = {
+PLANAR = {
     "fempol": [
         *[(3, 2.4, 3e-3), (3, 1.3, 4e-3), (3, 1.1, 5e-4), (3, 1.05, 3e-4), (4, 1.6, 2e-4)],
         *[(4, 2.2, 2.5e-5), (4, 1.8, 1e-5), (4, 0.88, 8e-6), (4, 0.8, 5e-7), (4, 0.8, 1e-7)],
@@ -81,7 +81,7 @@ def main():
     figure = Figure(figsize=(10, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.set_title("Both ellipses")
-    race(ELLIPSES, FLAT, {1e-4: 1.5, 1e-5: 1.5, 1e-6: 2, 1e-7: 2}, left)
+    race(ELLIPSES, PLANAR, {1e-4: 1.5, 1e-5: 1.5, 1e-6: 2, 1e-7: 2}, left)
     right.set_title("The ellipsoid")
     race(ELLIPSOID, SOLID, {1e-3: 1.5, 1e-4: 1.5}, right)
     figure.savefig(IMAGES / "performance.png", dpi=110)

@@ -12,7 +12,9 @@ Array = NDArray[Any]
 Field = ArrayLike | Callable[..., ArrayLike]
 """A number, a formula, a function of the coordinate arrays, or one value for each point."""
 
-AMPLITUDE = 0.3  # of the random start, by default
+# The default standard deviation of the random start's logarithm. It is far above a mesh's own
+# unevenness, so the seed and not the mesh decides where a cap forms.
+AMPLITUDE = 0.3
 
 
 def evaluate(name: str, field: Field, points: Array) -> Array:

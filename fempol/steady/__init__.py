@@ -1,4 +1,7 @@
-"""Steady states on one mesh, and their branches."""
+"""Steady states on one mesh, their branches, and where those lose stability.
+
+It may import `fem`, `mesh` and `results`, and knows nothing of time steps or of refinement.
+"""
 
 from .critical import branch
 from .states import steady_state

@@ -11,16 +11,21 @@ from fempol.fields import Array
 
 from .problems import Linearisation, SteadyProblem
 
-TOLERANCE = 1e-9  # of a Newton step, relative to the state
-LONGEST = 0.5  # step, relative to the state
+# Newton's method stops at a step of this size relative to the state, well under any mesh's error.
+TOLERANCE = 1e-9
+# The longest step along a branch, relative to the state. Newton's method seldom fails within it.
+LONGEST = 0.5
+# A branch that cannot be followed in steps this short is given up.
 SHORTEST = 1e-7
-MAX_POINTS = 400  # on one walk
-BEND = 0.35  # radians that the tangent may turn in one step
+# The most points on one walk. A smooth branch needs a few dozen.
+MAX_POINTS = 400
+# The tangent may turn by this many radians in one step. More risks jumping to another branch.
+BEND = 0.35
 
 
 @dataclass
 class Point:
-    """A steady state, and the way on from it."""
+    """A steady state on a branch, with the branch's tangent there."""
 
     x: Array
     mass: float
@@ -31,6 +36,7 @@ class Point:
 
     @cached_property
     def instability(self) -> float:
+        """Negative if the state is stable, and smooth through zero."""
         try:
             return self.linear.instability()
         except np.linalg.LinAlgError as error:
@@ -59,10 +65,10 @@ def stable_point(problem: SteadyProblem, y: Array) -> Point | None:
 def follow(
     problem: SteadyProblem, point: Point, longest: float = LONGEST, leap: bool = True
 ) -> Iterator[Point]:
-    """The points after this one, for as long as the caller wants. Steps shorten in bends.
+    """Yields the points of the branch after this one, in steps that shorten in bends.
 
-    A mesh of a symmetric cell turns each branch point into a sharp bend. With `leap`, a bend at
-    the end of a long straight stretch is first tried with a longer step, which clears such a one.
+    A mesh of a symmetric cell turns each branch point into a sharp bend. With `leap`, a bend at the
+    end of a long straight stretch is first tried with a longer step, which clears such a one.
     """
     length, straight = longest, None
     while True:
@@ -108,7 +114,11 @@ def _step(problem: SteadyProblem, point: Point, length: float) -> tuple[Point | 
 
 
 def critical_between(stable: Point, past: Point, earlier: Point | None = None) -> float:
-    """The critical mass between two neighbouring points. An `earlier` one gives the curvature."""
+    """Interpolates the critical mass between a stable point and the next, which is `past` it.
+
+    At a branch point it is where the instability is zero, and an `earlier` point makes that
+    interpolation quadratic. At a fold it is the largest mass.
+    """
     if past.mass_slope > 0:
         slope = (past.mass - stable.mass) / (past.instability - stable.instability)
         bend = 0.0
@@ -122,6 +132,7 @@ def critical_between(stable: Point, past: Point, earlier: Point | None = None) -
 
 
 def _angle(metric: Array, a: Array, b: Array) -> float:
+    """The angle between two vectors in this metric."""
     return float(
         np.arccos(np.clip(metric @ (a * b) / np.sqrt((metric @ a**2) * (metric @ b**2)), -1, 1))
     )
@@ -130,7 +141,10 @@ def _angle(metric: Array, a: Array, b: Array) -> float:
 def _corrected(
     problem: SteadyProblem, x: Array, heading: Array, linear: Linearisation | None, length: float
 ) -> Point | None:
-    """Newton's method across `heading`. A linearisation is kept while it converges quickly."""
+    """Corrects the prediction x by Newton's method, in the hyperplane normal to `heading`.
+
+    A linearisation is kept while it converges quickly. Returns None if the iteration fails.
+    """
     metric, last, fresh = problem.metric(x), np.inf, 0
     normal, linearised_within = metric * heading, np.inf
     with np.errstate(all="ignore"):

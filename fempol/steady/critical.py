@@ -31,8 +31,12 @@ from .masses import natural_masses
 from .problems import FullProblem, MembraneProblem, SteadyProblem, steady_problem
 from .states import described, exactly_at
 
-BOUND = 200  # times the natural mass: how far to look for a critical mass by default
-NARROW = 0.02  # a step this short, relative to the state, places the loss of stability
+# By default the search ends at this many times the largest natural mass, where the feedback is far
+# stronger than any that a mesh of the usual size resolves.
+BOUND = 200
+# The loss of stability is interpolated between two states at most this far apart, relative to them.
+# The error is about the cube of that.
+NARROW = 0.02
 
 
 class Loss(NamedTuple):

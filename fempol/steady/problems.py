@@ -42,11 +42,11 @@ class SteadyProblem(ABC):
 
     @abstractmethod
     def unknowns(self, y: Array) -> Array:
-        """The x for a state."""
+        """The unknowns x that stand for the state y."""
 
     @abstractmethod
     def state(self, x: Array) -> Array:
-        """The state y."""
+        """The state y that the unknowns x stand for."""
 
     @abstractmethod
     def metric(self, x: Array) -> Array:
@@ -54,14 +54,14 @@ class SteadyProblem(ABC):
 
     @abstractmethod
     def linearised(self, x: Array) -> Linearisation:
-        """May raise LinAlgError."""
+        """The steady equations near x. Raises LinAlgError if they are singular there."""
 
     def mass(self, x: Array) -> float:
         return float(self.equations.weights @ self.state(x))
 
 
 class FullProblem(SteadyProblem):
-    """Any model and element: x is the state itself."""
+    """The steady equations as they stand, for any model and element: x is the state itself."""
 
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
@@ -96,6 +96,7 @@ class MembraneProblem(SteadyProblem):
 
     @staticmethod
     def suits(equations: Equations) -> bool:
+        """Whether the reduction holds for these equations, and its matrices are small enough."""
         model, nodes = equations.model, len(equations.pool)
         rates = equations.conditions.rates
         if any(local.rate.uses_mu for local in rates):
@@ -151,7 +152,7 @@ class MembraneProblem(SteadyProblem):
             return -lu_solve(factors, np.append(residual, 0), check_finite=False)
 
         def instability() -> float:
-            """By how much a change of μ at fixed mass comes back larger round the feedback loop."""
+            """The largest gain of the feedback loop from μ to ρ and back at fixed mass, less 1."""
             bound = self._bound * mu
             loop = gain - (drawn * mu + bound @ gain) / (held.sum() + bound.sum())
             if count <= SMALL or not loop.any():
@@ -167,7 +168,7 @@ class MembraneProblem(SteadyProblem):
 
 
 def steady_problem(equations: Equations) -> SteadyProblem:
-    """The quickest description that holds."""
+    """The form of the steady equations that is quickest to solve, among those that apply."""
     return (
         MembraneProblem(equations) if MembraneProblem.suits(equations) else FullProblem(equations)
     )

@@ -30,7 +30,8 @@ from .continuation import (
 from .masses import check_has_steady_states, natural_masses
 from .problems import SteadyProblem, steady_problem
 
-REACH = 0.15  # the longest Newton step, relative to the state
+# The longest Newton step, relative to the state. Longer ones may land on another branch.
+REACH = 0.15
 
 
 @one_blas_thread()
@@ -73,7 +74,7 @@ def steady_state(
 
 
 def sampled_state(equations: Equations, state: State) -> Array:
-    """The y that has the values of a state on any mesh of the cell."""
+    """A state on any mesh of the cell, interpolated to these equations' nodes."""
     space = equations.space
     if state.grid.dimension != space.grid.dimension:
         raise InputError("guess is on a domain of another dimension")
@@ -85,6 +86,7 @@ def sampled_state(equations: Equations, state: State) -> Array:
 
 
 def _from_small_mass(equations: Equations, mass: float, small: float) -> Array:
+    """The state of this mass on the branch that is followed from the mass `small`."""
     problem = steady_problem(equations)
     before = first_point(problem, min(small, mass / 2))
     reached = before.mass
@@ -138,7 +140,7 @@ def _newton(equations: Equations, y: Array, mass: float, iterations: int) -> Arr
 
 
 def described(equations: Equations, y: Array) -> SteadyState:
-    """The steady state y with its spectrum."""
+    """The steady state y as a `SteadyState`, with its leading growth rates."""
     space = equations.space
     if y.min() < -UNDERSHOOT * y.max():
         raise SolverError(

@@ -27,7 +27,7 @@ LAG = 0.2  # of a step's tolerance: an iteration keeps its frozen f while that e
 REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
 ASIDE = 1e-13  # of t: f is taken just inside a step, in case that it jumps at the step's end
 MAX_FAILURES = 60  # in a row; by then the step has shrunk to round-off
-MAX_STEPS = 200_000  # a few minutes on a small mesh; no sound run that we know needs a tenth
+MAX_STEPS = 200_000  # ends a run that makes no headway, after a few minutes on a small mesh
 FAULT_TIME = 1e-7  # of t: a fault that so short a step still meets is the model's, not the step's
 
 _ONES = np.ones(NEWTON_ITERATIONS)

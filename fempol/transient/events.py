@@ -57,7 +57,7 @@ class Events:
         return self._caps
 
     def start(self, y: Array) -> None:
-        """Judges the initial data."""
+        """Notes whether the initial data are already polarised, or too sharp for the mesh."""
         if self._is_polarised(y):
             self._note_polarisation(0.0, y)
             if self._stop == "polarised":
@@ -111,7 +111,7 @@ class Events:
         self._findings.polarisation_position = self.caps.cap(self._equations.mu(y))[1].tolist()
 
     def after_switch(self) -> None:
-        """Forgets the growth rates that were found under the old rates."""
+        """Forgets the growth rates that were found before a rate jumped."""
         self._unstable_until, self._lingering = 0.0, None
 
     def longest_step(self, stepper: BDF) -> float:
@@ -145,7 +145,7 @@ class Events:
         return coarseness(self._equations, y) > 1
 
     def _is_outrun(self, y: Array) -> bool:
-        """Whether elements that cannot survive a collapse have to stop."""
+        """Whether the density has grown too sharp for curved elements, which then have to stop."""
         sharpened = self._findings.unresolved_from is None and self._is_unresolved(y)
         return sharpened or bool(y.min() < -UNDERSHOOT * y.max())
 
@@ -177,7 +177,10 @@ class Events:
 
 
 def _first(holds: Callable[[Array], bool], stepper: BDF, end: float) -> tuple[float, float]:
-    """Fractions of the last step just before and just after something came to hold."""
+    """Bisects the last step, up to the fraction `end`, for the moment that a condition begins.
+
+    Returns the fractions of the step just before and just after that moment.
+    """
     before, after = 0.0, end
     for _ in range(24):
         middle = (before + after) / 2

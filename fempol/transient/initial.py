@@ -42,7 +42,7 @@ class InitialData:
         amplitude: float | None = None,
         parameters: Mapping[str, float] = NO_PARAMETERS,
     ) -> Self:
-        """From the arguments of `simulate`. A formula may use the model's `parameters`."""
+        """The data that these arguments of `simulate` stand for. A formula may use `parameters`."""
         if isinstance(rho0, str):
             rho0 = Formula(rho0, parameters)
         if isinstance(mu0, str):
@@ -78,7 +78,7 @@ class InitialData:
         return replace(self, rho0=0, mu0=0, state=self.fields(grid, order))
 
     def on(self, equations: Equations) -> Array:
-        """The state y."""
+        """The initial state y of these equations, scaled to the mass if one was given."""
         space, exchange = equations.space, equations.model.exchange
         if self.state is None:
             *_, rho, mu = self.fields(space.grid, space.order)
@@ -97,7 +97,7 @@ class InitialData:
 def _at_every_node(
     grid: Grid, order: int, field: Field, corners: Array, nodes: Array | slice
 ) -> Field:
-    """A field that has a value for each of the mesh's own `corners` is linear in between."""
+    """The field, interpolated linearly if it has values at the mesh's own `corners` only."""
     if not isinstance(field, np.ndarray | list | tuple) or order == 1:
         return field
     given = np.asarray(field, dtype=object)

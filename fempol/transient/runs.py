@@ -1,4 +1,4 @@
-"""Starting a run on one mesh, and taking up a stored one."""
+"""Starting a run at one resolution, and taking up a stored one."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,7 +24,7 @@ from .frames import Dynamics, equations_of
 from .initial import InitialData
 
 STOPS = ("polarised", "steady")
-INTERVALS = 100  # between the saved times, by default
+INTERVALS = 100  # By default this many intervals lie between the saved times: enough for a film.
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Plan:
     def given(
         cls, t_end: float, t_eval: ArrayLike | None, stop: str | None, switches: ArrayLike
     ) -> Self:
-        """From the arguments of `simulate`."""
+        """The plan that these arguments of `simulate` stand for, once they are checked."""
         t_end = positive("t_end", t_end)
         times = (
             np.linspace(0, t_end, INTERVALS + 1) if t_eval is None else saved_times(t_eval, t_end)
@@ -54,6 +54,7 @@ class Plan:
 
 
 def checked_rtol(rtol: float) -> float:
+    """`rtol` as a float, if the stepper can work to it."""
     if not 1e-12 <= (rtol := positive("rtol", rtol)) <= 0.1:
         raise InputError(f"rtol must lie between 1e-12 and 0.1, not {rtol:g}")
     return rtol

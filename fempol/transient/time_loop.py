@@ -92,7 +92,7 @@ class _TimeLoop:
             self._steps(progress)
         except Collision as collision:
             findings.status, findings.collision = "collided", str(collision)
-        except SolverError as error:
+        except (SolverError, np.linalg.LinAlgError) as error:
             findings.status, failure = "failed", error
         if findings.status != "finished" and findings.time != self._recorder.last_time:
             self._save(findings.time, checkpoint.state)

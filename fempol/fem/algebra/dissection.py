@@ -1,4 +1,4 @@
-"""An order of a large mesh's nodes in which its matrices factorise quickly."""
+"""Nested dissection: an order of a large mesh's nodes in which its matrices factorise quickly."""
 
 import numpy as np
 
@@ -8,9 +8,10 @@ LEAF = 4  # elements in a part that is not cut further
 
 
 def nested_dissection(centres: Array, elements: Array) -> Array:
-    """The nodes of each half of the mesh, ordered in the same way, and then those between them.
+    """Orders the nodes of one half of the mesh, then of the other, and then those on the cut.
 
-    `elements` has the nodes of each element as a column, and `centres` its place as a row.
+    Each half is ordered in the same way. `elements` has the nodes of each element as a column, and
+    `centres` has each element's centre as a row.
     """
     part = np.zeros(len(centres), int)
 

@@ -22,7 +22,7 @@ def diagonal(values: Array) -> Matrix:
 
 
 def rows(values: Array, columns: Array, width: int) -> Matrix:
-    """The matrix whose row i has `values[i]` in the `columns[i]`."""
+    """The matrix with `width` columns whose row i has `values[i]` in the `columns[i]`."""
     values, columns = np.broadcast_arrays(values, columns)
     starts = np.arange(0, values.size + 1, values.shape[-1], dtype=np.int32)
     parts = values.astype(float).ravel(), columns.astype(np.int32).ravel(), starts
@@ -30,7 +30,7 @@ def rows(values: Array, columns: Array, width: int) -> Matrix:
 
 
 def with_entries(matrix: Matrix, entries: Array) -> Matrix:
-    """A matrix of the same pattern, without the checks that make a new one slow."""
+    """A CSR matrix with the same pattern and these entries. It skips SciPy's slow checks."""
     twin = object.__new__(type(matrix))
     vars(twin).update(vars(matrix), data=entries)
     return twin

@@ -47,8 +47,7 @@ class Tracking:
             basis[:-k] = np.diff(basis[: len(basis) - k + 1], axis=0)
         images = np.array([matrix @ each for each in basis])
         gram = basis @ images.T
-        gram.flat[:: len(gram) + 1] *= 1 + 1e-10
-        gram.flat[:: len(gram) + 1] += 1e-300
+        gram += np.diag(1e-10 * gram.diagonal() + 1e-300)  # the solutions may be dependent
         weights = np.linalg.solve(gram, basis @ b)
         x, residual = weights @ basis, b - weights @ images
         direction, last = np.zeros(len(b)), 1.0

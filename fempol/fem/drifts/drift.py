@@ -9,7 +9,10 @@ from fempol.model import Model
 
 
 class Drift(ABC):
-    """A linear map from the source Sμ at the membrane's nodes to the space's samples of u."""
+    """A linear map from the source Sμ at the membrane's nodes to the velocity u.
+
+    The velocity is given as the space's samples of it: see `Space`.
+    """
 
     @abstractmethod
     def __init__(self, space: Space, model: Model) -> None: ...
@@ -20,8 +23,8 @@ class Drift(ABC):
 
     @abstractmethod
     def factors(self) -> tuple[Matrix, Matrix, Matrix]:
-        """Sparse L, K and R for which this map is L K⁻¹ R."""
+        """Sparse matrices L, K and R for which this map is L K⁻¹ R, as the full Jacobian needs."""
 
     def potential(self, source: Array) -> Array | None:
-        """The c at the nodes of which u is the gradient, if there is one."""
+        """The values at the nodes of the c whose gradient is u, or None if u is not a gradient."""
         return None

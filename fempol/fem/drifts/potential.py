@@ -34,19 +34,20 @@ class Potential(Drift):
 
     @cached_property
     def _load(self) -> Matrix:
-        """From the source to its integral against each basis function."""
+        """The matrix from the source to its integral against each basis function."""
         gram = self._space.membrane_mass  # is symmetric, so its rows serve as columns
         parts = gram.data, self._space.membrane_nodes[gram.indices], gram.indptr
         return sparse.csc_array(parts, shape=(self._space.size, gram.shape[0]))
 
     @cached_property
     def response(self) -> Array:
-        """The dense matrix from the source to c, up to a constant."""
+        """The dense matrix from the source to the nodal values of c, up to a constant."""
         if isinstance(self._solve, Elliptic):  # for so many loads, a factorisation pays after all
             self._solve = Factoriser(self._space.ordering)(self._matrix)
         return np.ascontiguousarray(self._solved(self._load.toarray(order="F")))
 
     def _solved(self, load: Array) -> Array:
+        """The c for this load. Without screening, the cytoplasm absorbs the net load evenly."""
         if not self._screened:
             load = load - np.multiply.outer(self._space.volumes / self._area, load.sum(axis=0))
         return self._solve(load)

@@ -12,7 +12,7 @@ from .drift import Drift
 
 
 class Transversal(Drift):
-    """The nearest points are found once, which leaves a sparse matrix."""
+    """Each sample point's nearest point of the membrane is found once, so the map is a matrix."""
 
     def __init__(self, space: Space, model: Model) -> None:
         points, to_samples = space.sampler()

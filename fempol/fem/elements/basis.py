@@ -24,13 +24,16 @@ _quadrature = cache(skfem.quadrature.get_quadrature)
 
 
 class _Tabulated(skfem.ElementH1):
-    """Evaluates all basis functions at once, where scikit-fem's own take many calls for each."""
+    """A Lagrange element that evaluates all its basis functions in one call.
+
+    scikit-fem's own elements take many calls for each, which dominates the time on small meshes.
+    """
 
     nodes: ClassVar[Array]  # in the lattice
     _points: Array | None = None
 
     def table(self, points: Array) -> tuple[Array, Array]:
-        """The values by (function, …), and the gradients by (axis, function, …)."""
+        """The basis at reference points: values by (function, …), slopes by (axis, function, …)."""
         values, slopes = polynomials(self.nodes, np.concatenate([[1 - points.sum(axis=0)], points]))
         return values, slopes[1:] - slopes[0]
 
@@ -42,7 +45,10 @@ class _Tabulated(skfem.ElementH1):
 
 @cache
 def lagrange_element(dimension: int, order: int) -> Any:
-    """The class of scikit-fem's Lagrange element, which on a line it has only up to order 2."""
+    """The class of the Lagrange element of this order.
+
+    On a line scikit-fem stops at order 2, so higher orders extend that element.
+    """
     base = _ELEMENTS[dimension][min(order, len(_ELEMENTS[dimension])) - 1]
     places = np.r_[0, order, 1:order][:, None] / order if dimension == 1 else base.doflocs
     nodes = np.rint(order * np.column_stack([1 - places.sum(axis=1), places])).astype(int)
@@ -54,7 +60,7 @@ def lagrange_element(dimension: int, order: int) -> Any:
 
 @cache
 def _curved_mesh(dimension: int, order: int) -> Any:
-    """The class of scikit-fem's meshes whose cells are mapped by that element."""
+    """The class of scikit-fem meshes that map their elements by polynomials of this order."""
     fields = {"elem": lagrange_element(dimension, order), "affine": False}
     typed = {"__annotations__": dict.fromkeys(fields, Any)}
     facets = {"bndelem": property(lambda _: lagrange_element(dimension - 1, order)())}
@@ -62,17 +68,17 @@ def _curved_mesh(dimension: int, order: int) -> Any:
 
 
 class CurvedMapping(MappingIsoparametric):
-    """scikit-fem's, made quick on small meshes and sound on small cells.
+    """scikit-fem's isoparametric mapping, made quicker, and made to work on very small elements.
 
-    A basis asks the same question once for each of its functions, so the last answer is kept.
+    A basis asks for the same Jacobians once for each of its functions, so the last answer is kept.
     """
 
     _asked: Any = None
 
     def _nodes(self, tind: Array | None) -> Array:
-        """Those of these cells, by (axis, node, cell)."""
-        cells = self.mesh.dofs.element_dofs
-        return self.mesh.doflocs[:, cells if tind is None else cells[:, tind]]
+        """The nodes of the elements `tind`, or of all, by (axis, node, element)."""
+        elements = self.mesh.dofs.element_dofs
+        return self.mesh.doflocs[:, elements if tind is None else elements[:, tind]]
 
     def _kept(self, points: Array, tind: Array | None) -> dict[str, Array]:
         if self._asked is None or self._asked[0] is not points or self._asked[1] is not tind:
@@ -92,9 +98,9 @@ class CurvedMapping(MappingIsoparametric):
         return kept["inverse"]
 
     def invF(self, x: Array, tind: Array) -> Array:
-        """The reference coordinates of points, by (axis, cell, point), in the cells `tind`.
+        """The reference coordinates of points, by (axis, element, point), in the elements `tind`.
 
-        scikit-fem's own iteration has a tolerance that round-off keeps small cells from meeting.
+        scikit-fem's own iteration has a tolerance that round-off keeps small elements from meeting.
         """
         if self._asked is not None and self._asked[0] is x:
             return self._asked[2]["preimage"]
@@ -105,7 +111,7 @@ class CurvedMapping(MappingIsoparametric):
 
 
 class Bases:
-    """The bases of one order in a grid's cells and on its membrane.
+    """scikit-fem's bases of one order, in a grid's elements and on its membrane.
 
     scikit-fem sees a strip with its seam cut open, and numbers the unknowns in its own way.
     `node_of` gives the grid's node for each of them.
@@ -114,16 +120,16 @@ class Bases:
     def __init__(self, grid: Grid, order: int) -> None:
         self._grid, self._order = grid, order
         self.element = lagrange_element(grid.dimension, order)()
-        points, cells, self._vertex = grid.unwrapped
-        cells = np.sort(cells)  # so that neighbours agree on the order of an edge's nodes
+        points, elements, self._vertex = grid.unwrapped
+        elements = np.sort(elements)  # so that neighbours agree on the order of an edge's nodes
         self.origin = points[0]  # coordinates from here lose no digits in differences
-        self.elements = grid.node_numbers(self._vertex[cells], self.element.nodes).T.copy()
+        self.elements = grid.node_numbers(self._vertex[elements], self.element.nodes).T.copy()
         if order == 1 or not grid.is_curved:
-            self.mesh = _MESHES[grid.dimension]((points - self.origin).T.copy(), cells.T.copy())
+            self.mesh = _MESHES[grid.dimension]((points - self.origin).T.copy(), elements.T.copy())
             self.mapping = self.mesh.mapping()
         else:  # without a seam, the two numberings are the same
             nodes = grid.nodes_of(order).points - self.origin
-            self.mesh = _curved_mesh(grid.dimension, order)(nodes.T.copy(), cells.T.copy())
+            self.mesh = _curved_mesh(grid.dimension, order)(nodes.T.copy(), elements.T.copy())
             self.mapping = CurvedMapping(self.mesh, self.element, self.mesh.bndelem)
         self.dofs = skfem.assembly.Dofs(self.mesh, self.element)
         self.node_of = np.empty(self.dofs.N, np.int32)

@@ -60,7 +60,7 @@ class DriftKernel:
 
     @cached_property
     def gradient(self) -> Matrix:
-        """From nodal values to the samples of their gradient."""
+        """The matrix from nodal values to the samples of their gradient."""
         return rows(self._dphi_rows[:, None], self._elements.T, self._size)
 
     def gradient_of(self, values: Array) -> Array:

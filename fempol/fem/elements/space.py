@@ -90,7 +90,10 @@ class Space(ABC):
         return with_entries(self.stiffness, entries)
 
     def outgrows(self, limit: int) -> bool:
-        """Whether it is a solid with this many nodes. A planar mesh's factors stay sparse."""
+        """Whether it is a solid with `limit` nodes or more, for which iterative solvers pay.
+
+        The factors of a planar mesh stay sparse at any size.
+        """
         return self.grid.dimension == 3 and self.size >= limit
 
     @cached_property
@@ -125,14 +128,14 @@ class Space(ABC):
         return EdgeFluxes(edges, -stiffness.data[upper], limited=self.keeps_sign)
 
     def along_membrane(self, facet: Array, s: Array) -> Matrix:
-        """From values at the membrane's nodes to those at the parameters `s` of its facets."""
+        """The matrix from values at the membrane's nodes to those at points `s` of its facets."""
         nodes, weights = along_membrane(self.grid, self.order, facet, s)
         return rows(weights, nodes, len(self.membrane_nodes))
 
     @property
     @abstractmethod
     def gradient(self) -> Matrix:
-        """From nodal values to the samples of their gradient."""
+        """The matrix from nodal values to the samples of their gradient."""
 
     def gradient_of(self, values: Array) -> Array:
         """`gradient @ values`, which an element may do more quickly."""
@@ -140,7 +143,10 @@ class Space(ABC):
 
     @abstractmethod
     def sampler(self) -> tuple[Array, Matrix]:
-        """Points, and the map from a field's vectors there (all x, then all y) to its samples."""
+        """Points at which to evaluate a vector field, and the matrix from there to its samples.
+
+        That matrix takes the x components at all the points, then the y components, and so on.
+        """
 
     @abstractmethod
     def transport_at(self, v: Array) -> Callable[[Array], Array]:
@@ -150,7 +156,7 @@ class Space(ABC):
         """
 
     def transport(self, rho: Array, v: Array) -> Array:
-        """The same, for a single ρ."""
+        """Those integrals for a single ρ."""
         return self.transport_at(v)(rho)
 
     @property

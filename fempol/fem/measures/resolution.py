@@ -5,11 +5,14 @@ import math
 from fempol.fem.system.equations import Equations
 from fempol.fields import Array
 
-# Limits of a resolved peak. Against finer meshes, each is where the peak is some 5% off.
-PEAK_DROP = 0.4  # how far it falls over two nodes
-LAYER_ERROR = 0.05  # how much of the layer of ρ under it the mesh misplaces
+# The limits within which a peak counts as resolved. Each was set by comparison with finer meshes,
+# at the point where the peak is some 5% off.
+PEAK_DROP = 0.4  # the share of its height by which it may fall over two nodes
+LAYER_ERROR = 0.05  # the share of the layer of ρ under it that the mesh may misplace
 POOL_ERROR = 0.15  # the same with exchange, as a share of that layer and μ together
-UNDERSHOOT = 1e-3  # of the largest density: how far below zero curved elements may go
+# Curved elements may go this far below zero, as a share of the largest density. A deeper dip means
+# that they oscillate, and no longer follow the solution.
+UNDERSHOOT = 1e-3
 
 
 def coarseness(equations: Equations, y: Array) -> float:

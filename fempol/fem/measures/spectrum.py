@@ -15,10 +15,11 @@ SMALL = 40  # unknowns, up to which a dense eigensolver does the work
 def leading_modes(
     equations: Equations, y: Array, count: int = 6, tolerance: float = 1e-7
 ) -> tuple[Array, Array]:
-    """The rates with the largest real parts, in that order, and their modes as rows.
+    """The growth rates with the largest real parts, in that order, and their modes as rows.
 
-    Shift and invert finds the rates near a shift. A sharp state can have one fast unstable mode far
-    from the slow ones, so further shifts climb to the fastest rate that the drift could give.
+    Arnoldi's iteration with shift and invert finds the rates near a shift. A sharp state can have
+    one fast unstable mode far from the slow ones, so further shifts climb to the fastest rate that
+    the feedback could give.
     """
     jacobian, model, grid = Jacobian(equations, y), equations.model, equations.space.grid
     shift = model.D / grid.extent**2
@@ -53,7 +54,7 @@ def slowest_rate(equations: Equations, y: Array) -> float:
 
 
 def rate_near_zero(equations: Equations, y: Array, solve: Solver, null: Array) -> float:
-    """The same, given what `Jacobian.grounded` returns."""
+    """Like `slowest_rate`, given the solver and the null vector from `Jacobian.grounded`."""
     unit = null / (equations.weights @ null)
 
     def without_mass(b: Array) -> Array:
