@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 # Parts of a joined cell touch across two pixels, or in outlines across this share of its radius.
 SEAM = 0.05
+MOST_NOTES = 5  # on single frames of one cell; a long film could give hundreds of warnings
 
 _PASSING = 'it has a hole that most frames lack, which is filled; values="nucleus=holes" keeps it'
 
@@ -234,7 +235,8 @@ class FilmFile:
             for note in dict.fromkeys(notes):
                 remarks.setdefault(note, []).append(str(number))
         notes = [f"in frame {listed(k, 5)}, {note}" for note, k in remarks.items()]
-        notes[5:] = [f"{len(notes) - 5} more notes are in the log"] * (len(notes) > 5)
+        if len(notes) > MOST_NOTES:
+            notes[MOST_NOTES:] = [f"{len(notes) - MOST_NOTES} more notes are in the log"]
         for note, frames in remarks.items():
             log.info("cell %s, frame %s: %s", tracks[0].label, listed(frames, 5), note)
         with naming(f"{self.name}, cell {' and '.join(track.label for track in tracks)}"):

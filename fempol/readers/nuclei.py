@@ -21,6 +21,7 @@ OWN = 0.4  # a nucleus with this share in a cell is that cell's, even if it also
 # With no more than this share outside its cell, a nucleus only touches the membrane. A stack's
 # coarse slices put more outside than a 2D image does.
 GRAZE = {2: 0.03, 3: 0.1}
+KEPT = 0.8  # a nucleus that trimming would leave with less than this share lies along the membrane
 
 
 class Nuclei:
@@ -102,7 +103,7 @@ def clear_of(nucleus: Curve, membrane: Curve, notes: list[str]) -> Curve:
         return nucleus
     gap = np.sqrt(inner.area) / 40  # wide enough to mesh, and small beside the nucleus
     trimmed = inner.intersection(outer.buffer(-gap)).buffer(-2 * gap).buffer(2 * gap)
-    if trimmed.area < 0.8 * inner.area:
+    if trimmed.area < KEPT * inner.area:
         return nucleus
     notes.append(
         f"its nucleus touches the membrane, and is trimmed by {1 - trimmed.area / inner.area:.1%}"

@@ -11,7 +11,7 @@ from fempol.fields import Array
 from fempol.readers.common.options import Options
 from fempol.readers.common.shapes import Journal
 
-from .lines import LINE, is_thin, without_frame
+from .lines import FEW, LINE, is_thin, without_frame
 from .values import DARK, Image, commonest, rim, samples
 
 SURROUNDS = 0.9  # a value with this share of the border surrounds the image, but for a cut cell
@@ -83,7 +83,8 @@ def _background_of(image: Image, given: str | None, journal: Journal) -> int:
         background = chief
     else:
         background = _among_cut_cells(image, shares, dark, journal)
-    if background > 0 and (not image.coloured or (dark in shares and background != dark)):
+    plain = image.coloured and shares[chief] > 0.5 and (dark not in shares or background == dark)
+    if background > 0 and not plain:
         journal.doubt(
             f"the value {image.name(background)} surrounds the image, and is taken for background; "
             "background= chooses another"
@@ -128,7 +129,8 @@ def _dark(image: Image, found: list[int]) -> int | None:
 
 def _parts_cells(image: Image, dark: int | None, chief: int) -> bool:
     """Whether a dark value runs between cells that take up nearly all of the image's border."""
-    if dark == chief or ndimage.label(image.values == chief)[1] < 2:
+    sizes = np.bincount(ndimage.label(image.values == chief)[0].ravel())[1:]
+    if dark == chief or (sizes >= FEW * sizes.max()).sum() < 2:
         return False
     vivid = image.coloured and np.ptp(samples(chief)) > 2 * DARK
     return bool(vivid or is_thin(image.values == dark, 2 * LINE))

@@ -125,11 +125,11 @@ def _are_outlines(foreground: Array) -> bool:
     plane = widest(faces > 0)
     outer = _outermost(foreground[plane], faces[plane])
     inside = _faces(outer) > 0
+    hollow = inside.sum() >= HOLLOW * (inside | outer).sum()
     if (width := pen_width(outer, inside)) <= LINE or np.isinf(width):
-        return width <= LINE
+        return width <= LINE or (hollow and is_thin(outer, LINE))  # cut cells leave loose ends
     edge = np.argwhere(outer & ndimage.binary_dilation(inside))
     radii = np.linalg.norm(edge - edge.mean(axis=0), axis=1)
-    hollow = inside.sum() >= HOLLOW * (inside | outer).sum()
     return _separates(outer, inside) or (hollow and radii.std() > ROUND * radii.mean())
 
 
@@ -158,20 +158,21 @@ def _border_class(image: Image, background: int, journal: Journal) -> list[int]:
     for value in (v for v, share in at_edges.items() if share >= 2 * FEW and v != background):
         line = values == value
         rest = ~line & (values != background)
-        around = ndimage.binary_dilation(rest)
+        outside, around = values == background, ndimage.binary_dilation(rest)
         along, hollow = (around & line).sum(), rest.sum() / (rest | line).sum()
-        width, wraps = line.sum() / max(along, 1), (around & (values == background)).sum() < along
-        if hollow < THICK or not (wraps or (width <= 2 * LINE and _separates(line, rest))):
-            continue
-        if np.quantile(ndimage.distance_transform_edt(~rest)[line], 1 - FEW) > width + 1:
-            continue  # a cell of its own, or cytoplasm, which is seldom even
-        # Where classes are counted off, cytoplasm comes before its nucleus, and a border after.
+        wraps = (
+            (around & outside).sum() < along < 2 * (ndimage.binary_dilation(line) & outside).sum()
+        )
+        width = pen_width(line, rest) if wraps else line.sum() / max(along, 1)
+        walls = width < (np.inf if wraps else 2 * LINE) and _separates(line, rest)
         others = np.unique(values[rest])
+        if np.isinf(width) or not (wraps or (walls and (len(others) < 3 or along > LONG))):
+            continue  # a cell of its own, even a sliver among labels, or uneven cytoplasm
+        # Where classes are counted off, cytoplasm comes before its nucleus, and a border after.
         counted = not image.coloured and max(value, others[-1]) <= CLASSES
         before, after = counted and value < others[0], counted and value > others[0]
         thin = width <= (LINE - 1 if before else LINE)
-        walls = not wraps or len(others) > 2 or _separates(line, rest)
-        if thin or (not before and (walls or (after and hollow >= HOLLOW))):
+        if thin or (not before and (walls or len(others) > 2 or (after and hollow >= HOLLOW))):
             journal.doubt(
                 f"the value {image.name(value)} is an even line, and is taken for the cells' "
                 'border; values="labels", or naming the classes in values=, says otherwise'

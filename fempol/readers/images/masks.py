@@ -92,9 +92,9 @@ class Mask:
         )
         least = DEBRIS[ndim] * np.quantile(areas, 0.5, weights=areas, method="inverted_cdf")
         lost = [*map(str, np.setdiff1d(regions.value[specks], regions.value[regions.large]))]
-        if not blobs:
+        if not blobs and ndim == 2:
             contents.passed_over |= dict.fromkeys(lost, "a speck")
-        if not blobs and ndim == 3 and lost:
+        elif not blobs and lost:
             text = f"labels of under {SPECK[3]} voxels are passed over: {listed(lost, 8)}"
             self._journal.doubt(text)
         if blobs and (count := specks.sum() + (areas < least).sum()):

@@ -12,11 +12,12 @@ from fempol.readers.common.shapes import Journal
 from fempol.shapes.voxels import cavities
 
 from .lines import FEW
-from .values import Image
+from .values import Image, rim
 
 SPECK = {2: 10, 3: 30}  # pixels and voxels; a region about three across is too small for a cell
 SMALL = 5  # a region under this many specks may be a crumb of a cell, or a pinhole in it
 MAX_REGIONS = 200_000  # a mask of cells has fewer, and noise has more
+NUCLEATED = 1 / 3  # if this share of the cells hold another region, the mask shows nuclei
 EMBEDDED = 0.7  # a region with this share of its edge against one other value lies in that value
 AGAINST = 0.2  # and with this share it does more than touch it
 CORNERS = 4  # areas that touch at this many corners, and at no side, have a thin line between them
@@ -57,9 +58,14 @@ class Regions:
         return Counter(crop[ndimage.binary_dilation(mask) & ~mask].tolist())
 
     def widen(self, lines: Array, journal: Journal) -> None:
-        """Gives each pixel of the lines to the nearest region, unless it is a stray stroke."""
+        """Gives each pixel of the lines to the nearest region, unless it is a stray stroke.
+
+        A stroke that leads away from a cell is a protrusion that is too thin to have an inside.
+        """
         distance, nearest = ndimage.distance_transform_edt(self.pixels == 0, return_indices=True)
         near = lines & (distance <= 2 * np.median(distance[lines]) + 2)
+        if not rim(lines).any():  # otherwise, loose ends are the outlines of cut cells
+            near = ndimage.binary_propagation(near, np.ones((3,) * near.ndim), lines)
         if (stray := 1 - near.sum() / lines.sum()) > FEW:
             journal.doubt(f"{stray:.0%} of its lines enclose nothing; is an outline not closed?")
         self.pixels = np.where(near, self.pixels[*nearest], self.pixels)
@@ -70,7 +76,7 @@ class Regions:
         kinds = Counter(self.value[self.large].tolist())
         inner = [region for region in self.large if region in self.enclosed]
         # Values are classes, and not labels, if they are few or if many cells hold another.
-        classes = len(kinds) == 2 or len(inner) >= max(1, len(self.outermost) / 3)
+        classes = len(kinds) == 2 or len(inner) >= max(1, NUCLEATED * len(self.outermost))
         contact = dict.fromkeys(inner, 1.0)
         if len(kinds) > 1 and (classes or len(self.outermost) > 2 * len(kinds)):
             for region in self.outermost:

@@ -31,7 +31,8 @@ def decode_tiff(path: Path) -> Raster:
     import tifffile
 
     with parsing("a TIFF image"), tifffile.TiffFile(path, _multifile=False) as file:
-        # tifffile makes a list of all the planes that the metadata claim.
+        # tifffile makes a list of all the planes that the metadata claim. Planes that have no pages
+        # of their own are not compressed, so they take at least a bit for each pixel.
         claimed = planes_in_ome(file) or (file.imagej_metadata or {}).get("images", 1)
         if claimed > len(file.pages) and claimed * file.pages.first.size > 8 * file.filehandle.size:
             raise InputError(_CUT)

@@ -15,6 +15,7 @@ from fempol.shapes.voxels import body, contour, level_set
 # Where a nucleus touches the membrane, it is cut back to each of these values of the membrane's
 # level set in turn. That rises from 0 to a half over the smoothing length, so the gap is a pixel.
 GAPS = (0.2, 0.3, 0.4)
+KEPT = 0.9  # smoothing keeps the volume, so if less than this share is left, the cell is too thin
 
 
 def traced(
@@ -116,7 +117,7 @@ def _smoothed(
         inside = body(field)
         reach = 2 * np.ceil(width / steps).astype(int) + 3
         lost = (mask & ~ndimage.maximum_filter(inside, reach)).sum()
-        if lost <= LOSS * mask.sum() and inside.sum() > 0.9 * mask.sum():
+        if lost <= LOSS * mask.sum() and inside.sum() > KEPT * mask.sum():
             break
     if width < wanted:
         notes.append(f"{name} is so thin that it is smoothed over {width:.2g} pixels only")

@@ -173,7 +173,7 @@ def _sharpened(image: Image) -> Array | None:
         edge[a] |= differ
         edge[b] |= differ
     found, on_edges = np.unique(values[edge], return_counts=True)
-    if len(found) < 4:
+    if len(found) < 4:  # two classes, and two values between them
         return None
     every, counts = np.unique(values, return_counts=True)
     counts = counts[np.searchsorted(every, found)]
@@ -188,6 +188,10 @@ def _sharpened(image: Image) -> Array | None:
     slope = (ndimage.minimum_filter(light, 3) < light) & (light < ndimage.maximum_filter(light, 3))
     if slope[soft].mean() < 0.5:
         return None
+
+    if fills.sum() == 2:  # this also keeps what is too thin to reach either value
+        first, second = (((colour - colour[values == v][0]) ** 2).sum(-1) for v in found[fills])
+        return np.where(first < second, *found[fills])
 
     # Each soft pixel starts with the nearest class, and takes over any neighbour's class that is
     # closer to its own value, until none is.

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image, ImageDraw
+from scipy import ndimage
 
 from fempol import FempolWarning, InputError, read_cell, read_cells
 from fempol.readers import CellFile
@@ -156,6 +157,18 @@ def test_a_round_ring_may_be_either(width):
     assert 'values="outlines"' in read(ring)[1]
     assert read_cell(ring, values="outlines").area == pytest.approx(1600 * np.pi, rel=0.01)
     assert read_cell(ring, values="nucleus=holes").area == pytest.approx(ring.sum(), rel=0.02)
+
+
+def test_outlines_of_a_tissue_that_the_image_cuts():
+    lines = (ROWS % 30 // 2 == 8) | (COLUMNS % 36 // 2 == 8)
+    assert [cell.area for cell in read(lines)[0]] == pytest.approx([31 * 37] * 6, rel=0.04)
+
+
+def test_a_border_class_that_fills_thin_protrusions():
+    cell = disc(40, 25) | ((ROWS % 14 < 2) & (abs(ROWS - 50) < 20) & (abs(COLUMNS - 85) < 45))
+    [found], said = read(2 * cell - ndimage.binary_erosion(cell))
+    assert (found.nucleus, "cells' border" in said) == (None, True)
+    assert found.area == pytest.approx(cell.sum(), rel=0.03)
 
 
 def test_an_outline_that_is_not_closed_is_not_lost_in_silence():
