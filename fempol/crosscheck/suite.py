@@ -11,7 +11,7 @@ from fempol.model import Model
 from fempol.progress import progress_bar
 from fempol.threads import one_blas_thread
 
-from . import cells, half_space, rates, solid
+from . import cells, half_space, moving, rates, solid
 from .report import Check, Report
 
 log = logging.getLogger(__name__)
@@ -44,6 +44,8 @@ def verify(*, full: bool = False, progress: bool | None = None) -> Report:
         rates.agreement,
         rates.thresholds,
         rates.runs,
+        moving.runs,
+        moving.invariants,
         half_space.half_line_profiles,
         half_space.half_line_dichotomy,
         half_space.strip_threshold,
