@@ -11,6 +11,7 @@ from fempol.studies.cases import build
 from fempol.studies.cases.case import Case, read_case
 from fempol.studies.cases.settings import GROUPS, SETTINGS, Settings
 
+_ALIASES = {"parameters": ["--parameter"], "t": ["--times"]}
 _OWN = "parameter "  # begins the attribute that holds a flag for one of the user's parameters
 
 
@@ -67,7 +68,7 @@ def add_options(group: Any, options: Iterable[Option], prefix: str = "") -> None
     }
     for option in options:
         form = forms[option.kind] | ({"choices": option.choices} if option.choices else {})
-        flags = [option.flag, "--parameter"] if option.kind == "parameters" else [option.flag]
+        flags = [option.flag, *_ALIASES.get(option.name, ())]
         text, name = option.description.replace("%", "%%"), prefix + option.name
         group.add_argument(*flags, dest=name, help=text, **form)
         if option.name == "accuracy":

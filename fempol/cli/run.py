@@ -27,6 +27,11 @@ def register(commands: Any) -> None:
         metavar="PATH",
         help="default: DIR/summary.png, or else fempol-run.png",
     )
+    parser.add_argument(
+        "--animation",
+        action=argparse.BooleanOptionalAction,
+        help="also write DIR/run.gif, or a GIF beside the picture (default: if the cell moves)",
+    )
     stored = parser.add_mutually_exclusive_group()
     stored.add_argument("--overwrite", action="store_true", help="replace a run that DIR holds")
     stored.add_argument(
@@ -35,14 +40,15 @@ def register(commands: Any) -> None:
         help="go on with the run in DIR, perhaps to a later --t-end",
     )
     add_workers(parser, "--seeds")
-    keys = keys_of("cell", "mesh", "model", "motion", "run")
+    keys = keys_of("cell", "film", "mesh", "model", "motion", "run")
     add_case(parser, [key for key in keys if key != "max_mass"])
 
 
 def run(options: argparse.Namespace) -> int:
     """Simulate a cell, print what happened, and draw it.
 
-    Without arguments, it polarises the paper's annulus from random data.
+    Without arguments, it polarises the paper's annulus from random data. With --interval or --film,
+    it follows a moving cell through the frames of FILE.
     """
     if options.resume and options.output is None and not is_case_file(options.source):
         options.output, options.source = options.source, None
@@ -67,6 +73,10 @@ def run(options: argparse.Namespace) -> int:
             _report(error.result, picture)
         raise
     _report(result, picture)
+    if result.moves if options.animation is None else options.animation:
+        gif = options.output / "run.gif" if options.output else picture.with_suffix(".gif")
+        result.animate(gif)
+        print(f"Wrote {gif}")
     return 0
 
 
@@ -108,6 +118,6 @@ def _resumed(options: argparse.Namespace) -> Result:
 
 
 def _report(result: Result | Ensemble, picture: Path) -> None:
-    print(result)
+    print(result, flush=True)
     result.plot(picture)
     print(f"Wrote {picture}")

@@ -16,15 +16,16 @@ import numpy as np
 
 from fempol import plots
 from fempol.adaptive import simulate
-from fempol.adaptive.goal import starting_point
+from fempol.adaptive.goal import first_mesh, starting_point
 from fempol.errors import InputError, ResourceError, SolverError, listed, warn, whole
 from fempol.estimate import supported_place
 from fempol.fields import Array
 from fempol.mesh import Mesh, grid_of
 from fempol.mesh.drawing import domain
-from fempol.model import Model
+from fempol.model import Model, check_model
 from fempol.progress import progress_bar
-from fempol.shapes import Cell
+from fempol.results import Result
+from fempol.shapes import Cell, MovingCell
 
 from .parallel.executors import Workers, cause_of
 
@@ -52,6 +53,8 @@ class Ensemble:
         time_errors, position_errors: Their error bars, or None without an accuracy.
         converged: Whether each run met the accuracy, or None without one.
         failures: For each seed whose run failed or was interrupted, the cause.
+        start_positions: For a cell that moves, the point of the initial membrane that lay as far
+            round it as the cap did; otherwise None. The summary and the picture use these.
 
     See `ensemble` for an example.
     """
@@ -64,6 +67,7 @@ class Ensemble:
     position_errors: Array | None
     converged: Array | None
     failures: dict[int, str] = field(default_factory=dict)
+    start_positions: Array | None = None
 
     @property
     def failed(self) -> Array:
@@ -105,6 +109,7 @@ class Ensemble:
             grid, frequency = grid_of(self.mesh), self._frequency()
             favourite = self._favourite(frequency, grid.membrane.points)
             where = supported_place(favourite, grid.radius / 15)
+            where += " on the initial outline" * (self.start_positions is not None)
             lines.append(
                 f"Most caps form near {where}: those of {frequency.max():.0%} of the seeds."
             )
@@ -118,7 +123,9 @@ class Ensemble:
         return "\n".join(lines)
 
     def _caps(self) -> Array:
-        return self.cap_positions[np.isfinite(self.polarisation_times)]
+        """Where on the membrane of `mesh` the caps formed."""
+        places = self.cap_positions if self.start_positions is None else self.start_positions
+        return places[np.isfinite(self.polarisation_times)]
 
     def _frequency(self) -> Array:
         """For each node of the membrane, the share of finished seeds whose cap formed near it."""
@@ -143,7 +150,7 @@ class Ensemble:
 
 
 def ensemble(
-    mesh: Cell | Mesh,
+    mesh: Cell | MovingCell | Mesh,
     model: Model,
     *,
     mass: float,
@@ -176,12 +183,20 @@ def ensemble(
     1.0
     """
     where, chosen = Workers(workers, scheduler, executor), _seeds(seeds)
-    first, goal = starting_point(mesh, model, accuracy, max_nodes, order)  # so it is meshed once
+    check_model(model)
+    moves = isinstance(mesh, MovingCell) or model.motion is not None
+    if isinstance(mesh, MovingCell):
+        first = first_mesh(mesh.at(0), model)
+    else:
+        first, goal = starting_point(mesh, model, accuracy, max_nodes, order)
+        if not moves:  # a still cell is meshed once for all the seeds
+            mesh, accuracy = first, goal.accuracy if goal else None
     if not grid_of(first).membrane.has_extent:
         raise InputError("the half-line's membrane is a single point, which cannot polarise")
-    options = {"mass": mass, "t_end": t_end, "t_eval": [t_end], "amplitude": amplitude, "mu0": mu0}
+    options = {"mass": mass, "t_end": t_end, "amplitude": amplitude, "mu0": mu0}
+    options |= {"t_eval": [0, t_end] if moves else [t_end], "accuracy": accuracy}
     options |= {"max_nodes": max_nodes, "order": order, "rtol": rtol, "switches": list(switches)}
-    work = partial(_one_seed, first, model, options | {"accuracy": goal and goal.accuracy})
+    work = partial(_one_seed, mesh, model, options)
     outcomes = _outcomes(where, work, chosen, progress)
     failed = {seed: each for seed, each in outcomes.items() if isinstance(each, BaseException)}
     if len(failed) == len(chosen):
@@ -189,12 +204,14 @@ def ensemble(
         if isinstance(error, InputError | KeyboardInterrupt):
             raise error
         raise SolverError(f"the run with seed {seed} failed: {_cause(error)}") from error
-    unknown = _Answer(np.nan, np.full(first.points.shape[1], np.nan), np.nan, np.nan, False)
+    nowhere = np.full(first.points.shape[1], np.nan)
+    unknown = _Answer(np.nan, nowhere, nowhere, np.nan, np.nan, False)
     answers = [each if isinstance(each, _Answer) else unknown for each in outcomes.values()]
-    times, positions, *bars = map(np.array, zip(*answers, strict=True))
-    errors: list[Any] = bars if goal else [None] * 3
-    found = Ensemble(first, np.array(chosen), times, positions, *errors)
-    found.failures.update({seed: _cause(error) for seed, error in failed.items()})
+    times, positions, starts, *bars = map(np.array, zip(*answers, strict=True))
+    has_bars = all(answer.converged is not None for answer in answers)
+    rest: list[Any] = bars if has_bars else [None] * 3
+    rest += [{seed: _cause(error) for seed, error in failed.items()}, starts if moves else None]
+    found = Ensemble(first, np.array(chosen), times, positions, *rest)
     if failed:
         warn(_about_failures(found))
     return found
@@ -205,6 +222,7 @@ class _Answer(NamedTuple):
 
     time: float
     position: Any
+    start_position: Any
     time_error: Any
     position_error: Any
     converged: bool | None
@@ -260,10 +278,20 @@ def _seeds(seeds: int | Iterable[int]) -> list[int]:
     return chosen
 
 
-def _one_seed(mesh: Mesh, model: Model, options: dict[str, Any], seed: int) -> _Answer:
+def _one_seed(mesh: Any, model: Model, options: dict[str, Any], seed: int) -> _Answer:
     result = simulate(mesh, model, seed=seed, stop="polarised", progress=False, **options)
     time, position, errors = result.polarisation_time, result.polarisation_position, result.errors
-    if time is None:
-        time, position = np.nan, np.full(mesh.points.shape[1], np.nan)
+    if time is None or position is None:
+        time, position = np.nan, np.full(result.centroid.shape[1], np.nan)
+    start = _traced_back(result, position) if result.moves and np.isfinite(time) else position
     bars = (errors["polarisation_time"], errors["cap_position"]) if errors else (None, None)
-    return _Answer(time, position, bars[0], bars[1], result.converged)
+    return _Answer(time, position, start, bars[0], bars[1], result.converged)
+
+
+def _traced_back(result: Result, position: Array) -> Array:
+    """The point of the first membrane that lies as far round it as `position` does on the last."""
+    first, last = result.at(0), result.at()
+    nearest = np.linalg.norm(last.membrane_points - position, axis=1).argmin()
+    share = last.arclength[nearest] / result.cell_perimeter[-1]
+    shares = first.arclength / result.cell_perimeter[0]
+    return np.array([np.interp(share, shares, x, period=1) for x in first.membrane_points.T])

@@ -16,19 +16,22 @@ from fempol.mesh.adapting.refinement import refined
 from fempol.model import Model, Motion
 from fempol.readers import CellFile, holds_mesh, read_cell, read_mesh
 from fempol.readers.common.options import GROUPS as MESH_GROUPS
-from fempol.readers.common.options import READING, reading
+from fempol.readers.common.options import FILMING, READING, reading
+from fempol.readers.films import read_film
 from fempol.results import Result, load
-from fempol.shapes import Cell, Ellipse, Ellipsoid
+from fempol.shapes import Cell, Ellipse, Ellipsoid, MovingCell
 from fempol.shapes.cell import is_solid as is_solid_cell
 from fempol.studies.ensembles import Ensemble, ensemble
 
 from .settings import MESH, SECTION_OF, SETTINGS, SHAPES, Settings, value_of
 
-Geometry = TypeVar("Geometry", bound=Cell | Mesh)
+Geometry = Cell | MovingCell | Mesh
+G = TypeVar("G", bound=Geometry)
 
 _MESHING = ("radius", *MESH)
 _APPLY = {  # the settings of [cell] and [mesh] that each source of a geometry takes
-    "a file of cells": ("file", *READING, *_MESHING),
+    "a file of cells": ("file", "film", *READING, *_MESHING),
+    "a film": ("file", *READING, *FILMING, "radius"),
     "a mesh file": ("file", *MESH_GROUPS),
     "the mesh of a stored run": (),
     **{f"the {shape}": ("shape", *SHAPES[shape], *_MESHING) for shape in SHAPES},
@@ -41,9 +44,21 @@ def arguments_of(function: Callable[..., Any], settings: Settings) -> Settings:
     return {key: value for key, value in settings.items() if key in names}
 
 
+def is_film(settings: Settings) -> bool:
+    """Whether the settings ask for their file to be read as a film."""
+    return bool(settings.get("film", settings.keys() & FILMING.keys()))
+
+
+def moves(geometry: object, settings: Settings) -> bool:
+    """Whether the membrane moves, as measured in a film or by a law of motion."""
+    return isinstance(geometry, MovingCell) or bool(arguments_of(Motion, settings))
+
+
 def _source(settings: Settings) -> str:
     """Which key of `_APPLY` the geometry comes from. Refuses a setting that it would ignore."""
-    if "file" in settings:
+    if "file" in settings and is_film(settings):
+        source = "a film"
+    elif "file" in settings:
         source = "a mesh file" if holds_mesh(Path(settings["file"])) else "a file of cells"
     elif "start" in settings and "shape" not in settings:
         source = "the mesh of a stored run"
@@ -52,6 +67,8 @@ def _source(settings: Settings) -> str:
     for key in settings:
         if SECTION_OF[key] in ("cell", "mesh") and key not in _APPLY[source]:
             raise InputError(f"{key} does not apply to {source}; leave it out")
+    if source == "a film" and settings.get("accuracy") == 0:
+        raise InputError("a film is always refined to an accuracy; for a quick look, choose 0.2")
     return source
 
 
@@ -62,9 +79,13 @@ def cell_file(settings: Settings) -> CellFile | None:
     return CellFile(settings["file"], **reading(settings))
 
 
-def geometry_of(settings: Settings) -> Cell | Mesh:
-    """The cell as its source has it, or its mesh if that is what the source is."""
+def geometry_of(settings: Settings) -> Geometry:
+    """The cell or film as its source has it, or a mesh if that is what the source is."""
     match _source(settings):
+        case "a film":
+            labels = settings["label"].split("+") if "label" in settings else None
+            times = settings.get("interval"), settings.get("t")
+            return read_film(settings["file"], labels, *times, **reading(settings))
         case "a file of cells":
             return read_cell(settings["file"], **arguments_of(read_cell, settings))
         case "a mesh file":
@@ -72,7 +93,8 @@ def geometry_of(settings: Settings) -> Cell | Mesh:
         case "the mesh of a stored run":
             return _mesh_to_go_on(load(settings["start"]))
     shape = value_of("shape", settings)
-    if shape == "annulus" and not settings.keys() & {*SHAPES[shape], *_MESHING}:
+    is_papers = shape == "annulus" and not settings.keys() & {*SHAPES[shape], *_MESHING}
+    if is_papers and not moves(None, settings):
         name = "coarse_annulus.msh" if settings.get("accuracy") else "annulus.msh"
         with resources.as_file(resources.files("fempol") / "data" / name) as shipped:
             return read_mesh(shipped)  # so that the paper's case needs no Gmsh
@@ -93,14 +115,14 @@ def _mesh_to_go_on(start: Result) -> Mesh:
     return Mesh(refined(grid_of(mesh)), mesh.y_down)
 
 
-def sized(geometry: Geometry, settings: Settings) -> Geometry:
+def sized(geometry: G, settings: Settings) -> G:
     """The cell, normalised if the settings give a radius."""
-    if isinstance(geometry, Cell) and "radius" in settings:
-        return cast(Geometry, geometry.normalised(settings["radius"]))
+    if isinstance(geometry, Cell | MovingCell) and "radius" in settings:
+        return cast(G, geometry.normalised(settings["radius"]))
     return geometry
 
 
-def is_solid(geometry: Cell | Mesh | str) -> bool:
+def is_solid(geometry: Geometry | str) -> bool:
     """Whether it is a solid cell or its mesh. A text stands for a cell that could not be made."""
     if isinstance(geometry, Mesh):
         return grid_of(geometry).dimension == 3
@@ -120,17 +142,19 @@ def first_mesh_key(settings: Settings) -> tuple[tuple[str, Any], ...]:
     return tuple((key, settings[key]) for key in keys if key in settings)
 
 
-def domain_of(geometry: Cell | Mesh, settings: Settings) -> Cell | Mesh:
+def domain_of(geometry: Geometry, settings: Settings) -> Geometry:
     """The cell itself if fempol is to mesh it as it needs, and otherwise its mesh."""
     geometry, sizes = sized(geometry, settings), {k: settings[k] for k in MESH if k in settings}
-    if isinstance(geometry, Mesh) or (settings.get("accuracy") and not sizes):
+    if not isinstance(geometry, Cell) or (settings.get("accuracy") and not sizes):
         return geometry
     return geometry.mesh(**sizes)
 
 
-def mesh_of(geometry: Cell | Mesh, settings: Settings) -> Mesh:
-    """The mesh to use, or with an accuracy the one to begin with."""
+def mesh_of(geometry: Geometry, settings: Settings) -> Mesh:
+    """The mesh to use, or with an accuracy the one to begin with. A film's is at t = 0."""
     domain = domain_of(geometry, settings)
+    if isinstance(domain, MovingCell):
+        domain = domain.at(0)
     return domain if isinstance(domain, Mesh) else first_mesh(domain, model_of(settings))
 
 
@@ -157,10 +181,17 @@ def _call_of(function: Callable[..., Any], settings: Settings) -> Settings:
     return given | {"accuracy": given.get("accuracy") or None}
 
 
-def run(domain: Cell | Mesh, settings: Settings, **options: Any) -> Result:
+def _end(domain: Geometry, settings: Settings) -> float:
+    """When a run ends. By default, a film is followed to its last frame."""
+    if isinstance(domain, MovingCell) and "t_end" not in settings:
+        return float(domain.t[-1])
+    return value_of("t_end", settings)
+
+
+def run(domain: Geometry, settings: Settings, **options: Any) -> Result:
     """Calls `simulate` with the settings, and with `options` as further arguments."""
     given = _call_of(simulate, settings)
-    defaults: Settings = {"t_end": max(settings.get("t_eval") or [value_of("t_end", settings)])}
+    defaults: Settings = {"t_end": max(settings.get("t_eval") or [_end(domain, settings)])}
     if "start" in settings:
         given["start"] = start = load(settings["start"])
         if start.converged is None and not given["accuracy"]:  # the user chose that order
@@ -170,16 +201,19 @@ def run(domain: Cell | Mesh, settings: Settings, **options: Any) -> Result:
     return simulate(domain, model_of(settings), **(defaults | given | options))
 
 
-def over_seeds(domain: Cell | Mesh, settings: Settings, **options: Any) -> Ensemble:
+def over_seeds(domain: Geometry, settings: Settings, **options: Any) -> Ensemble:
     """Calls `ensemble` with the settings, and with `options` as further arguments."""
     if fixed := sorted(settings.keys() & {"rho0", "start"}):
         raise InputError(f"seeds vary the random start, so they cannot go with {fixed[0]}")
     first = value_of("seed", settings)
-    given = _call_of(ensemble, settings) | {k: value_of(k, settings) for k in ("t_end", "mass")}
+    given = _call_of(ensemble, settings)
+    given |= {"t_end": _end(domain, settings), "mass": value_of("mass", settings)}
     given["seeds"] = range(first, first + whole("seeds", settings["seeds"], 1))
     return ensemble(domain, model_of(settings), **(given | options))
 
 
-def threshold(domain: Cell | Mesh, settings: Settings) -> Found:
+def threshold(domain: Geometry, settings: Settings) -> Found:
     """The critical mass, with the mesh and the order that gave it."""
+    if isinstance(domain, MovingCell):
+        raise InputError("a film has no steady state, and so no critical mass; choose one frame")
     return find(domain, model_of(settings), **_call_of(critical_mass, settings))

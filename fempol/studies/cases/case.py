@@ -66,6 +66,8 @@ class Case:
             self.varied.pop(name, None)
         if key in ("file", "shape"):
             self.settings.pop("shape" if key == "file" else "file", None)
+        if key in ("interval", "t"):
+            self.settings.pop("t" if key == "interval" else "interval", None)
         self.settings[key] = self.parameters | value if key == "parameters" else value
 
     def vary(self, key: str, values: Any) -> None:

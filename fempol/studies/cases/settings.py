@@ -16,7 +16,7 @@ from fempol.formula import names_in
 from fempol.model import DRIFTS
 from fempol.options import Option, by_name
 from fempol.readers.common.options import GROUPS as MESH_GROUPS
-from fempol.readers.common.options import READING, word
+from fempol.readers.common.options import FILMING, READING, word
 from fempol.transient.runs import STOPS
 
 Settings = dict[str, Any]
@@ -76,7 +76,7 @@ MOTION = by_name(
 RUN = by_name(
     # The paper's annulus polarises with this mass, and well before this time.
     Option("mass", "number", "total mass", 40.0, "40, or that of the initial data given"),
-    Option("t_end", "number", "when to end", 50.0),
+    Option("t_end", "number", "when to end", 50.0, "50, or the end of a film"),
     Option("rho0", "formula", "initial density in the cytoplasm", otherwise="random"),
     Option("mu0", "formula", "initial density on the membrane", 0),
     Option("seed", "whole", "picks the random initial density", 0),
@@ -104,8 +104,16 @@ SWEEP = by_name(
 )
 
 # A command takes whole groups. Each is a heading of its --help, and a section of a case file.
-GROUPS = {"cell": CELL, "mesh": MESH, "model": MODEL, "motion": MOTION, "run": RUN, "sweep": SWEEP}
-_WRITTEN_IN = {"motion": "model"}  # groups that share the section of another
+GROUPS = {
+    "cell": CELL,
+    "film": FILMING,
+    "mesh": MESH,
+    "model": MODEL,
+    "motion": MOTION,
+    "run": RUN,
+    "sweep": SWEEP,
+}
+_WRITTEN_IN = {"film": "cell", "motion": "model"}  # groups that share another's section
 SECTIONS = tuple(group for group in GROUPS if group not in _WRITTEN_IN)
 SETTINGS = {key: option for options in GROUPS.values() for key, option in options.items()}
 SECTION_OF = {key: _WRITTEN_IN.get(group, group) for group in GROUPS for key in GROUPS[group]}
@@ -157,6 +165,8 @@ def converted(key: str, value: Any) -> Any:
             if (choice := value.strip().lower().replace("_", "-")) in setting.choices:
                 return choice
             raise InputError(f"{key} cannot be {value!r}; {suggestion(value, setting.choices)}")
+        case "name", list() | tuple() if key == "label":  # the parts of one cell in a film
+            return "+".join(word(key, name) for name in value)
         case "names", list() | tuple():
             return [word(key, name) for name in value]
         case "names", dict():

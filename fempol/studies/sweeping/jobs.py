@@ -11,21 +11,24 @@ from pathlib import Path
 from typing import Any
 
 from fempol.errors import InputError
-from fempol.mesh import Mesh, grid_of
+from fempol.mesh import grid_of
 from fempol.readers import CellFile
 from fempol.readers.common.options import READING
 from fempol.results import load
-from fempol.shapes import Cell
+from fempol.shapes import Cell, MovingCell
 from fempol.shapes.cell import is_solid, loops_of, surfaces_of
 from fempol.studies.cases import build
+from fempol.studies.cases.build import Geometry
 from fempol.studies.cases.case import Case, spanned
 from fempol.studies.cases.settings import Settings, keys_of, value_of
+
+from .tracks import TrackFile
 
 # Every job is held in memory and gets a file of its own, so a larger sweep is split.
 MAX_CASES = 1_000_000
 _SOURCE_KEYS = ("file", "nucleus", "scale", "smoothing", "membrane", "cytoplasm", "start")
-_FILE_KEYS = ("file", *(key for key in READING if key != "label"))
-_GEOMETRY_KEYS = ["start", "accuracy", *keys_of("cell", "mesh")]
+_FILE_KEYS = ("file", *keys_of("film"), *(key for key in READING if key != "label"))
+_GEOMETRY_KEYS = ["start", "accuracy", *keys_of("cell", "film", "mesh")]
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Domain:
     """
 
     key: tuple[str, int]
-    geometry: Cell | Mesh | str = field(compare=False)  # or why there is none
+    geometry: Geometry | str = field(compare=False)  # or why there is none
     settings: Settings = field(compare=False)  # those of [cell] and [mesh], and the accuracy
 
 
@@ -62,7 +65,7 @@ def _is_random(settings: Settings) -> bool:
     return is_run and not settings.keys() & {"rho0", "start"}
 
 
-def jobs_of(case: Case, cells: Mapping[str, Cell | Mesh] | None) -> list[Job]:
+def jobs_of(case: Case, cells: Mapping[str, Geometry] | None) -> list[Job]:
     """Every combination of the varied settings, for every cell."""
     if "seeds" in case.settings:
         raise InputError(
@@ -113,15 +116,17 @@ def _own_seed(settings: Settings, label: str | None) -> int:
 class _Sources:
     """Reads each file, and builds each cell, once."""
 
-    def __init__(self, cells: Mapping[str, Cell | Mesh] | None) -> None:
+    def __init__(self, cells: Mapping[str, Geometry] | None) -> None:
         if cells is not None and not (
             isinstance(cells, Mapping)
             and cells
-            and all(isinstance(c, Cell | Mesh) for c in cells.values())
+            and all(isinstance(c, Geometry) for c in cells.values())
         ):
-            raise InputError("cells must map one or more labels each to a Cell or a Mesh")
+            raise InputError(
+                "cells must map one or more labels each to a Cell, a MovingCell or a Mesh"
+            )
         self._cells = None if cells is None else {str(label): cell for label, cell in cells.items()}
-        self._files: dict[str, CellFile | None] = {}
+        self._files: dict[str, CellFile | TrackFile | None] = {}
         self._built: dict[str, tuple[Domain, str, list[str]]] = {}
         self._sweep = uuid.uuid4().hex
 
@@ -151,18 +156,19 @@ class _Sources:
                 self._built[key] = domain, _digest(geometry, settings.get("start")), notes
             yield label, *self._built[key]
 
-    def _file(self, settings: Settings) -> CellFile | None:
+    def _file(self, settings: Settings) -> CellFile | TrackFile | None:
         if self._cells is not None:
             if "file" in settings or "shape" in settings:
                 raise InputError("give either cells, or a file or shape in [cell]")
             return None
         if (source := repr([settings.get(key) for key in _FILE_KEYS])) not in self._files:
-            self._files[source] = build.cell_file(settings)
+            file = build.cell_file(settings)  # which also refuses the settings that do not apply
+            self._files[source] = TrackFile(settings) if build.is_film(settings) else file
         return self._files[source]
 
     def _geometry(
-        self, settings: Settings, file: CellFile | None, label: str | None
-    ) -> tuple[Cell | Mesh | str, list[str]]:
+        self, settings: Settings, file: CellFile | TrackFile | None, label: str | None
+    ) -> tuple[Geometry | str, list[str]]:
         """The cell or mesh, or else the reason why there is none; and the reader's notes on it."""
         if self._cells is not None:
             return self._cells.get(str(label), f"there is no cell {label!r}"), []
@@ -193,11 +199,13 @@ def _check_count(case: Case, sources: _Sources) -> None:
         )
 
 
-def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
+def _digest(geometry: Geometry | str, start: str | None) -> str:
     """A hash of the geometry's arrays, and of the state that the run starts from, if any."""
     if isinstance(geometry, str):
         return geometry
-    if isinstance(geometry, Cell) and is_solid(geometry):
+    if isinstance(geometry, MovingCell):
+        arrays = [geometry.t, *(loop.polygon for c in geometry.cells for loop in loops_of(c))]
+    elif isinstance(geometry, Cell) and is_solid(geometry):
         arrays = [array for surface in surfaces_of(geometry) for array in astuple(surface)]
     elif isinstance(geometry, Cell):
         arrays = [loop.polygon for loop in loops_of(geometry)]
@@ -205,7 +213,7 @@ def _digest(geometry: Cell | Mesh | str, start: str | None) -> str:
         grid = grid_of(geometry)
         arrays = [grid.points, grid.elements, grid.on_membrane]
     if start is not None:
-        stored = load(start)
-        arrays += [stored.rho[-1:], stored.mu[-1:]]
+        last = load(start).at()
+        arrays += [last.rho, last.mu]
     # Single precision leaves out the last bits, which differ between machines.
     return hashlib.sha256(b"".join(array.astype("<f4").tobytes() for array in arrays)).hexdigest()

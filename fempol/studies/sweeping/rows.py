@@ -13,7 +13,7 @@ from fempol.estimate import Estimate
 from fempol.fields import Array
 from fempol.mesh import Mesh, grid_of
 from fempol.results import Result
-from fempol.shapes import Cell
+from fempol.shapes import Cell, MovingCell
 from fempol.shapes.cell import measures_in_source
 from fempol.studies.cases import build
 
@@ -32,6 +32,7 @@ _ERRORS = {
     "simulate": ANSWERS,
     "critical-mass": ("critical_mass",),
 }
+_OF_MOTION = ("final_area", "final_perimeter", "displacement", "remeshings")
 _MESHING = threading.Lock()
 
 
@@ -49,18 +50,31 @@ def work(job: Job, runs: Path | None) -> Row:
         if isinstance(mesh, str):
             raise InputError(mesh)
         row |= _sizes(mesh, len(mesh.points))
+        domain: build.Geometry = mesh
+        if not isinstance(shape := job.domain.geometry, str) and _is_remeshed(job):
+            domain = build.domain_of(shape, settings)
         if settings.get("task") == "critical-mass":
-            mass, mesh, order = build.threshold(mesh, settings)
+            mass, mesh, order = build.threshold(domain, settings)
             row |= {"status": "finished", "critical_mass": float(mass)}
             if isinstance(mass, Estimate):
                 row |= _sizes(mesh, len(grid_of(mesh).nodes_of(order).points))
                 row |= {"converged": mass.converged, "critical_mass_error": mass.error}
             return row
         output = None if runs is None else runs / job.name
-        result = build.run(mesh, settings, output=output, overwrite=True, progress=False)
+        result = build.run(domain, settings, output=output, overwrite=True, progress=False)
         return row | _findings(result)
     except (InputError, SolverError) as error:
         return row | {"reason": _reason(error)}
+
+
+def _is_remeshed(job: Job) -> bool:
+    """Whether the run needs the moving cell itself, and not only its first mesh."""
+    return _has_accuracy(job) and build.moves(job.domain.geometry, job.settings)
+
+
+def _has_accuracy(job: Job) -> bool:
+    """A film has no mesh of the user's choice, so it is always refined to an accuracy."""
+    return bool(job.settings.get("accuracy")) or isinstance(job.domain.geometry, MovingCell)
 
 
 @lru_cache(maxsize=4)
@@ -103,7 +117,11 @@ def _findings(result: Result) -> Row:
     row |= {"caps": len(caps), "every_cap": [[*cap.position.tolist(), cap.share] for cap in caps]}
     if result.errors is not None:
         row |= {f"{name}_error": error for name, error in result.errors.items()}
-        row |= {"converged": result.converged} | _sizes(result.mesh, len(result.points))
+        row |= {"converged": result.converged} | _sizes(result.at(0).mesh, len(result.at(0).points))
+    if result.moves:
+        shift = float(np.linalg.norm(result.cell_center[-1] - result.cell_center[0]))
+        sizes = float(result.cell_area[-1]), float(result.cell_perimeter[-1])
+        row |= dict(zip(_OF_MOTION, (*sizes, shift, result.remeshings), strict=True))
     if result.seeded_by_mesh:
         row["reason"] = "the mesh chose when and where: the membrane was even to within its error"
     return row
@@ -123,12 +141,17 @@ class Table:
         if task == "simulate":
             columns += ["cap_z"] * (axes == "xyz")
             columns += ["caps", *(f"polarisation_{axis}" for axis in axes), "membrane_mass", "seed"]
-        if any(job.settings.get("accuracy") for job in jobs):
+        if any(map(_has_accuracy, jobs)):
             columns += ["converged", *(f"{name}_error" for name in _ERRORS[task])]
-        if any("label" in job.varied and isinstance(job.domain.geometry, Cell) for job in jobs):
+        if any(
+            "label" in job.varied and isinstance(job.domain.geometry, Cell | MovingCell)
+            for job in jobs
+        ):
             columns += ["source_area", *(f"source_{axis}" for axis in axes), "elongation"]
             columns += [f"source_cap_{axis}" for axis in axes if task == "simulate"]
         columns += ["volume", "membrane_area"] * self.is_solid
+        if any(build.moves(job.domain.geometry, job.settings) for job in jobs):
+            columns += _OF_MOTION
         own = jobs[0].varied.keys() & jobs[0].settings.get("parameters", {}).keys()
         if clashes := sorted(own & {"case", *columns}):
             raise InputError(f"the parameter {clashes[0]!r} is also a column of a sweep; rename it")
@@ -140,9 +163,11 @@ class Table:
         known = stored | {"notes": "; ".join(job.notes) or None, "seed": job.seed}
         if build.is_solid(job.domain.geometry):  # the same numbers, under their right names
             known |= {"volume": stored.get("area"), "membrane_area": stored.get("perimeter")}
-        if "elongation" in self._columns and isinstance(cell := job.domain.geometry, Cell):
+        cell = job.domain.geometry
+        if "elongation" in self._columns and isinstance(cell, Cell | MovingCell):
             if job.domain not in self._measured:
-                size, centre, elongation = measures_in_source(cell)
+                first = cell.cells[0] if isinstance(cell, MovingCell) else cell
+                size, centre, elongation = measures_in_source(first)
                 measures = {"source_area": size, "elongation": elongation}
                 self._measured[job.domain] = measures | _coordinates("source", centre)
             known |= self._measured[job.domain]

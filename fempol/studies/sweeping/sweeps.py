@@ -16,7 +16,7 @@ from fempol.mesh import Mesh
 from fempol.progress import progress_bar
 from fempol.results.storage.files import replacing
 from fempol.results.storage.locks import locked
-from fempol.shapes import Cell
+from fempol.shapes import Cell, MovingCell
 from fempol.studies.cases.case import Case, case_from, read_case
 from fempol.studies.cases.settings import value_of
 from fempol.studies.parallel.executors import Workers, cause_of
@@ -38,7 +38,7 @@ def sweep(
     case: str | Path | Mapping[str, Any],
     output: str | Path,
     *,
-    cells: Mapping[str, Cell | Mesh] | None = None,
+    cells: Mapping[str, Cell | MovingCell | Mesh] | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     executor: Executor | None = None,
@@ -50,7 +50,7 @@ def sweep(
         case: A case file, or a mapping with the same sections. Its section "sweep" lists the
             values of each setting to vary. A file of several cells is swept over all of them.
         output: The folder for summary.csv, its pictures and each case's run.
-        cells: Cells or meshes by label, in place of the case's file or shape.
+        cells: Cells, films or meshes by label, in place of the case's file or shape.
         workers: How many local processes to use.
         scheduler: The address of a Dask scheduler, in place of `workers`.
         executor: Any `concurrent.futures.Executor`, in place of either.
@@ -72,7 +72,7 @@ def sweep(
 def run_sweep(
     case: Case,
     folder: Path,
-    cells: Mapping[str, Cell | Mesh] | None = None,
+    cells: Mapping[str, Cell | MovingCell | Mesh] | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     executor: Executor | None = None,
