@@ -33,7 +33,7 @@ class Run(NamedTuple):
     mass: float
     t_end: float
     answers: dict[str, Any]
-    # The accuracy that its levels must reach before they show their order, if the first ones do not.
+    # The accuracy that its levels need to show their order, if the first ones do not.
     asymptotic_at: float | None = None
 
 

@@ -139,7 +139,7 @@ class Cell:
             fine = min(size, positive("membrane_size", membrane_size))
             cause += f" with membrane_size = {membrane_size:g}"
         grid = (_solid_grid if is_solid(self) else _planar_grid)(self, size, fine, cause)
-        log.info("Meshed the cell with %s: %d nodes", cause, len(grid.points))
+        log.debug("meshed the cell with %s: %d nodes", cause, len(grid.points))
         return Mesh(grid, self.y_down)
 
     def plot(self, path: str | Path | None = None, *, ax: Any = None) -> Figure:

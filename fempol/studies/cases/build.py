@@ -15,8 +15,8 @@ from fempol.mesh import Mesh, grid_of
 from fempol.mesh.adapting.refinement import refined
 from fempol.model import Model, Motion
 from fempol.readers import CellFile, holds_mesh, read_cell, read_mesh
-from fempol.readers.common.options import GROUPS as MESH_GROUPS
 from fempol.readers.common.options import FILMING, READING, reading
+from fempol.readers.common.options import GROUPS as MESH_GROUPS
 from fempol.readers.films import read_film
 from fempol.results import Result, load
 from fempol.shapes import Cell, Ellipse, Ellipsoid, MovingCell

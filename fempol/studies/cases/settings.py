@@ -15,8 +15,8 @@ from fempol.fields import AMPLITUDE
 from fempol.formula import names_in
 from fempol.model import DRIFTS
 from fempol.options import Option, by_name
-from fempol.readers.common.options import GROUPS as MESH_GROUPS
 from fempol.readers.common.options import FILMING, READING, word
+from fempol.readers.common.options import GROUPS as MESH_GROUPS
 from fempol.transient.runs import STOPS
 
 Settings = dict[str, Any]
