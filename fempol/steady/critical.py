@@ -37,6 +37,10 @@ BOUND = 200
 # The loss of stability is interpolated between two states at most this far apart, relative to them.
 # The error is about the cube of that.
 NARROW = 0.02
+# The search on a finer mesh starts this far before the critical state, relative to it. That is
+# further than a finer mesh moves that state. On a symmetric cell it starts further back, to be
+# clear of the bend that each mesh makes of the branch point.
+RUN_UP = 0.06
 
 
 class Loss(NamedTuple):
@@ -97,9 +101,8 @@ def _walked(
     estimate, limit, next_narrow = np.inf, bound, narrow
     earlier: Point | None = None
     walk: Callable[..., Iterator[Point]] = partial(follow, leap=False)
-    if problem.equations.space.grid.dimension == 3 and problem.equations.is_symmetric(
-        problem.state(stable.x)
-    ):
+    is_symmetric = problem.equations.is_symmetric(problem.state(stable.x))
+    if is_symmetric and problem.equations.space.grid.dimension == 3:
         # Tetrahedra are coarse enough to put their own fold well before a sphere's branch point.
         # So strides stay long, but those of the first walk are too long to interpolate in.
         walk, narrow, next_narrow = stride, LONGEST / 4, LONGEST / 2
@@ -135,7 +138,9 @@ def _walked(
             continue
         estimate = critical_between(stable, point, earlier)
         if point.step <= narrow:
-            before = problem.state(approach.x)
+            before = problem.state(
+                approach.x if is_symmetric else stable.x - RUN_UP * stable.tangent
+            )
             return Loss(estimate, problem.state(stable.x), approach=before, step=point.step)
         limit = bound if point.mass_slope < 0 else point.mass
         points, narrow = walk(problem, stable, point.step / 4), next_narrow
