@@ -53,7 +53,7 @@ def test_an_imported_mesh_is_refined_without_gmsh(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("mesh", [fempol.strip(2, 4, 0.4), fempol.half_line(3, 0.2)])
-def test_the_flat_domains_are_refined_too(mesh):
+def test_the_half_spaces_are_refined_too(mesh):
     data = {"rho0": lambda x, *_: np.exp(-x), "t_end": 2}
     result = simulate(mesh, ODD, accuracy=1e-3, **data)
     line = simulate(

@@ -55,7 +55,7 @@ def browse(page):
     return json.loads(title)
 
 
-@pytest.mark.parametrize("cell", [Cell.annulus(), Cell.shell()], ids=["flat", "solid"])
+@pytest.mark.parametrize("cell", [Cell.annulus(), Cell.shell()], ids=["planar", "solid"])
 def test_the_slider_changes_the_picture_without_a_network(cell, tmp_path):
     times = [0, 0.2, 1.5]
     result = simulate(

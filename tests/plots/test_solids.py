@@ -23,11 +23,11 @@ def capped():
 
 def test_the_cut_of_a_shell_is_an_annulus_and_keeps_a_linear_field(capped):
     body = domain(grid_of(capped.mesh), False, TIP)
-    flat, to_cut, to_rim = body.section
-    assert flat.weights[0].sum() / 6 == pytest.approx(np.pi * (2.5**2 - 1), rel=0.02)
-    assert flat.weights[1].sum() / 2 == pytest.approx(5 * np.pi, rel=0.01)
-    assert np.linalg.norm(flat.walls, axis=2) == pytest.approx(1, abs=0.06)
-    assert to_cut @ (body.points @ TIP / 2.5) == pytest.approx(flat.points[:, 0], abs=0.01)
+    cut, to_cut, to_rim = body.section
+    assert cut.weights[0].sum() / 6 == pytest.approx(np.pi * (2.5**2 - 1), rel=0.02)
+    assert cut.weights[1].sum() / 2 == pytest.approx(5 * np.pi, rel=0.01)
+    assert np.linalg.norm(cut.walls, axis=2) == pytest.approx(1, abs=0.06)
+    assert to_cut @ (body.points @ TIP / 2.5) == pytest.approx(cut.points[:, 0], abs=0.01)
     assert (to_rim @ (body.skin @ TIP)).max() == pytest.approx(2.5**2, rel=0.02)
 
 

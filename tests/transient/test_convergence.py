@@ -103,11 +103,11 @@ def test_membrane_diffusion_alone_has_its_exact_rate(annulus, order):
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_strip_matches_the_half_line(odd_model, order):
-    line, flat = (
+    line, strip = (
         simulate(mesh, odd_model, rho0=lambda x, *_: np.exp(-x) / 2, t_end=2, order=order)
         for mesh in (fempol.half_line(3, 0.05), fempol.strip(3, 0.4, 0.05))
     )
-    assert flat.mu[-1] == pytest.approx(line.mu[-1, 0], rel=5e-4)
+    assert strip.mu[-1] == pytest.approx(line.mu[-1, 0], rel=5e-4)
 
 
 def test_the_error_follows_the_tolerance(ellipse):

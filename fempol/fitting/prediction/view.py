@@ -14,7 +14,6 @@ from fempol.fem.elements.space import Space
 from fempol.fields import Array
 from fempol.mesh.grids.lattice import lattice, polynomials
 from fempol.mesh.grids.location import located
-from fempol.mesh.grids.nodes import numbered
 
 BLUR_SOLVES, BLUR_STEP = 5, 0.26  # These put the blur within 0.2% of a Gaussian, at any wavelength.
 
@@ -111,7 +110,7 @@ def _to_patches(space: Space, samples: Array) -> Matrix:
     element, weights = located(grid, samples.reshape(-1, grid.dimension))
     weights = np.maximum(weights, 0)  # the centre of a bent patch may lie in the nucleus
     shapes, _ = polynomials(nodes, weights.T / weights.sum(axis=1))
-    numbers = numbered(grid, grid.elements, nodes)[element].reshape(len(samples), -1)
+    numbers = grid.node_numbers(grid.elements, nodes)[element].reshape(len(samples), -1)
     return rows(shapes.T.reshape(numbers.shape) / samples.shape[1], numbers, space.size)
 
 

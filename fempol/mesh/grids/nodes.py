@@ -7,8 +7,6 @@ from fempol.fields import Array
 from .grid import Grid
 from .lattice import lattice
 
-numbered = Grid.node_numbers
-
 
 def interpolated(grid: Grid, order: int, values: Array) -> Array:
     """The piecewise linear function with `values` at the vertices, at every node of this order."""

@@ -72,15 +72,15 @@ def test_the_nodes_lie_on_the_true_boundary(order):
 
 
 @pytest.mark.parametrize("order", [3, 4])
-def test_mass_is_kept_and_the_flat_domains_agree(odd_model, order):
+def test_mass_is_kept_and_the_half_spaces_agree(odd_model, order):
     model = replace(odd_model, membrane_diffusion=0.3)
-    line, flat = (
+    line, strip = (
         simulate(mesh, model, rho0=lambda x, *_: np.exp(-x) / 2, t_end=2, order=order, rtol=1e-7)
         for mesh in (fempol.half_line(3, 0.2), fempol.strip(3, 0.8, 0.2))
     )
-    assert flat.mu[-1] == pytest.approx(line.mu[-1, 0], rel=1e-4)
+    assert strip.mu[-1] == pytest.approx(line.mu[-1, 0], rel=1e-4)
     curved = simulate(Cell(Ellipse(3, 2)).mesh(0.7), model, mass=7, t_end=500, order=order)
-    assert max(line.mass_drift, flat.mass_drift, curved.mass_drift) < 1e-12
+    assert max(line.mass_drift, strip.mass_drift, curved.mass_drift) < 1e-12
 
 
 @pytest.mark.parametrize(("order", "tolerance"), [(3, 2e-5), (4, 2e-6)])

@@ -68,12 +68,12 @@ def test_gmsh_files_and_their_groups(tmp_path, version, binary, order, quads, ca
 def test_a_membrane_in_two_open_pieces_is_two_half_lines(tmp_path, order):
     mesh = read_mesh(write_with_gmsh(tmp_path / "a.msh"), membrane=["top", "bottom"])
     model = fempol.Model(k_on=0.4, membrane_diffusion=0.3)
-    flat, line = (
+    strip, line = (
         fempol.simulate(m, model, rho0=0.7, t_end=2, order=order)
         for m in (mesh, fempol.half_line(1.5, 0.01))
     )
-    assert flat.mu[-1] == pytest.approx(line.mu[-1, 0], rel=0.01)
-    assert flat.cap_share[-1] == pytest.approx(0.1, rel=0.01)
+    assert strip.mu[-1] == pytest.approx(line.mu[-1, 0], rel=0.01)
+    assert strip.cap_share[-1] == pytest.approx(0.1, rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["a.vtu", "a.xdmf"])
