@@ -71,6 +71,13 @@ def _page(file: Any, every: list[Any], number: int) -> Array:
             return handle.read_array(file.byteorder + page.dtype.char, page.size)
         if not _is_whole(file, page := every[which][k]):
             raise InputError(_CUT)
+        for offset in page.dataoffsets if page.keyframe.compression.name == "LZW" else ():
+            # A strip begins with the code 256 and then a byte, in nine bits each. imagecodecs
+            # crashes the interpreter on a larger second code.
+            handle.seek(offset)
+            first, second = divmod(int.from_bytes(handle.read(3)) >> 6, 512)
+            if first == 256 and second > 257:
+                raise InputError("the image is damaged: its LZW data cannot be decoded")
         return page.asarray(maxworkers=1).reshape(every[0].keyframe.shape)
 
 

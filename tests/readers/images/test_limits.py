@@ -104,6 +104,16 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, name):
     assert refused
 
 
+def test_a_strip_that_would_crash_the_lzw_decoder(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", FILM[0], compression="lzw")
+    data = np.fromfile(path, "u1")
+    with tifffile.TiffFile(path) as file:
+        data[file.pages[0].dataoffsets[0] + 1] = 0x6C
+    data.tofile(path)
+    with pytest.raises(InputError, match="damaged: its LZW"):
+        CellFile(path)
+
+
 @pytest.mark.parametrize("name", ["a.tif", "a.npy"])
 def test_a_film_is_never_held_whole(tmp_path, monkeypatch, name):
     film = np.pad(FILM[np.arange(16) % 2], [(0, 0), (0, 488), (0, 480)]).astype("u8")
