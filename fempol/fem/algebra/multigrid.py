@@ -7,12 +7,15 @@ from scipy.sparse.linalg import LinearOperator, cg, gmres
 
 from fempol.fields import Array
 
-from .matrices import Matrix, compact, conserving
+from .matrices import Factoriser, Matrix, compact, conserving, diagonal
 
 # The unknowns of a solid mesh from which a factorisation no longer pays: one for a few time steps,
 # and one that serves very many solves.
 FOR_STEPS, FOR_MANY = 3000, 15_000
 TIGHT = 1e-10
+# `two_levels` sweeps this often on either side of its coarse problem, and solves exactly for this
+# share of the unknowns. That leaves at most about half of an error, on real cells too.
+SWEEPS, TIED = 3, 0.25
 
 
 def cycle(matrix: Matrix) -> LinearOperator:
@@ -28,6 +31,38 @@ def cycle(matrix: Matrix) -> LinearOperator:
         coarse_solver="splu",
     )
     return hierarchy.aspreconditioner()
+
+
+def two_levels(matrix: Matrix, prolongation: Matrix, profile: Array) -> LinearOperator:
+    """A rough inverse of a matrix of fitted quadratic elements, on which `cycle` fails.
+
+    Gauss and Seidel's sweeps leave an error that is a smooth multiple of the positive `profile`,
+    such as the density that has no flux. Linear elements, which `prolongation` maps to the quadratic
+    ones, find that multiple by a factorisation that is seven times smaller.
+    """
+    from pyamg.relaxation.relaxation import gauss_seidel
+
+    matrix, restriction = compact(matrix), prolongation.T.tocsr()
+    prolongation = diagonal(profile) @ prolongation
+    coarse = Factoriser()(restriction @ matrix @ prolongation)
+
+    # Sweeps stall on thin elements, whose nodes are tied so closely that none can move alone.
+    scale = diagonal(np.abs(matrix.diagonal()) ** -0.5)
+    ties = (scale @ abs(matrix.multiply(matrix.T)).sqrt() @ scale).sum(axis=1)
+    tied = np.flatnonzero(ties >= np.quantile(ties, 1 - TIED))
+    their_rows = matrix[tied]
+    together = Factoriser()(their_rows[:, tied])
+
+    def solve(b: Array) -> Array:
+        x = np.zeros(len(b))
+        gauss_seidel(matrix, x, b, SWEEPS, "forward")
+        x[tied] += together(b[tied] - their_rows @ x)
+        x += prolongation @ coarse(restriction @ (b - matrix @ x))
+        x[tied] += together(b[tied] - their_rows @ x)
+        gauss_seidel(matrix, x, b, SWEEPS, "backward")
+        return x
+
+    return LinearOperator(matrix.shape, solve, dtype=float)
 
 
 def krylov(matrix: Any, b: Array, inverse: Any, rtol: float, start: Array | None = None) -> Array:

@@ -135,8 +135,8 @@ class Bases:
         self.node_of = np.empty(self.dofs.N, np.int32)
         self.node_of[self.dofs.element_dofs] = self.elements
 
-    def in_cells(self) -> Any:
-        return self._basis(skfem.CellBasis, self.mesh.refdom, 2 * self._order)
+    def in_cells(self, extra_degree: int = 0) -> Any:
+        return self._basis(skfem.CellBasis, self.mesh.refdom, 2 * self._order + extra_degree)
 
     @cached_property
     def on_membrane(self) -> Any:

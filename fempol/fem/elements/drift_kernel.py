@@ -1,5 +1,6 @@
 """The forms of drift and diffusion, applied without assembling them."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -38,24 +39,36 @@ class DriftKernel:
         """Samples times the metric, so that a dot product with other samples is an integral."""
         return np.einsum("ijqe,jqe->iqe", self._metric, samples.reshape(self._metric.shape[1:]))
 
-    def apply(self, v: Array, rho: Array) -> Array:
-        """The value of the form for each basis function φ."""
-        at_points = (self._table @ rho.take(self._elements)).reshape(-1, *self._metric.shape[2:])
-        flux = at_points[0] * v.reshape(self._metric.shape[1:])
-        flux -= at_points[1:]
+    def at(self, v: Array) -> Callable[[Array], Array]:
+        """The function from ρ to the value of the form for each basis function φ."""
+        shape = self._metric.shape
+
+        def apply(rho: Array) -> Array:
+            at_points = (self._table @ rho.take(self._elements)).reshape(-1, *shape[2:])
+            flux = at_points[0] * v.reshape(shape[1:])
+            flux -= at_points[1:]
+            return self._gained(flux)
+
+        return apply
+
+    def _gained(self, flux: Array) -> Array:
+        """∫ flux·∇φ for each basis function φ."""
         gained = self._dphi_rows.T @ self._raised(flux).reshape(len(self._dphi_rows), -1)
         gained[0] -= gained.sum(axis=0)  # or the table's round-off would leak mass at every step
         return np.bincount(self._elements.ravel(), gained.ravel())
 
     def derivative(self, v: Array) -> Array:
-        """The derivative of `apply` by ρ, as entries in the pattern of `diffusion`."""
-        products = self._advection.reshape(len(self._elements) ** 2, -1)
-        local = products @ self._raised(v).reshape(products.shape[1], -1)
-        drift = np.bincount(self._slots, local.ravel())
-        return drift - self._diffusion.data
+        """The form's derivative by ρ, as entries in the pattern of `diffusion`."""
+        return np.bincount(self._slots, self._drift_matrices(v).ravel()) - self._diffusion.data
 
-    def sensitivity(self, rho: Array) -> Matrix:
-        """The derivative of `apply` with respect to v."""
+    def _drift_matrices(self, v: Array) -> Array:
+        """Each element's matrix of the form `drift`, by (node, node, element)."""
+        count = len(self._elements)
+        products = self._advection.reshape(count**2, -1)
+        return (products @ self._raised(v).reshape(products.shape[1], -1)).reshape(count, count, -1)
+
+    def sensitivity(self, rho: Array, v: Array) -> Matrix:
+        """The form's derivative by v."""
         return self.gradient.T @ _pointwise(self._metric * (self._phi @ rho[self._elements]))
 
     @cached_property

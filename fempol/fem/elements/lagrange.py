@@ -1,7 +1,6 @@
 """Lagrange elements of order 2 and more, curved to the true boundary to the same order."""
 
 from collections.abc import Callable
-from functools import partial
 
 from fempol.errors import InputError
 from fempol.fem.algebra.matrices import Matrix
@@ -18,10 +17,12 @@ class Lagrange(Space):
     """The isoparametric Galerkin method. It samples a vector field as `DriftKernel` describes."""
 
     keeps_sign = False
+    kernel = DriftKernel
+    extra_degree = 0  # of the quadrature, beyond that which the mass matrix needs
 
     def __init__(self, grid: Grid, order: int) -> None:
         super().__init__(grid, order)
-        basis = self.bases.in_cells()
+        basis = self.bases.in_cells(self.extra_degree)
         volumes = basis.mapping.detDF(basis.X)
         if (folded := (volumes * volumes[:, :1] < 0).any(axis=1)).any():
             where = self.nodes.points[self.bases.elements[0, folded.argmax()]]
@@ -31,7 +32,7 @@ class Lagrange(Space):
             )
         self.mass = self.gram = self.assembled(forms.mass, basis)
         self.stiffness = self.assembled(forms.diffusion, basis)
-        self._kernel = DriftKernel(basis, self.bases.elements, self.stiffness)
+        self._kernel = self.kernel(basis, self.bases.elements, self.stiffness)
         self.membrane_mass = self.on_membrane(forms.exchange)
 
     @property
@@ -46,7 +47,7 @@ class Lagrange(Space):
         return points + self.bases.origin, to_samples
 
     def transport_at(self, v: Array) -> Callable[[Array], Array]:
-        return partial(self._kernel.apply, v)
+        return self._kernel.at(v)
 
     @property
     def transport_positions(self) -> Positions:
@@ -56,4 +57,4 @@ class Lagrange(Space):
         return self._kernel.derivative(v)
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
-        return self._kernel.sensitivity(rho)
+        return self._kernel.sensitivity(rho, v)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from fempol.fem.algebra import multigrid
 from fempol.fem.algebra.dissection import nested_dissection
@@ -126,6 +127,15 @@ class Space(ABC):
         stiffness = self.on_membrane(forms.membrane_diffusion)
         edges, upper = edges_of(positions_of(stiffness), stiffness.shape[0])
         return EdgeFluxes(edges, -stiffness.data[upper], limited=self.keeps_sign)
+
+    @cached_property
+    def depths(self) -> Array:
+        """About how far the next node lies under each node of the membrane."""
+        membrane = self.nodes.membrane
+        if self.grid.unlayered is self.grid:
+            return membrane.spacing
+        inner = np.delete(self.nodes.points, membrane.nodes, axis=0)
+        return KDTree(inner).query(membrane.points)[0]
 
     def along_membrane(self, facet: Array, s: Array) -> Matrix:
         """The matrix from values at the membrane's nodes to those at points `s` of its facets."""

@@ -15,6 +15,8 @@ from fempol.mesh.grids.surface_membrane import SurfaceMembrane
 
 SEEDS = 30  # patches spread over the whole membrane, of which the fullest starts a search
 GAIN = 1e-5  # of the share: a search ends when a step gains less
+GIRDLE = 0.1  # A patch whose mean normal is shorter than this girdles an arm, and faces no way.
+AVERAGED = 0.04  # The normal at a patch's centre is a mean within √(this × the patch's area).
 DETOUR = 1.06  # A path in steps of two edges is at most this much longer than the shortest one.
 
 
@@ -37,7 +39,8 @@ class PatchFinder:
             u, v = (coarse.at(facet, s + step) - coarse.at(facet, s - step) for step in np.eye(2))
             self._areas = norm(np.cross(u, v)) / (8 * len(weights))
         facing = normals(*membrane.points[membrane.facets.T])
-        self._normals = unit(at_nodes(membrane.facets, facing, len(membrane.points)))
+        self._facing = at_nodes(membrane.facets, facing, len(membrane.points))  # times the area
+        self._normals = unit(self._facing)
         self._area = window * self._areas.sum()
         self._patch = lru_cache(maxsize=2000)(self._weights_around)
 
@@ -58,7 +61,10 @@ class PatchFinder:
         """
         paths = np.minimum(dijkstra(self._paths, indices=node, limit=DETOUR * reach), 2 * reach)
         chords = self._membrane.points - self._membrane.points[node]
-        slopes = -unit(chords) @ self._normals[node], dot(unit(chords), self._normals)
+        # The centre's own normal would tilt the whole patch with every bump, so it is averaged.
+        nearness = np.maximum(1 - dot(chords, chords) / (AVERAGED * self._area), 0)
+        normal = unit((nearness * (paths < np.sqrt(self._area) / 3)) @ self._facing)
+        slopes = -unit(chords) @ normal, dot(unit(chords), self._normals)
         a, b = np.arcsin(np.clip(slopes, -1, 1))
         cubics = norm(chords) * (1 + (2 * a * a + a * b + 2 * b * b) / 30)
         return np.maximum(cubics, paths / DETOUR)
@@ -103,8 +109,26 @@ class PatchFinder:
                 node = best
 
         starts = int(mu.argmax()), max(self._seeds, key=share)
-        held, middle = self._between_nodes(max(map(climbed, starts), key=share), mu)
-        return held / total, middle + self._space.membrane.nearest(middle[None])[2][0]
+        centre = max(map(climbed, starts), key=share)
+        held, middle = self._between_nodes(centre, mu)
+        return held / total, self._above(middle, centre, mu)
+
+    def _above(self, point: Array, centre: int, mu: Array) -> Array:
+        """Where a line from `point`, along the mean normal of a node's patch, meets the membrane.
+
+        The nearest point of the membrane would not do. Under a round tip many are nearly as near,
+        and the least bump decides between them.
+        """
+        nodes, weights = self._patch(centre)
+        masses = weights * mu[nodes]
+        normal = unit(masses @ self._normals[nodes])
+        on_membrane = self._membrane.points[centre]
+        if norm(masses @ self._normals[nodes]) < GIRDLE * masses.sum():
+            normal = unit(on_membrane - point)
+        for _ in range(4):
+            on_line = point + (on_membrane - point) @ normal * normal
+            on_membrane = on_line + self._space.membrane.nearest(on_line[None])[2][0]
+        return on_membrane
 
     def _between_nodes(self, centre: int, mu: Array) -> tuple[float, Array]:
         """The mass and the centre of mass of the fullest patch whose centre is near this node.

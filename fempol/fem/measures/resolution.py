@@ -23,7 +23,7 @@ def coarseness(equations: Equations, y: Array) -> float:
     """
     membrane, mu = equations.space.nodes.membrane, equations.mu(y)
     node = mu.argmax()
-    peak, depth = mu.item(node), membrane.spacing.item(node)
+    peak, depth = mu.item(node), equations.space.depths.item(node)
     if not peak > 0:
         return 0.0
     drop = 1 - max(mu[membrane.neighbours[node]].tolist()) / peak

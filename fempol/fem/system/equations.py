@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from fempol.errors import InputError, warn
 from fempol.fem.algebra import multigrid
@@ -17,6 +19,7 @@ from fempol.fem.algebra.matrices import (
 )
 from fempol.fem.algebra.patterns import Pattern, positions_of
 from fempol.fem.drifts.drift import Drift
+from fempol.fem.elements.fitted import Fitted
 from fempol.fem.elements.lagrange import Lagrange
 from fempol.fem.elements.linear import Linear
 from fempol.fem.elements.space import Space
@@ -212,11 +215,23 @@ class Equations:
         """Solves with M − γA, perhaps roughly, but always to exactly the right mass."""
         matrix = self._combined(y, 1, -gamma, monotone=False)
         if self.space.outgrows(multigrid.FOR_STEPS):
-            return conserving(multigrid.cycle(matrix).matvec, self.weights, np.abs(y))
+            return conserving(self.rough_inverse(matrix, y).matvec, self.weights, np.abs(y))
         solve = self._factoriser(matrix)
         if gamma > self.scales.mixing_time / 10:  # the factors' round-off would show in the mass
             return conserving(solve, self.weights, np.abs(y))
         return solve
+
+    def rough_inverse(self, matrix: Matrix, y: Array) -> LinearOperator:
+        """One cycle of multigrid for a matrix like M − γA at y."""
+        if not isinstance(self.space, Fitted):
+            return multigrid.cycle(matrix)
+        prolongation = sparse.block_diag(self.space.prolongations[: 1 + self.model.exchange])
+        if (c := self.potential(y)) is None:
+            profile = np.abs(y) + 0.01 * self.scales.typical(abs(float(self.weights @ y)))
+        else:  # the density that has no flux, with which transport is a symmetric matrix
+            rho = np.exp(np.maximum(self.model.chi / self.model.D * (c - c.max()), -100))
+            profile = self.join(rho, rho[self.space.membrane_nodes])
+        return multigrid.two_levels(matrix, prolongation.tocsr(), profile)
 
     def monotone_step(self, y: Array, load: Array, gamma: float) -> Array:
         """The x of M x − γ A x = load, with the monotone A of y.
@@ -246,8 +261,10 @@ class Equations:
 
 
 def space_on(grid: Grid, order: int) -> Space:
-    """The finite elements of this order."""
-    return (Linear if order == 1 else Lagrange)(grid, order)
+    """The finite elements of this order. Layers under a membrane are a sign of a strong drift."""
+    if order == 1:
+        return Linear(grid, order)
+    return (Lagrange if grid.unlayered is grid else Fitted)(grid, order)
 
 
 def _is_too_coarse(space: Space, model: Model, quiet: bool) -> bool:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from fempol.fem.algebra import multigrid
 from fempol.fem.algebra.matrices import Factoriser, Matrix, Solver, diagonal, rows
-from fempol.fem.algebra.multigrid import cycle, krylov
+from fempol.fem.algebra.multigrid import krylov
 from fempol.fields import Array
 
 from .equations import Equations
@@ -86,7 +86,7 @@ class Jacobian:
             return change
 
         operator = LinearOperator(own.shape, product, dtype=float)
-        inverse = -cycle(equations.mass / equations.scales.mixing_time - own)
+        inverse = -equations.rough_inverse(equations.mass / equations.scales.mixing_time - own, y)
         return lambda b: np.apply_along_axis(
             partial(krylov, operator, inverse=inverse, rtol=1e-6), 0, b
         )
