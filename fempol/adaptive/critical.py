@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,26 +11,33 @@ from typing import NamedTuple
 from fempol.errors import InputError, SolverError, warn
 from fempol.estimate import Estimate, Range
 from fempol.fem.system.equations import Equations
-from fempol.mesh import Mesh, grid_of
+from fempol.fields import Array
+from fempol.mesh import Grid, Mesh, grid_of
 from fempol.mesh.adapting.refinement import refined
 from fempol.model import Model
 from fempol.results.contents.record import State
 from fempol.shapes import Cell
-from fempol.shapes.cell import with_smoothing
+from fempol.shapes.cell import is_solid, with_smoothing
 from fempol.steady.critical import NARROW, first_instability
 from fempol.steady.states import sampled_state
 from fempol.threads import one_blas_thread
 
-from .error_bars import LEVELS, error_bar, spread
+from .error_bars import LEVELS, error_bar, unsettled_bar
 from .goal import ACCURACY, Goal, first_mesh, starting_point
 from .indicators import Indicator
+from .judging import larger_budget, levels_to_go
+from .ladder import FILLED, filling_budget, step_between
 from .marking import holding_most, rule_for
 
 log = logging.getLogger(__name__)
 
-COARSER = 1.6  # Elements of a higher order start from a mesh this much coarser than a run's.
+# Elements of a higher order start from a mesh this much coarser than a run's, for a planar cell and
+# for a solid one, whose runs already have that order.
+COARSER = 1.6, 1.2
 MAX_LEVELS = 8  # Steady states are smooth, so a mass that eight levels do not settle never will.
-FLOOR = 1 / 200  # The least bar, as a share of the accuracy: a closer agreement may be luck.
+# The least bar, as a share of the accuracy. The elements that are not refined have errors too, and
+# no change between levels shows those. On real cells they reach a few hundredths of the accuracy.
+FLOOR = 0.1
 # If this many levels in a row lose the branch for want of resolution, it is taken to collapse
 # before it has a critical mass.
 PATIENCE = 4
@@ -73,6 +81,9 @@ def critical_mass(
 
     Raises:
         SolverError: If there is none up to `max_mass`, or the mesh cannot resolve the states.
+
+    >>> critical_mass(Cell.annulus(), Model())
+    25.75 ± 0.03
     """
     return find(mesh, model, accuracy, max_nodes, order, max_mass).mass
 
@@ -88,7 +99,7 @@ def find(
 ) -> Found:
     """`critical_mass`, with the mesh and the order that it ended on."""
     mesh, goal = starting_point(
-        domain, model, accuracy, max_nodes, order, 1 if order == 1 else COARSER
+        domain, model, accuracy, max_nodes, order, 1 if order == 1 else _coarser(domain)
     )
     if goal is None:
         order = 1 if order is None else order
@@ -102,9 +113,13 @@ def find(
     return found._replace(mass=Estimate(mass, error, error <= goal.accuracy * mass, others))
 
 
+def _coarser(domain: Cell | Mesh) -> float:
+    return COARSER[isinstance(domain, Cell) and is_solid(domain)]
+
+
 def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tuple[Found, float]:
     """Refines to the goal. Returns the critical mass with its last mesh, and its error bar."""
-    grid = grid_of(mesh)
+    grid = grid_of(mesh).unlayered
     wanted = 2 + (goal.accuracy < 3e-4) + (goal.accuracy < 3e-6)
     order = goal.order or min(wanted, grid.highest_order)
     while not goal.order and order > 1 and 4 * len(grid.nodes_of(order).points) > goal.max_nodes:
@@ -112,16 +127,15 @@ def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tu
     # Between two states the critical mass is interpolated, with an error of about their step cubed.
     narrow = min(NARROW, (goal.accuracy / 10) ** (1 / 3))
     masses: list[float | None] = []
-    approach = None
+    approach, step = None, 1.0
     while True:
         equations = Equations(Mesh(grid, mesh.y_down), model, order, quiet=True)
         loss = first_instability(
             equations, max_mass, narrow, approach and sampled_state(equations, approach)
         )
         masses.append(loss.mass)
-        error = max(
-            error_bar(masses), max(loss.step**3 / 4, FLOOR * goal.accuracy) * (loss.mass or 0)
-        )
+        least = max(loss.step**3 / 4, FLOOR * goal.accuracy) * (loss.mass or 0)
+        error = max(error_bar(masses, step=step), least)
         log.info(
             "level %d: %s nodes of order %d, %s",
             len(masses),
@@ -140,22 +154,33 @@ def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tu
         if (y := loss.approach) is not None:
             approach = State(grid, order, equations.rho(y), equations.mu(y) * model.exchange)
         errors = Indicator(equations)(loss.state).sum(axis=0)
-        grid = refined(grid, holding_most(errors, rule_for(grid).share))
-        if len(grid.nodes_of(order).points) > goal.max_nodes:
+        nodes = equations.space.size
+        finer = filling_budget(partial(_finer, grid, errors), order, nodes, goal.max_nodes)
+        if finer is None:
             log.info("refinement stopped: a finer level would pass %d nodes", goal.max_nodes)
             break
+        grid = finer
+        if (more := len(grid.nodes_of(order).points)) >= FILLED * goal.max_nodes:
+            step = step_between(nodes, more)
     seen = [mass for mass in masses[-LEVELS:] if mass is not None]
     span = f"from {min(seen, default=0):.5g} to {max(seen, default=0):.5g}"
     if loss.mass is None:
         raise SolverError(loss.reason + f". Coarser meshes gave values {span}" * bool(seen))
     if not done:
-        error = max(error, spread(masses), 1.01 * goal.accuracy * loss.mass)
+        levels = levels_to_go(error / (goal.accuracy * loss.mass)) if error < math.inf else 2
+        budget = larger_budget(max(equations.space.size, goal.max_nodes / 2), levels, grid)
+        error = max(error, unsettled_bar(masses, step=step), 1.01 * goal.accuracy * loss.mass)
         missing = ", and some meshes had none" * (None in masses[-LEVELS:])
         warn(
             f"the critical mass has not converged to {100 * goal.accuracy:g}% within "
-            f"{goal.max_nodes:,} nodes: it ranged {span}{missing}. Try a larger max_nodes"
+            f"{goal.max_nodes:,} nodes: it ranged {span}{missing}. Try {budget}"
         )
     return Found(loss.mass, equations.mesh, order), error
+
+
+def _finer(grid: Grid, errors: Array, share: float) -> Grid:
+    """The grid after this share of a full refinement, for these errors of its elements."""
+    return refined(grid, holding_most(errors, share * rule_for(grid).share))
 
 
 @one_blas_thread()
@@ -168,7 +193,7 @@ def _outline_range(
         try:
             if isinstance(domain, Mesh) or (cell := with_smoothing(domain, factor)) is None:
                 return None
-            found, _ = _refined(first_mesh(cell, model, COARSER), model, rough, max_mass)
+            found, _ = _refined(first_mesh(cell, model, _coarser(cell)), model, rough, max_mass)
             masses.append(found.mass)
         except (InputError, SolverError) as error:
             warn(f"the range leaves out {factor:g} times the smoothing, for which {error}")

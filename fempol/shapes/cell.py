@@ -29,6 +29,7 @@ from .curves import Circle, Curve, loop_of
 from .outline import resmoothed
 from .placement import moved, placement
 from .surfaces import ClosedSurface, Sphere, boundary_of, check_nucleus
+from .voxels import retraced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -200,15 +201,16 @@ def _solid_grid(cell: Cell, size: float, fine: float, cause: str) -> Grid:
 
 
 def with_smoothing(cell: Cell, factor: float) -> Cell | None:
-    """The cell with `factor` times its smoothing and the same area, or None if it has none."""
-    if (membrane := resmoothed(cell.membrane, factor)) is None:
+    """The cell with `factor` times its smoothing and the same size, or None if it has none."""
+    again: Any = retraced if is_solid(cell) else resmoothed
+    if (membrane := again(cell.membrane, factor)) is None:
         return None
-    scale = float(np.sqrt(cell.membrane.area / membrane.area))
+    scale = radius_of(cell) / radius_of(Cell(membrane))
     shift = (1 - scale) * _centre(membrane)
     other = replace(cell, membrane=moved(membrane, scale, shift), nucleus=None)
     if cell.nucleus is None:
         return other
-    nucleus = moved(resmoothed(cell.nucleus, factor) or cell.nucleus, scale, shift)
+    nucleus = moved(again(cell.nucleus, factor) or cell.nucleus, scale, shift)
     for room in (1, 0.98, 0.95, 0.9, 0.8):  # the new membrane may graze the nucleus
         with suppress(InputError):
             return replace(other, nucleus=moved(nucleus, room, (1 - room) * _centre(nucleus)))

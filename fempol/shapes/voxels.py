@@ -1,11 +1,15 @@
 """The smooth surface around a set of voxels, as the zero set of an implicit function."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
+from fempol.errors import InputError
 from fempol.fields import Array
 
-from .surfaces import Surface
+from .placement import moved, placement
+from .surfaces import ClosedSurface, Surface
 
 # How often `level_set` adds back what blurring took away. More rounds would begin to bring back the
 # voxels' steps.
@@ -74,3 +78,34 @@ def contour(implicit: Array, inside: Array, corner: Array, steps: Array) -> Surf
     signed = np.where(inside, np.maximum(implicit, CLEAR), np.minimum(implicit, -CLEAR))
     points, triangles, *_ = marching_cubes(signed, 0, method="lorensen")
     return Surface(((points + corner) * steps)[:, ::-1], triangles)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The voxels that a surface was traced from, as `contour` takes them, and its smoothing."""
+
+    mask: Array
+    corner: Array
+    steps: Array
+    width: float
+
+
+def with_source(surface: Surface, source: Source) -> Surface:
+    """The surface, which now remembers its voxels for `retraced`."""
+    vars(surface)["_source"] = source
+    return surface
+
+
+def retraced(surface: ClosedSurface, factor: float) -> Surface | None:
+    """The surface with `factor` times its smoothing, or None if it was not smoothed from voxels."""
+    source = vars(surface).get("_source")
+    if source is None or not source.width:
+        return None
+    widths = factor * source.width / source.steps
+    margin = np.ceil(2 * widths).astype(int) + 2
+    implicit = level_set(np.pad(source.mask, np.column_stack([margin, margin])), widths)
+    if (inside := body(implicit)).sum() < source.mask.sum() / 2:
+        raise InputError("the smoothing wipes out most of the cell")
+    scale, shift = placement(surface)
+    other = contour(implicit, inside, source.corner - margin, source.steps)
+    return moved(other, scale, np.broadcast_to(shift, 3))

@@ -10,7 +10,7 @@ from fempol.fields import Array, place
 from fempol.readers.common.shapes import LOSS, Shape, Voxels
 from fempol.shapes.smoothing import PIXELS
 from fempol.shapes.surfaces import Surface, check_nucleus
-from fempol.shapes.voxels import body, contour, level_set
+from fempol.shapes.voxels import Source, body, contour, level_set, with_source
 
 # Where a nucleus touches the membrane, it is cut back to each of these values of the membrane's
 # level set in turn. That rises from 0 to a half over the smoothing length, so the gap is a pixel.
@@ -66,6 +66,7 @@ def surfaces(shape: Shape, steps: Array, smoothing: float | None) -> list[Surfac
     padded = partial(np.pad, pad_width=np.column_stack([margin, margin]))
     field, inside = _smoothed("it", padded(cell.mask), width, steps, shape.notes)
     membrane = contour(field, inside, cell.corner - margin, steps)
+    membrane = with_source(membrane, Source(cell.mask, cell.corner, steps, width))
     if not isinstance(nucleus, Voxels):
         return [membrane]
 
