@@ -13,10 +13,10 @@ from fempol.shapes.cell import is_solid, radius_of
 ACCURACY = 0.01  # The default for a Cell: a real outline is seldom known better.
 # The default budget of a planar cell and of a solid one: this many nodes, which take about a
 # minute, or this many times the first mesh's if that is more.
-MAX_NODES = (60_000, 10), (15_000, 3)
+MAX_NODES = (60_000, 10), (40_000, 3)
 # The first mesh's sizes inside and along the membrane, as shares of the cell's radius, for a planar
 # cell and a solid one. They are the coarsest that still show where the caps will be.
-FIRST_SIZES = (1 / 8, 1 / 16), (1 / 3, 1 / 5)
+FIRST_SIZES = (1 / 8, 1 / 16), (1 / 2.2, 1 / 3.8)
 PIXELS = 15  # A cell whose radius is this many screening lengths is probably measured in pixels.
 
 
@@ -72,7 +72,8 @@ def first_mesh(cell: Cell, model: Model, coarser: float = 1) -> Mesh:
     """A coarse mesh that still resolves the cell's bends and the screening length 1/√α."""
     radius = coarser * radius_of(cell)
     size, membrane_size = (share * radius for share in FIRST_SIZES[is_solid(cell)])
-    screened = 0.8 * coarser * COARSEST / (_screening(model) or 1e-300)
+    spacing = 0.8 * coarser * COARSEST * (2 if is_solid(cell) else 1)  # a solid's order is 2
+    screened = spacing / (_screening(model) or 1e-300)
     finest = membrane_size / (2 if is_solid(cell) else 8)
     return cell.mesh(size, max(min(membrane_size, screened), finest))
 

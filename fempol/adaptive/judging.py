@@ -20,6 +20,9 @@ ANSWERS = ("polarisation_time", "cap_position", "cap_share", "membrane_mass")
 # The smallest bar, as a share of the accuracy. Elements that are never refined have errors too,
 # and those cannot show in the change from one level to the next.
 LEAST_BAR = 0.2
+# It is larger if there are only two levels, which agree by luck more often, and for a solid, whose
+# elements follow a real surface with errors that fall less steadily.
+LEAST_DOUBTFUL_BAR = 0.5
 # For the advice on a larger budget: what one more level does to the error, the nodes and the time.
 ERROR_FALLS, NODES_GROW, TIME_GROWS = 2.5, 2.5, 3
 
@@ -51,9 +54,10 @@ def judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[s
     have settled while another still moves may only be standing still for a level.
     """
     history, last, scales = refinement.history, refinement.history[-1], _scales(refinement, grid)
-    errors = {}
+    is_doubtful = len(history) < LEVELS or grid.dimension == 3
+    errors, floor = {}, LEAST_DOUBTFUL_BAR if is_doubtful else LEAST_BAR
     for name, scale in scales.items():
-        least = max(LEAST_BAR * refinement.accuracy, last.data_error) * scale if scale else 0
+        least = max(floor * refinement.accuracy, last.data_error) * scale if scale else 0
         errors[name] = max(_bar(error_bar, history, name, grid), least)
     errors["cap_position"] = max(errors["cap_position"], last.pinning)
 

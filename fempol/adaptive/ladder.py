@@ -36,6 +36,10 @@ class Levels(Protocol):
     def grid(self) -> Grid:
         """A grid of the cell, whose radius is the scale for errors of position."""
 
+    @property
+    def fewest(self) -> int:
+        """How many levels must be solved before their agreement is trusted."""
+
     def solve(self) -> Answers:
         """Runs the present level to its end, and returns its answers (see `answers_of`)."""
 
@@ -59,7 +63,7 @@ def climb(levels: Levels, refinement: Refinement) -> Result:
         refinement.history.append(answers)
         errors, unsettled = judged(refinement, levels.grid)
         log.info("level %d: %s", len(refinement.history), described(answers, errors))
-        reason = _reason_to_stop(refinement, unsettled)
+        reason = _reason_to_stop(refinement, unsettled, levels.fewest)
         if reason is None and not levels.refine():
             reason = f"a finer level would pass max_nodes = {refinement.max_nodes:,}"
         if reason is not None:
@@ -104,10 +108,10 @@ def level_rtol(refinement: Refinement) -> float:
     return max(refinement.first_rtol / 2**done / 1.5 ** min(done, 2), 1e-12)
 
 
-def _reason_to_stop(refinement: Refinement, unsettled: list[str]) -> str | None:
+def _reason_to_stop(refinement: Refinement, unsettled: list[str], fewest: int) -> str | None:
     """Why no further level is wanted, or None if one is."""
     history = refinement.history
-    if len(history) < LEVELS:
+    if len(history) < fewest:
         return None
     if not unsettled:
         return f"every answer has met the accuracy of {refinement.accuracy:g}"

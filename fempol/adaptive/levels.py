@@ -1,12 +1,14 @@
 """The levels of a run on a planar cell: a higher order, or locally halved elements."""
 
 import logging
+from dataclasses import replace
 
 from fempol.mesh import Grid
 from fempol.mesh.adapting.refinement import refined
 from fempol.results import Result
 from fempol.results.contents.record import Answers, Refinement
 
+from .error_bars import LEVELS
 from .indicators import RunningSum
 from .ladder import MAX_LEVELS, filling_budget
 from .marking import finer_grid
@@ -25,9 +27,11 @@ class PlanarLevels:
     They begin at the first mesh, or else at a `stored` run.
     """
 
+    fewest = LEVELS
+
     def __init__(self, problem: Problem, refinement: Refinement, stored: Run | None = None) -> None:
         self._runner = Runner(problem, refinement, RunningSum)
-        self._refinement, self._stored = refinement, stored
+        self._refinement, self._stored, self._survey = refinement, stored, problem.survey
         self.grid = stored.grid if stored else problem.origin.grid
         self._order = stored.setup.order if stored else refinement.order or 1
 
@@ -35,12 +39,13 @@ class PlanarLevels:
         if self._stored:
             self._run, self._stored = self._runner.taken_up(self._stored), None
         else:
+            self.grid = self._survey.resolving(self.grid, self._order)
             self._run = self._runner.from_the_start(self.grid, self._order)
         # An order that fempol chose must also have kept the densities non-negative.
         while self._run.was_outrun or (self._run.went_negative and not self._refinement.order):
             self.grid, self._order = self._after_setback()
             self._run = self._runner.from_the_start(self.grid, self._order)
-        return self._run.answers()
+        return replace(self._run.answers(), data_error=self._survey.error(self.grid, self._order))
 
     def refine(self) -> bool:
         refinement, (_, checkpoint, result) = self._refinement, self._run

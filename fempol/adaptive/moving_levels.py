@@ -27,6 +27,7 @@ from fempol.transient.frames import Dynamics
 from fempol.transient.runs import Plan, begin, check_within_film, restored
 from fempol.transient.time_loop import integrate, refusing_unresolved
 
+from .error_bars import LEVELS
 from .goal import ACCURACY
 from .judging import ANSWERS, answers_of
 from .ladder import level_rtol
@@ -75,6 +76,8 @@ def law_on(grid: Grid, sizes: Sizes, model: Model, track: Track | None) -> Law:
 class MovingLevels:
     """The `Levels` of a moving cell. They begin at the first mesh, or else at a `stored` run."""
 
+    fewest = LEVELS
+
     def __init__(
         self, problem: Problem, refinement: Refinement, track: Track | None, stored: Run | None
     ) -> None:
@@ -96,7 +99,8 @@ class MovingLevels:
             self.result()
         last = grid_of(result.at().mesh)
         self._nodes = max(len(segment.grid.points) for segment in run_of(result).segments)
-        return answers_of(result, findings, last.membrane, self._nodes)
+        answers = answers_of(result, findings, last.membrane, self._nodes)
+        return replace(answers, data_error=self._problem.survey.error(self.grid, 1))
 
     def refine(self) -> bool:
         if self._nodes * SHRINK**2 > self._refinement.max_nodes:

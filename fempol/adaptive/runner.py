@@ -22,6 +22,7 @@ from fempol.transient.time_loop import integrate, refusing_unresolved
 from .indicators import Gauge
 from .judging import ANSWERS, answers_of
 from .ladder import level_rtol
+from .survey import Survey
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ class Problem:
     y_down: bool
     folder: Path | None
     progress: bool | None
+    survey: Survey
 
 
 class Run(NamedTuple):

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from fempol.errors import InputError, positive, whole
 from fempol.fem.system.equations import Equations
 from fempol.fields import Field
-from fempol.mesh import Mesh, grid_of
+from fempol.mesh import Grid, Mesh, grid_of
+from fempol.mesh.adapting.refinement import refined
 from fempol.model import Model, check_model, rate_of
 from fempol.moving.driven import sizes_of
 from fempol.moving.equations import MovingEquations
@@ -37,6 +38,8 @@ from .ladder import climb
 from .levels import PlanarLevels
 from .moving_levels import MovingLevels, check_can_move, first_coarseness, law_on
 from .runner import Problem, Run
+from .solid_levels import SolidLevels
+from .survey import Survey
 
 # The time stepping's tolerance on a mesh that is used as it is: well under a default mesh's error.
 RTOL = 1e-4
@@ -89,7 +92,7 @@ def simulate(
         accuracy: The relative error wanted of the answers; for a position, relative to the cell's
             radius. The default is 0.01 for a `Cell`. A `Mesh` without it is used as it is.
         max_nodes: The refinement gives up rather than pass this many; by default at least 60,000,
-            or 15,000 for a solid cell.
+            or 40,000 for a solid cell.
         order: That of the elements. 1 keeps densities non-negative and survives a collapse; 2 to 4
             are quicker to an accurate smooth solution. With `accuracy` fempol chooses by default,
             and otherwise it is 1.
@@ -153,8 +156,12 @@ def simulate(
         initial = initial.for_any_mesh(grid_of(first), goal.order or 1)
         first_rtol = min(FIRST_RTOL * goal.accuracy, rtol or LOOSEST_RTOL)
         refinement = Refinement(goal.accuracy, goal.max_nodes, goal.order, first_rtol)
-        origin = _origin(first, model, initial)
-        problem = Problem(model, initial, plan, origin, first.y_down, folder, progress)
+        grid = grid_of(first).unlayered
+        survey = Survey(model, initial, grid, plan.t_end, refinement)
+        if track is None and model.motion is None:  # a mesh that moves is not refined locally
+            grid = survey.resolving(grid, goal.order or 1)
+        origin = _origin(grid, model, initial)
+        problem = Problem(model, initial, plan, origin, first.y_down, folder, progress, survey)
         return _climbed(problem, refinement, track)
 
 
@@ -170,20 +177,25 @@ def _climbed(
     problem: Problem, refinement: Refinement, track: Track | None, stored: Run | None = None
 ) -> Result:
     """Refines a run to its accuracy, from the start or on from a `stored` level."""
+    switches = tuple(sorted({*problem.plan.switches, *problem.survey.switches}))
+    problem = replace(problem, plan=replace(problem.plan, switches=switches))
+    refinement.remarks = refinement.remarks or problem.survey.remarks
     if track is not None or problem.model.motion is not None:
         return climb(MovingLevels(problem, refinement, track, stored), refinement)
-    return climb(PlanarLevels(problem, refinement, stored), refinement)
+    kind = SolidLevels if problem.origin.grid.dimension == 3 else PlanarLevels
+    return climb(kind(problem, refinement, stored), refinement)
 
 
-def _origin(mesh: Mesh, model: Model, initial: InitialData) -> Origin:
+def _origin(grid: Grid, model: Model, initial: InitialData) -> Origin:
     """The first mesh and the data, from which a stored run can be refined afresh.
 
     Python functions cannot be stored, so they are tabulated, at as high an order as will fit.
     """
-    grid = grid_of(mesh)
     order = grid.highest_order if len(grid.points) * 4**grid.dimension < TABLE_NODES else 2
     signal = rate_of(model, "signal").at(grid.nodes_of(order).membrane.points)(0.0, 0.0)
-    return Origin(grid, initial.state or initial.fields(grid, order), signal, order)
+    # A solid's first mesh is too coarse for a table of order 2, its highest.
+    finer = refined(grid) if grid.dimension == 3 and 64 * len(grid.points) < TABLE_NODES else grid
+    return Origin(grid, initial.state or initial.fields(finer, order), signal, order)
 
 
 @one_blas_thread()
@@ -256,7 +268,10 @@ def _refined_further(
         mass=setup.mass, state=origin.state, seed=setup.seed, amplitude=setup.amplitude
     )
     last = Run(setup, checkpoint, stored) if t_end in ends else None
+    survey = Survey(setup.model, initial, origin.grid, plan.t_end, refinement)
     with nullcontext(folder) if last else extending(folder) as output:
-        problem = Problem(setup.model, initial, plan, origin, setup.mesh.y_down, output, progress)
+        problem = Problem(
+            setup.model, initial, plan, origin, setup.mesh.y_down, output, progress, survey
+        )
         track = None if setup.measured is None else Track.from_arrays(setup.measured)
         return _climbed(problem, refinement, track, last)

@@ -1,7 +1,7 @@
 """Checks on the spherical shell and the ellipsoid."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from fempol import reference
 from fempol.adaptive import critical_mass, simulate
 from fempol.model import Model
+from fempol.reference.axisymmetric import ShellRun, shell_run
 from fempol.results import Result
 from fempol.shapes import Cell, Ellipsoid, Sphere
 from fempol.steady import steady_state
@@ -21,6 +22,80 @@ from .report import Check
 BENCHMARK = np.array([58.442019, 0.436786, 0.119656, 0.065154])
 BENCHMARK_CELL = Cell(Ellipsoid(3, 2.2, 2), nucleus=Sphere(0.7, center=(0.6, 0.3, 0.2)))
 ODD = [replace(m, D=1.2, chi=0.9, k_on=1.3, k_off=0.8, alpha=0.6, signal=1.1) for m in PAPER]
+
+
+@dataclass(frozen=True)
+class TiltedShell:
+    """A shell that is run until it polarises, from ρ₀ ∝ 1 + tilt × the coordinate along `axis`."""
+
+    model: Model
+    mass: float
+    axis: tuple[float, ...]
+    tilt: float = 0.2
+    r_min: float = 0.5
+    r_max: float = 2.5
+    t_end: float = 200
+
+    def reference(self) -> ShellRun:
+        """The end of the run, by the axisymmetric spectral method."""
+        options = {name: value for name, value in vars(self).items() if name != "axis"}
+        return shell_run(**options, stop="polarised")
+
+    def simulated(self, accuracy: float | None = None) -> Result:
+        """The run by finite elements, refined to the accuracy."""
+        a, b, c = self.tilt * np.array(self.axis)
+        return simulate(
+            Cell.shell(self.r_min, self.r_max),
+            self.model,
+            mass=self.mass,
+            rho0=lambda x, y, z: 1 + a * x + b * y + c * z,
+            t_end=self.t_end,
+            stop="polarised",
+            accuracy=accuracy,
+        )
+
+
+# They polarise at t = 22.498 and 18.094. The second's peak is by then 90 times the mean density.
+PUBLISHED_SHELLS = [
+    TiltedShell(Model(membrane_diffusion=0.3), 180, (0, 0, 1), t_end=40),
+    TiltedShell(Model(membrane_diffusion=0.1), 150, (0.48, -0.6, 0.64), t_end=40),
+]
+
+
+def random_shell(seed: int) -> TiltedShell:
+    """Random radii, parameters and tilt, with a mass of 1.2 to 1.6 times the critical one."""
+    rng = np.random.default_rng(seed)
+    radii: dict[str, Any] = {"r_min": rng.uniform(0.3, 1), "r_max": rng.uniform(2, 3)}
+    names = ("D", "chi", "k_on", "k_off", "alpha", "signal")
+    model = Model().replace(
+        **dict(zip(names, np.exp(rng.uniform(-0.35, 0.35, len(names))).tolist(), strict=True)),
+        membrane_diffusion=rng.uniform(0.1, 0.4),
+    )
+    mass = rng.uniform(1.2, 1.6) * reference.shell_critical_mass(model, **radii)
+    axis = rng.normal(size=3)
+    return TiltedShell(
+        model, mass, tuple(axis / np.linalg.norm(axis)), rng.uniform(0.1, 0.3), **radii
+    )
+
+
+def polarisation(full: bool) -> Iterator[Check]:
+    """Default runs against the axisymmetric reference. Each must lie within 1.5 of its own bars."""
+    cases = {"mass 180": PUBLISHED_SHELLS[0]}
+    if full:
+        cases |= {"mass 150": PUBLISHED_SHELLS[1]}
+        cases |= {f"random {seed}": random_shell(seed) for seed in (0, 1)}
+    for label, case in cases.items():
+        result, exact = case.simulated(), case.reference()
+        name, bars = f"shell that polarises, {label}", result.errors or {}
+        yield Check(f"{name}: converged", 1, float(bool(result.converged)), 0, "absolute")
+        miss = np.linalg.norm(result.cap_position[-1] - case.r_max * np.array(case.axis))
+        yield Check(f"{name}: cap's offset", 1.5 * bars["cap_position"], float(miss), kind="below")
+        found = result.polarisation_time, result.membrane_mass[-1]
+        for key, value in zip(("polarisation_time", "membrane_mass"), found, strict=True):
+            true = getattr(exact, key)
+            yield Check(
+                f"{name}: {key.replace('_', ' ')}", true, value or np.nan, 1.5 * bars[key] / true
+            )
 
 
 def benchmark_run(size: float, order: int, rtol: float) -> Result:

@@ -51,6 +51,7 @@ def verify(*, full: bool = False, progress: bool | None = None) -> Report:
         half_space.strip_threshold,
         half_space.membrane_limit_law,
         solid.shell,
+        solid.polarisation,
         solid.ellipsoid,
         solid.collapse,
     ]

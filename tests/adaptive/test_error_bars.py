@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fempol import Estimate
-from fempol.adaptive.error_bars import error_bar
+from fempol.adaptive.error_bars import error_bar, unsettled_bar
 
 
 @pytest.mark.parametrize(
@@ -43,3 +43,15 @@ def test_luck_and_a_changed_verdict_give_no_small_bar():
     assert error_bar([27.5, 32.6, 34.9]) >= 2.3 - 1e-9
     assert error_bar([None, 49.0, 49.01]) == error_bar([48.0, 49.9, None]) == math.inf
     assert error_bar([None, None, None]) == 0
+
+
+@given(st.floats(0.2, 0.5), st.floats(0.3, 1))
+def test_a_part_of_a_refinement_ends_within_its_bar(ratio, step):
+    values = [7 + ratio**k for k in (0, 1, 1 + step)]
+    assert values[-1] - 7 <= error_bar(values, step=step) * (1 + 1e-9)
+
+
+def test_levels_without_a_trend_to_a_limit_get_no_bar():
+    assert unsettled_bar([30.8, 33.7]) == unsettled_bar([17.0, 17.5, 17.95]) == math.inf
+    assert 2.2 <= unsettled_bar([30.8, 33.7, 31.5]) < 7
+    assert unsettled_bar([15.0, 17.0, 17.8]) >= 2.8

@@ -72,7 +72,9 @@ def test_step_data_keep_their_sign_whatever_order_is_tried(assert_sound):
 def test_a_spent_budget_is_said_with_the_range():
     result = simulate(Cell.annulus(), Model(), accuracy=1e-4, max_nodes=3000, **TILTED)
     assert result.converged is False
-    assert len(result.points) <= 3000
+    assert 2300 < len(result.points) <= 3000
+    assert "Try max_nodes=" in str(result)
+    assert result.errors["membrane_mass"] >= 1e-4 * result.membrane_mass[-1]
     assert result.errors["polarisation_time"] > abs(result.polarisation_time - 12.80)
     assert "NOT converged" in str(result)
     assert "the polarisation time ranged from 12." in str(result)
