@@ -37,8 +37,8 @@ def two_levels(matrix: Matrix, prolongation: Matrix, profile: Array) -> LinearOp
     """A rough inverse of a matrix of fitted quadratic elements, on which `cycle` fails.
 
     Gauss and Seidel's sweeps leave an error that is a smooth multiple of the positive `profile`,
-    such as the density that has no flux. Linear elements, which `prolongation` maps to the quadratic
-    ones, find that multiple by a factorisation that is seven times smaller.
+    such as the density that has no flux. Linear elements, which `prolongation` maps to the
+    quadratic ones, find that multiple by a factorisation that is seven times smaller.
     """
     from pyamg.relaxation.relaxation import gauss_seidel
 
