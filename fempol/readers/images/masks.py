@@ -64,20 +64,23 @@ class Mask:
             groups.setdefault(int(regions.value[region]), []).append(region)
         if not groups:
             return
+        # Users' programs know the cells of a colour stack by the number 0xRRGGBB.
+        by_colour = image.coloured and image.values.ndim == 2
         blobs = self._meaning != "labels" and (
-            image.coloured or len(groups) == 1 or self._meaning in ("blobs", "classes")
+            by_colour or len(groups) == 1 or self._meaning in ("blobs", "classes")
         )
         self._journal.decide("each blob is a cell" if blobs else "each value is a cell's label")
         debris = self._pass_over_specks(contents, blobs)
         if not blobs and sum(map(len, groups.values())) > 2 * len(groups):
             self._journal.doubt('each value is read as one cell; values="blobs" reads each region')
         for value, found in sorted(groups.items()):
-            name, kept = image.name(value), [max(found, key=sizes.__getitem__)]
+            name = image.name(value) if by_colour else str(value)
+            kept = [max(found, key=sizes.__getitem__)]
             if blobs or split:
                 kept = [
                     r for r in found if sizes[r] >= (debris if blobs else PART * sizes[kept[0]])
                 ]
-            prefix = f"{name}-" if image.coloured or len(groups) > 1 else ""
+            prefix = f"{name}-" if by_colour or len(groups) > 1 else ""
             for number, region in enumerate(kept, 1):
                 make = partial(self._shape, region, whole_value=len(kept) == 1 and not blobs)
                 contents.add(name if len(kept) == 1 else f"{prefix}{number}", make)

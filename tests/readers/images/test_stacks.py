@@ -2,9 +2,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
-from fempol import InputError
+from fempol import InputError, read_cell
 from fempol.readers import CellFile
 from fempol.shapes.surfaces import boundary_of
 
@@ -158,3 +159,12 @@ def test_a_rough_cell_is_meshed(solid_mesh):
 def test_refusals(stack, options, message):
     with pytest.raises(InputError, match=message):
         only(stack, **options)
+
+
+def test_the_cells_of_a_colour_stack_are_known_by_their_packed_colours(tmp_path):
+    colours = np.zeros((*X.shape, 3), np.uint8)
+    colours[ball(9, x=16)], colours[ball(7, x=45)] = (255, 0, 0), (0, 200, 10)
+    tifffile.imwrite(tmp_path / "a.tif", colours, imagej=True, metadata={"axes": "ZYXS"})
+    assert read_cell(tmp_path / "a.tif", label=0x00C80A, spacing=SPACING).volume == pytest.approx(
+        volume(7), rel=0.05
+    )
