@@ -6,6 +6,7 @@ also take the coordinates by position, under any names, as in `lambda a, b: 1 + 
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from inspect import Parameter
 from typing import Any
 
@@ -34,6 +35,8 @@ class Arguments:
         self._required = [a.name for a in arguments if a.default is a.empty]
         self._known = ["mu", *AXES, "t", *parameters]
         self.names = {a.name for a in arguments}.intersection(self._known)
+        if isinstance(function, partial):  # the user has fixed these variables
+            self.names -= function.keywords.keys() - set(parameters)
         if rate == "signal":
             # With a default, these are constants that it carries, as in `lambda x, y, t=angle`.
             self.names -= {"t", "mu"}.difference(self._required)
@@ -43,20 +46,13 @@ class Arguments:
         elif self._signature.parameters.keys() - {"t"}:
             self.names.update(AXES)
 
-    def warn_of_surprises(self) -> None:
-        """Warns if a signal's arguments will not get what their names suggest."""
+    def warn_of_a_fixed_time(self) -> None:
+        """Warns if a signal has an argument t that will not get the time."""
         t = self._signature.parameters.get("t")
         if t and "t" not in self.names and t.kind not in (t.KEYWORD_ONLY, *_VARIADIC):
             warn(
                 f"the signal's t has a default, so it stays {t.default!r:.20}. For a signal that "
                 "depends on time, leave the default out; for a constant, give it another name"
-            )
-        first = [a for a in self._signature.parameters.values() if a.name != "t"][:3]
-        axes = [a.name for a in first if a.name in AXES and a.kind != a.KEYWORD_ONLY]
-        if self._may_take_positions and axes != sorted(axes):
-            warn(
-                f"the signal takes ({', '.join(axes)}), but a signal that takes all the "
-                "coordinates gets them by position, x first. Write its arguments in that order"
             )
 
     def caller(self, dimension: int) -> Callable[[Mapping[str, Any]], Any]:
@@ -84,7 +80,25 @@ class Arguments:
             self._signature.bind(*in_order, **dict.fromkeys(by_keyword))
         except TypeError:
             return None
+        self._warn_of_misplaced(in_order)
         return self._calling(in_order, by_keyword)
+
+    def _warn_of_misplaced(self, in_order: list[str]) -> None:
+        """Warns if a signal that names its coordinates gets one in an argument of another name.
+
+        That would silently turn `lambda x, slope=2: slope * x` into x·y.
+        """
+        arguments = [a for a in self._signature.parameters.values() if a.kind < a.VAR_POSITIONAL]
+        if not any(a.name in AXES for a in arguments):
+            return
+        for argument, axis in zip(arguments, in_order, strict=False):
+            is_meant_otherwise = argument.name in AXES or argument.default is not argument.empty
+            if argument.name != axis and is_meant_otherwise:
+                warn(
+                    "a signal that can take all the coordinates gets them by position, so its "
+                    f"{argument.name} gets {axis}. Begin its arguments with {', '.join(in_order)}"
+                )
+                return
 
     def _calling(
         self, in_order: list[str], by_keyword: list[str]

@@ -174,10 +174,10 @@ def _with_slope(tree: _Tree, values: Values) -> tuple[Any, Any]:
         value = values[tree] if isinstance(tree, str) else tree
         return np.asarray(value, float), 1.0 if tree == "mu" else None
     arguments, slopes = zip(*(_with_slope(part, values) for part in tree.arguments), strict=True)
-    # A branch that `where` or `max` does not choose may have an infinite slope, which must not
-    # spoil the sum.
+    # A factor of 0 counts for more than an infinite one. Otherwise a branch that `where` does not
+    # choose, or the root in sqrt(max(0, 1 - mu)), would spoil the whole sum.
     terms = [
-        np.where(partial == 0, 0, partial * slope)
+        np.where((partial == 0) | (slope == 0), 0, partial * slope)
         for partial, slope in zip(tree.operation.partials(*arguments), slopes, strict=True)
         if slope is not None
     ]

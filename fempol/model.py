@@ -128,7 +128,7 @@ class Model:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def replace(self, **changes: Any) -> Model:
+    def replace(self, /, **changes: Any) -> Model:
         """A copy in which some fields, some `parameters` or some numbers of `motion` are changed.
 
         >>> Model(chi=2).replace(k_off=0.5).k_off
@@ -208,5 +208,5 @@ def _checked_rate(name: str, definition: object, parameters: Parameters) -> obje
     if not callable(definition):
         return non_negative(name, definition)
     if arguments := Rate(name, definition, parameters).arguments:
-        arguments.warn_of_surprises()
+        arguments.warn_of_a_fixed_time()
     return definition
