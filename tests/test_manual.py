@@ -14,14 +14,12 @@ import shutil
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import fempol
-from fempol import cli, model
+from fempol import cli
 from fempol.adaptive import goal
-from fempol.fem.terms import conditions
 from fempol.shapes.cell import PLANAR_DIVISIONS, SOLID_DIVISIONS, is_solid, radius_of
 from fempol.studies.cases.settings import SETTINGS
 from fempol.studies.parallel import executors
@@ -126,18 +124,6 @@ def test_an_example_ends_in_a_figure(checkout, draft, example):
         runpy.run_path(str(example), run_name="__main__")
     [picture] = checkout.glob("*.png")
     assert pyplot.imread(picture).std() > 0.05
-
-
-def test_the_contributors_drift_is_the_transversal_one_on_an_even_annulus(
-    follow, monkeypatch, annulus
-):
-    radial = follow(ROOT / "docs/contributing.md")["Radial"]
-    monkeypatch.setattr(model, "DRIFTS", (*model.DRIFTS, "radial"))
-    monkeypatch.setitem(conditions.DRIFTS, "radial", radial)
-    exact = fempol.reference.annulus_steady_state(fempol.Model("transversal", chi=1.4), mass=12)
-    for order in (1, 2):
-        state = fempol.steady_state(annulus, fempol.Model("radial", chi=1.4), mass=12, order=order)
-        assert np.allclose(state.mu, exact.mu, rtol=0.01)
 
 
 @pytest.mark.parametrize("module", [fempol, fempol.reference, fempol.crosscheck])

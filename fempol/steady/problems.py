@@ -17,6 +17,8 @@ from fempol.fem.drifts.potential import Potential
 from fempol.fem.measures.spectrum import SMALL, rate_near_zero
 from fempol.fem.system.equations import Equations
 from fempol.fem.system.jacobian import Jacobian, pivoting
+from fempol.fem.terms.exchange import Exchange
+from fempol.fem.terms.transport import Transport
 from fempol.fields import Array
 
 DENSE_NODES = 900  # on the membrane; beyond this the sparse equations are quicker
@@ -97,12 +99,12 @@ class MembraneProblem(SteadyProblem):
     @staticmethod
     def suits(equations: Equations) -> bool:
         """Whether the reduction holds for these equations, and its matrices are small enough."""
-        model, nodes = equations.model, len(equations.pool)
-        rates = equations.conditions.rates
+        nodes, rates = len(equations.pool), equations.conditions.rates
         if any(local.rate.uses_mu for local in rates):
             return False
         binds = all(local(0.0, 0.0).min() > 0 for local in rates if local.rate.name != "signal")
-        balanced = not model.exchange or (binds and not model.membrane_diffusion)
+        # Any other term, such as membrane diffusion, would keep a flux going at a steady state.
+        balanced = binds and all(type(term) in (Transport, Exchange) for term in equations.terms)
         room = SOLID_ROOM if equations.space.grid.dimension == 3 else 1
         small = nodes <= room * DENSE_NODES and nodes * equations.space.size <= room * DENSE_ENTRIES
         fitted = equations.keeps_sign and isinstance(equations.drift, Potential)

@@ -80,7 +80,7 @@ class Equations:
         for local in conditions.rates:
             if not local.rate.uses_mu:
                 local.checked(0.0, 0.0)
-        self._terms = [kind(conditions) for kind in TERMS if kind.is_needed(conditions)]
+        self.terms = [kind(conditions) for kind in TERMS if kind.is_needed(conditions)]
         self.scales = Scales(conditions)
         self.mass = stacked(space.mass, space.membrane_mass) if model.exchange else space.mass
         self.weights = self.join(space.volumes, space.lengths)
@@ -161,7 +161,7 @@ class Equations:
 
     def frozen(self, y: Array) -> Callable[[Array], Array]:
         """f for states near y, with the drift of y. Finding the drift is most of the cost of f."""
-        adders = [term.near(y) for term in self._terms]
+        adders = [term.near(y) for term in self.terms]
 
         def rhs(y: Array) -> Array:
             change = np.zeros(len(y))
@@ -188,12 +188,12 @@ class Equations:
 
     def _combined(self, y: Array, of_mass: float, of_jacobian: float, monotone: bool) -> Matrix:
         """This combination of M and A."""
-        entries = [of_jacobian * term.derivative(y, monotone) for term in self._terms]
+        entries = [of_jacobian * term.derivative(y, monotone) for term in self.terms]
         return self._pattern.matrix([of_mass * self.mass.data, *entries])
 
     @cached_property
     def _pattern(self) -> Pattern:
-        parts = [positions_of(self.mass), *(term.positions() for term in self._terms)]
+        parts = [positions_of(self.mass), *(term.positions() for term in self.terms)]
         return Pattern(parts, self.layout.size)
 
     # What else the stepper needs, as `transient.system.System` describes it.

@@ -24,14 +24,17 @@ def snapshot(
     """One state, ready to be drawn.
 
     `drawn` is the grid as `mesh.drawing.domain` gives it. The drift's arrows are the gradient of
-    `c`. Without a potential they are those of the transversal drift, whose `source` is Sμ at the
-    membrane's nodes.
+    `c`, or those of the transversal drift, whose `source` is Sμ at the membrane's nodes. There are
+    none if χ = 0, and none for any other drift.
     """
-    drift = _towards_membrane(grid, source) if c is None else _gradient(grid, c)
+    drift = None
+    if model.chi and grid.dimension < 3:
+        if c is not None:
+            drift = _gradient(grid, c)
+        elif model.drift == "transversal":
+            drift = _towards_membrane(grid, source)
     name = "μ" if model.exchange else "ρ"
-    return plots.Snapshot(
-        drawn, rho, mu, drift if grid.dimension < 3 else None, f"{name} on the membrane", title
-    )
+    return plots.Snapshot(drawn, rho, mu, drift, f"{name} on the membrane", title)
 
 
 def _gradient(grid: Grid, c: Array) -> Callable[[Array, Array], Array]:
