@@ -61,10 +61,11 @@ def critical_mass(
     order: int | None = None,
     max_mass: float | None = None,
 ) -> float:
-    """The mass at which the branch of steady states from small mass loses stability or turns back.
+    """The mass at which the steady state, followed from small mass, first loses stability or folds.
 
-    Above it a cell leaves that branch by itself. Below it, a large enough disturbance may still
-    polarise the cell.
+    Just above it a cell leaves that state by itself. It is no bound on either side: below it, a
+    large enough push may still polarise the cell, and with rates that depend on μ the uniform
+    state may be stable again at larger masses. `branch` shows that.
 
     Args:
         mesh: A `Cell`, which is meshed as finely as `accuracy` needs, or a `Mesh`.

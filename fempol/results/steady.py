@@ -104,6 +104,9 @@ class SteadyState:
 class Branch:
     """Steady states in their order along a curve that starts at small mass.
 
+    `stable` is about small disturbances of these states alone. A cell may have other states of the
+    same mass, such as a cap that only a large push reaches, and the curve may regain its stability.
+
     Attributes:
         states: The steady states.
         status: Why the curve ends: "max_mass"; "unresolved", as its cap became too narrow for the
