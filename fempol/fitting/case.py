@@ -60,7 +60,7 @@ KEYS_OF = {  # the keys of [data] that each kind of file takes
 OWN_SECTIONS = ("fit", "data", "imaging")
 OF_RUN = ("mass", "rho0", "mu0")
 OF_ONE_CELL = ("cell", "mesh", "run")  # the sections that each [[data]] may add to
-SETTINGS = [*keys_of("cell", "mesh", "model"), "carried", *OF_RUN]
+SETTINGS = [*keys_of("cell", "film", "mesh", "model"), "carried", *OF_RUN]
 
 
 class FitCase:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fempol
-from fempol import Imaging, InputError, Kymograph
+from fempol import FempolWarning, Imaging, InputError, Kymograph
 
 SPOILINGS = {"bleached": 0.15, "background": 0.3, "glow": 0.25, "blur": 0.3}
 START = {"mass": 38, "rho0": "exp(0.3 * x + 0.1 * y)", "starts": 1}
@@ -92,3 +92,31 @@ def test_wave_pinning_is_fitted_by_name_and_the_drift_does_not_explain_it(micros
     uniform = Kymograph(data.t, data.points, np.ones(counts.shape))
     with pytest.raises(InputError, match="different data"):
         fempol.compare_fits([own, fempol.fit(cell, pinning, uniform, free="gain", **start)])
+
+
+def test_from_the_pixels_of_a_moving_cell_to_its_parameters(microscope, tmp_path):
+    true = fempol.Model(chi=0.9, k_off=0.7, membrane_diffusion=0.2)
+    t = np.linspace(0, 8, 17)
+    shapes = [fempol.Ellipse(3 - 0.04 * s, 2.1 + 0.04 * s, center=(0.15 * s - 0.6, 0)) for s in t]
+    moving = fempol.MovingCell(t, [fempol.Cell(shape) for shape in shapes])
+    run = fempol.simulate(
+        moving, true, mass=34, rho0="exp(0.3 * x)", t_end=8, t_eval=t, accuracy=0.01
+    )
+    film, masks = microscope.filmed(run, t[2:], 0.09, (76, 100), 100, 0)
+
+    cell = fempol.read_film(masks, axes="TYX", interval=0.5, scale=0.09)
+    data = Kymograph.from_time_lapse(film, cell)
+    assert data.points.shape == (*data.values.shape, 2)
+    assert data.total[-1] / data.total[0] == pytest.approx(0.85, abs=0.01)
+    guess = true.replace(chi=0.7, k_off=1)
+    result = fempol.fit(cell, guess, data, free=["chi", "k_off"], mass=34, starts=1)
+    assert result.identifiable == {"chi": True, "k_off": True}
+    for name, value in result.values.items():
+        assert value == pytest.approx(getattr(true, name), rel=0.15)
+        assert errors_off(value, getattr(true, name)) < 3
+    assert result.plot(tmp_path / "fit.png").axes[3].get_legend()
+
+    with pytest.warns(FempolWarning, match="the cell moves"):
+        Kymograph.from_time_lapse(film, cell.at(0), interval=0.5)
+    with pytest.raises(InputError, match="must move together"):
+        fempol.fit(cell.at(0), guess, data, free="chi", mass=34)

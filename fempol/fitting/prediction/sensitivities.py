@@ -11,7 +11,11 @@ columns have the same errors too, so a change that the data cannot feel is found
 
 import numpy as np
 
+from fempol.fem.algebra.matrices import Matrix
+from fempol.fem.elements.space import Space
 from fempol.fields import Array
+
+from .view import to_patches, to_points
 
 ORDER = (
     4  # The highest at which backward differences are stable for all but the most oscillatory J.
@@ -33,29 +37,51 @@ def chosen_steps(times: Array, duration: float) -> list[int]:
 
 
 class Tangent:
-    """The last few values of S, and the polynomial through them."""
+    """The last few values of S and of M S, and the polynomials through them."""
 
-    def __init__(self, t: float, columns: Array) -> None:
-        self._times, self._values, self._steps = [t], [columns], 0
+    def __init__(self, t: float, columns: Array, mass: Matrix) -> None:
+        self._times, self._values, self._masses = [t], [columns], [mass @ columns]
+        self._steps = 0
 
     def prepared(self, t: float) -> tuple[float, Array]:
-        """The γ and ψ for which a step to t reads S − ψ = γ S′."""
+        """The γ and ψ for which a step to t reads M S − ψ = γ (M S)′."""
         order = min(ORDER, 1 + self._steps // 2)
         ages = t - np.array(self._times[-order:])
         gamma = float(1 / np.sum(1 / ages))
-        weights = _lagrange(ages) * gamma / ages
-        return gamma, np.tensordot(weights, self._values[-order:], 1)
+        return gamma, np.tensordot(_lagrange(ages) * gamma / ages, self._masses[-order:], 1)
 
-    def add(self, t: float, columns: Array) -> None:
-        self._times, self._values = (
-            [*self._times[1 - ORDER :], t],
-            [*self._values[1 - ORDER :], columns],
-        )
+    def add(self, t: float, columns: Array, mass: Matrix) -> None:
+        for past, new in (
+            (self._times, t),
+            (self._values, columns),
+            (self._masses, mass @ columns),
+        ):
+            past[:] = [*past[1 - ORDER :], new]  # type: ignore[list-item]
         self._steps += 1
 
     def at(self, t: float) -> Array:
         """S at a time within the last step."""
         return np.tensordot(_lagrange(t - np.array(self._times)), self._values, 1)
+
+
+def remeshed_columns(columns: Array, old: Space, new: Space, state: Array) -> Array:
+    """S on a new mesh of linear elements, where the run has this `state`.
+
+    The run's own transfer would be slow for so many columns, so they are interpolated. That
+    transfer keeps the mass of each field, and its derivative must too: the little that
+    interpolation changes is put back in the shape of the state.
+    """
+    inside = to_patches(old, new.nodes.points[:, None]), old.volumes, new.volumes
+    along = to_points(old, new.nodes.membrane.points), old.lengths, new.lengths
+    parts = []
+    for (matrix, before, after), values, shape in zip(
+        (inside, along), np.split(columns, [old.size]), np.split(state, [new.size]), strict=True
+    ):
+        if len(values):  # without exchange there is no μ
+            moved = matrix @ values
+            lost = before @ values - after @ moved
+            parts.append(moved + np.outer(shape / (after @ shape or 1), lost))
+    return np.concatenate(parts)
 
 
 def _lagrange(ages: Array) -> Array:

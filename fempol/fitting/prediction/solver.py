@@ -4,10 +4,11 @@ No other module of the fit uses the equations or the stepper. A run here skips a
 does besides stepping, such as looking for caps, since a fit makes hundreds of runs.
 """
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import spsolve
@@ -21,23 +22,29 @@ from fempol.fields import Array, Field
 from fempol.mesh import Mesh, grid_of
 from fempol.mesh.adapting.refinement import refined
 from fempol.model import Model
+from fempol.moving.equations import MovingEquations
+from fempol.moving.law import Sizes
+from fempol.moving.measured import Measured
 from fempol.shapes import Cell, MovingCell
 from fempol.shapes.cell import radius_of
+from fempol.shapes.moving.moving_cell import track_of
 from fempol.transient.bdf import BDF
 from fempol.transient.forcing import Forcing
 from fempol.transient.initial import InitialData
 from fempol.transient.time_loop import FEWEST_STEPS
 
-from .sensitivities import Tangent, chosen_steps
+from .sensitivities import Tangent, chosen_steps, remeshed_columns
 
-COARSEST = 1 / 4  # of the cell's radius: the size of the elements on which the search begins
-# Halvings of the mesh, and the order. On a real outline, halving gains more than a higher order.
-CURVED = ((0, 1), *((halvings, 2) for halvings in range(4)))
-LINEAR = tuple((halvings, 1) for halvings in range(5))
-MOST_CURVED, MOST_LINEAR = 60_000, 15_000  # nodes, about a minute's run; a collapse takes longer
+COARSEST = 1 / 4  # of the cell's radius: the size of the coarsest mesh's elements
+HALVINGS = 4  # of the coarsest mesh, at most
+# The most nodes of each kind of discretisation, at which a run takes about a minute.
+MOST_CURVED, MOST_LINEAR, MOST_MOVING = 60_000, 15_000, 10_000
 RTOL = 5e-5  # on the lowest rung. It halves with each, so that a comparison sees this error too.
-MOST_STEPS = 3000  # A stretch that needs more is a collapse that no fit could wait for.
+MOST_STEPS = 3000  # A run that needs more between two frames is a collapse too slow to fit.
 UNDERSHOOT = 0.05  # Curved elements have failed once μ falls below zero by this share of its peak.
+
+Frames = list[tuple[Array, Array]]
+"""ρ and μ at each frame's time, by node and column."""
 
 
 class Case(NamedTuple):
@@ -50,40 +57,180 @@ class Case(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """The steps of a part of a run in which no rate jumps."""
+    """The steps of a part of one segment, in which no rate jumps."""
 
+    segment: int
     times: Array
     states: list[Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`frames` has ρ and μ at each frame's time, each as one column."""
-
     case: Case
     stretches: list[Stretch]
-    frames: list[tuple[Array, Array]]
+    frames: Frames
 
 
-class Discretisation:
-    """A mesh, an order and a tolerance, for runs from the time `begin` through the frames `t`."""
+class Discretisation(ABC):
+    """Meshes, an order and a tolerance, for runs from the time `begin` through the frames `t`.
 
-    moves = False
+    Attributes:
+        size: About the number of nodes.
+    """
 
-    def __init__(
-        self, mesh: Mesh, halvings: int, order: int, rtol: float, begin: float, t: Array
-    ) -> None:
-        self._coarse, self._halvings, self.order, self._rtol = mesh, halvings, order, rtol
-        self.begin, self._t, grid = begin, t, grid_of(mesh)
-        self.size = len(grid.points) * (2**halvings * order) ** grid.dimension  # roughly
+    moves: bool
+    size: int
+
+    def __init__(self, order: int, rtol: float, begin: float, t: Array) -> None:
+        self.order, self._rtol, self.begin, self._t = order, rtol, begin, t
 
     def __str__(self) -> str:
         return f"order {self.order} on about {self.size:,} nodes"
 
-    @cached_property
+    @property
+    @abstractmethod
     def first_space(self) -> Space:
         """The elements at the time `begin`."""
-        grid = grid_of(self._coarse)
+
+    @property
+    @abstractmethod
+    def spaces(self) -> list[Space]:
+        """The elements at each frame."""
+
+    @abstractmethod
+    def _system(self, model: Model, segment: int) -> Any:
+        """What the stepper solves during a segment."""
+
+    def _limits(self, segment: int, t: float) -> tuple[float, float]:
+        """When the segment ends, and the longest step from t that its motion allows."""
+        return np.inf, np.inf
+
+    def equations(self, model: Model) -> Equations:
+        """Those of the cell as it is at the time `begin`, held still."""
+        space = self.first_space
+        return Equations(Mesh(space.grid), model, self.order, quiet=True, space=space)
+
+    def improved(self, coarser: "Discretisation", below: Array, own: Array) -> tuple[Array, Array]:
+        """The best values from these and a coarser discretisation's, and their estimated error.
+
+        Linear elements converge at second order, so they are extrapolated. Of any other pair we
+        only assume that the finer has at most a third of the coarser's error.
+        """
+        change = own - below
+        if self.order == coarser.order == 1:
+            return own + change / 3, change / 3
+        return own, change / 2
+
+    def run(self, case: Case) -> Run:
+        """Raises SolverError if the run fails, or if these parameters make a rate negative."""
+        try:
+            return self._run(case)
+        except InputError as error:
+            raise SolverError(str(error)) from error
+
+    def _run(self, case: Case) -> Run:
+        system, segment, t, end = self._system(case.model, 0), 0, self.begin, self._t[-1]
+        y = _state(_equations(system), case)
+        forcing = Forcing(_equations(system), y, end, ())
+        run = Run(case, [], [_fields(system, y[:, None])] * int(self._t[0] <= t))
+        while t < end:
+            if t >= self._limits(segment, t)[0]:
+                segment += 1
+                system, old = self._system(case.model, segment), system
+                y = system.taken_over(old, y)
+            stop = min(forcing.next_stop(t, end), self._limits(segment, t)[0])
+            self._step(run, system, forcing, segment, t, y, stop)
+            t, y = stop, run.stretches[-1].states[-1]
+        return run
+
+    def _step(
+        self, run: Run, system: Any, forcing: Forcing, segment: int, t: float, y: Array, stop: float
+    ) -> None:
+        """Steps from t to `stop`, and adds that stretch and its frames to the run."""
+        longest = min((self._t[-1] - self.begin) / FEWEST_STEPS, stop - t)
+        stepper, times, states = BDF(system, t, y, self._rtol, longest), [t], [y]
+        steps_at_frame = 0
+        while (t := stepper.t) < stop:
+            stepper.max_step = min(longest, forcing.longest_step(t), self._limits(segment, t)[1])
+            stepper.step(stop)
+            mu = _equations(system).mu(stepper.y)
+            if stepper.steps - steps_at_frame > MOST_STEPS or mu.min() < -UNDERSHOOT * mu.max():
+                raise SolverError(f"at t = {stepper.t:.4g} the cap became too sharp for the mesh")
+            for due in self._due(run.frames, stepper.t):
+                state = stepper.within_last_step((due - t) / (stepper.t - t))
+                run.frames.append(_fields(system, state[:, None]))
+                steps_at_frame = stepper.steps
+            times.append(stepper.t)
+            states.append(stepper.y)
+        run.stretches.append(Stretch(segment, np.array(times), states))
+
+    def _due(self, frames: Frames, t: float) -> Array:
+        """The times up to t that are not yet among the frames."""
+        return self._t[len(frames) : np.searchsorted(self._t, t, side="right")]
+
+    def sensitivities(self, run: Run, nearby: list[Case], step: float) -> Frames:
+        """The derivatives of the run's frames, with a column for each case that is `step` away."""
+        model, segment = run.case.model, 0
+        system, y = self._system(model, 0), run.stretches[0].states[0]
+        columns = np.column_stack([(_state(_equations(system), c) - y) / step for c in nearby])
+        frames = [_fields(system, columns)] * int(self._t[0] <= self.begin)
+        others = {k: case.model for k, case in enumerate(nearby) if case.model != model}
+        for stretch in run.stretches:
+            if stretch.segment != segment:
+                segment, old = stretch.segment, _equations(system).space
+                system = self._system(model, segment)
+                columns = remeshed_columns(
+                    columns, old, _equations(system).space, stretch.states[0]
+                )
+            varied = {k: self._system(other, segment) for k, other in others.items()}
+            columns = self._follow(stretch, system, varied, step, columns, frames)
+        return frames
+
+    def _follow(
+        self,
+        stretch: Stretch,
+        system: Any,
+        varied: dict[int, Any],
+        step: float,
+        columns: Array,
+        frames: Frames,
+    ) -> Array:
+        """Takes the derivatives along a stretch, adds those of its frames, and returns the last.
+
+        `varied` has the systems of the nearby models, by their column.
+        """
+        equations, times = _equations(system), stretch.times
+        tangent, factoriser = Tangent(times[0], columns, equations.mass), pivoting(equations)
+        for k in chosen_steps(times, self._t[-1] - self.begin):
+            t, y = times[k], stretch.states[k]
+            for each in (system, *varied.values()):
+                each.set_time(t - 1e-9 * (t - times[k - 1]), y)  # just before any jump at t
+            gamma, past = tangent.prepared(t)
+            load, here = past / gamma, equations.rhs(y)
+            for column, other in varied.items():
+                load[:, column] += (_equations(other).rhs(y) - here) / step
+            try:
+                columns = -Jacobian(equations, y, factoriser).minus(equations.mass / gamma)(load)
+            except np.linalg.LinAlgError as error:
+                raise SolverError(f"the derivatives have a singular step at t = {t:.4g}") from error
+            tangent.add(t, columns, equations.mass)
+            frames += [_fields(system, tangent.at(due)) for due in self._due(frames, t)]
+        return columns
+
+
+class Still(Discretisation):
+    """A mesh that is halved so many times. Its runs have one segment."""
+
+    moves = False
+
+    def __init__(self, mesh: Mesh, halvings: int, order: int, begin: float, t: Array) -> None:
+        super().__init__(order, RTOL / 2 ** (halvings + order - 1), begin, t)
+        self._coarse, self._halvings = grid_of(mesh), halvings
+        self.size = len(self._coarse.points) * (2**halvings * order) ** self._coarse.dimension
+
+    @cached_property
+    def first_space(self) -> Space:
+        grid = self._coarse
         for _ in range(self._halvings):
             grid = refined(grid)
         try:
@@ -95,111 +242,55 @@ class Discretisation:
 
     @property
     def spaces(self) -> list[Space]:
-        """The elements at each frame."""
         return [self.first_space] * len(self._t)
 
-    def equations(self, model: Model) -> Equations:
-        space = self.first_space
-        return Equations(Mesh(space.grid), model, self.order, quiet=True, space=space)
+    def _system(self, model: Model, segment: int) -> Equations:
+        return self.equations(model)
 
-    def improved(self, coarser: "Discretisation", below: Array, own: Array) -> tuple[Array, Array]:
-        """The best values from these and a coarser discretisation's, and their estimated error.
 
-        Linear elements converge at second order, so they are extrapolated. Of any other pair we
-        only assume that the finer has at most a third of the coarser's error.
-        """
-        change = own - below
-        return (
-            (own + change / 3, change / 3)
-            if self.order == coarser.order == 1
-            else (own, change / 2)
+class Moving(Discretisation):
+    """Linear elements that follow a film. Its meshes are made once, and serve every run."""
+
+    moves = True
+
+    def __init__(self, film: MovingCell, halvings: int, begin: float, t: Array) -> None:
+        super().__init__(1, RTOL / 2**halvings, begin, t)
+        cell = film.at(begin)
+        size = COARSEST * radius_of(cell)
+        self._track, self._sizes = track_of(film), Sizes(size / 2**halvings, size / 2**halvings)
+        self.size = round(
+            1.16 * cell.area / size**2 * 4**halvings + cell.perimeter / size * 2**halvings
         )
 
-    def run(self, case: Case) -> Run:
-        """Raises SolverError if the run fails, or if these parameters make a rate negative."""
-        try:
-            equations = self.equations(case.model)
-            y = _state(equations, case)
-            stretches: list[Stretch] = []
-            frames = [_columns(equations, y[:, None])] * int(self._t[0] <= self.begin)
-            forcing, t = Forcing(equations, y, self._t[-1], ()), self.begin
-            while t < self._t[-1]:
-                stop = forcing.next_stop(t, self._t[-1])
-                stretches.append(self._stepped(equations, forcing, t, y, stop, frames))
-                t, y = stop, stretches[-1].states[-1]
-        except InputError as error:
-            raise SolverError(str(error)) from error
-        return Run(case, stretches, frames)
+    @cached_property
+    def _laws(self) -> list[Measured]:
+        """The motion of each segment's mesh."""
+        laws = [Measured.first(self._track, self._sizes, self.begin)]
+        while laws[-1].until < self._t[-1]:
+            laws.append(laws[-1].remeshed(laws[-1].until))
+        return laws
 
-    def _stepped(
-        self,
-        equations: Equations,
-        forcing: Forcing,
-        t: float,
-        y: Array,
-        stop: float,
-        frames: list[tuple[Array, Array]],
-    ) -> Stretch:
-        """Steps from t to `stop`, and adds the frames that it passes to `frames`."""
-        longest = min((self._t[-1] - self.begin) / FEWEST_STEPS, stop - t)
-        stepper, times, states = BDF(equations, t, y, self._rtol, longest), [t], [y]
-        while stepper.t < stop:
-            stepper.max_step = min(longest, forcing.longest_step(stepper.t))
-            stepper.step(stop)
-            mu = equations.mu(stepper.y)
-            if stepper.steps > MOST_STEPS or mu.min() < -UNDERSHOOT * mu.max():
-                raise SolverError(f"at t = {stepper.t:.4g} the cap became too sharp for the mesh")
-            for due in self._t[len(frames) : np.searchsorted(self._t, stepper.t, side="right")]:
-                state = stepper.within_last_step((due - times[-1]) / (stepper.t - times[-1]))
-                frames.append(_columns(equations, state[:, None]))
-            times.append(stepper.t)
-            states.append(stepper.y)
-        return Stretch(np.array(times), states)
+    def _space_at(self, t: float) -> Space:
+        law = next(law for law in self._laws if t <= law.until)
+        return space_on(law.grid.moved(law.deformation.points(law.points(t))), 1)
 
-    def sensitivities(self, run: Run, nearby: list[Case], step: float) -> list[tuple[Array, Array]]:
-        """The derivatives of each frame's ρ and μ, with a column for each case `step` away."""
-        equations = self.equations(run.case.model)
-        y = run.stretches[0].states[0]
-        columns = np.column_stack([(_state(equations, case) - y) / step for case in nearby])
-        varied = {
-            k: self.equations(case.model)
-            for k, case in enumerate(nearby)
-            if case.model is not run.case.model and case.model != run.case.model
-        }
-        frames = [_columns(equations, columns)] * int(self._t[0] <= self.begin)
-        for stretch in run.stretches:
-            tangent = Tangent(stretch.times[0], columns)
-            for t, columns in self._followed(equations, varied, step, stretch, tangent):  # noqa: B007
-                for due in self._t[len(frames) : np.searchsorted(self._t, t, side="right")]:
-                    frames.append(_columns(equations, tangent.at(due)))
-        return frames
+    @cached_property
+    def first_space(self) -> Space:
+        return self._space_at(self.begin)
 
-    def _followed(
-        self,
-        equations: Equations,
-        varied: dict[int, Equations],
-        step: float,
-        stretch: Stretch,
-        tangent: Tangent,
-    ) -> Iterator[tuple[float, Array]]:
-        """Advances the tangent along the stretch, and gives it after each step."""
-        factoriser = pivoting(equations)
-        for k in chosen_steps(stretch.times, self._t[-1] - self.begin):
-            t, y = stretch.times[k], stretch.states[k]
-            for each in (equations, *varied.values()):
-                each.set_time(t - 1e-9 * (t - stretch.times[k - 1]), y)  # before any jump at t
-            gamma, past = tangent.prepared(t)
-            load, here = equations.mass @ past / gamma, equations.rhs(y)
-            for column, other in varied.items():
-                load[:, column] += (other.rhs(y) - here) / step
-            try:
-                solve = Jacobian(equations, y, factoriser).minus(equations.mass / gamma)
-            except np.linalg.LinAlgError as error:
-                raise SolverError(
-                    f"the sensitivities have a singular step at t = {t:.4g}"
-                ) from error
-            tangent.add(t, columns := -solve(load))
-            yield t, columns
+    @cached_property
+    def spaces(self) -> list[Space]:
+        return [self._space_at(t) for t in self._t]
+
+    def _system(self, model: Model, segment: int) -> MovingEquations:
+        return MovingEquations(self._laws[segment], model)
+
+    def _limits(self, segment: int, t: float) -> tuple[float, float]:
+        return self._laws[segment].until, self._laws[segment].longest_step(t)
+
+
+def _equations(system: Equations | MovingEquations) -> Equations:
+    return system if isinstance(system, Equations) else system.equations
 
 
 def _state(equations: Equations, case: Case) -> Array:
@@ -207,22 +298,27 @@ def _state(equations: Equations, case: Case) -> Array:
     return y * (case.mass / (equations.weights @ y))
 
 
-def _columns(equations: Equations, y: Array) -> tuple[Array, Array]:
-    return equations.rho(y), y[equations.pool]
+def _fields(system: Any, y: Array) -> tuple[Array, Array]:
+    return _equations(system).rho(y), y[_equations(system).pool]
 
 
 def ladders(cell: Cell | Mesh | MovingCell, begin: float, t: Array) -> list[list[Discretisation]]:
-    """Quadratic elements on ever finer meshes; and for a collapse, linear ones."""
+    """Lists of ever finer discretisations, in the order in which to try them.
+
+    A still cell has quadratic elements, and for a collapse linear ones. On a real outline, halving
+    the mesh gains more than a still higher order would. A moving cell has only linear elements.
+    """
+    every = range(HALVINGS + 1)
     if isinstance(cell, MovingCell):
-        raise InputError("a fit needs a still cell")
+        return [_within([Moving(cell, k, begin, t) for k in every], MOST_MOVING)]
     mesh = cell.mesh(COARSEST * radius_of(cell)) if isinstance(cell, Cell) else cell
-    lowest, found = Discretisation(mesh, 0, 1, RTOL, begin, t), []
-    for steps, most in ((CURVED, MOST_CURVED), (LINEAR, MOST_LINEAR)):
-        rungs = [
-            Discretisation(mesh, *steps[k], RTOL / 2**k, begin, t) for k in range(1, len(steps))
-        ]
-        found.append([lowest, rungs[0], *(rung for rung in rungs[1:] if rung.size <= most)])
-    return found
+    linear, curved = ([Still(mesh, k, order, begin, t) for k in every] for order in (1, 2))
+    return [_within([linear[0], *curved[:-1]], MOST_CURVED), _within([*linear], MOST_LINEAR)]
+
+
+def _within(rungs: list[Discretisation], nodes: int) -> list[Discretisation]:
+    """The rungs that are not too large. The first two stay, since an error needs a pair."""
+    return rungs[:2] + [rung for rung in rungs[2:] if rung.size <= nodes]
 
 
 def given_state(

@@ -68,3 +68,13 @@ def test_each_frame_is_blurred_by_its_own_gaussian():
     blurred = view.blurred(np.tile(np.cos(np.outer(np.arctan2(y, x), waves)), (2, 1)), variances)
     damping = np.exp(-np.outer(variances, (waves / 2.5) ** 2) / 2)
     assert np.allclose(blurred, np.cos(np.outer(ANGLES, waves)) * damping[:, None], atol=0.005)
+
+
+def test_sensitivities_on_a_cell_that_is_meshed_anew():
+    t = np.r_[0, TIMES]
+    axes = np.column_stack([3.6 - 0.5 * t, 1.4 + 0.5 * t])
+    film = fempol.MovingCell(t, [fempol.Cell(fempol.Ellipse(*each)) for each in axes])
+    model = fempol.Model(D=1.3, k_off=0.7, membrane_diffusion=0.1)
+    experiment, trial = experiment_on(film, model, ["chi"], axes[1:, None] * POINTS / 2.5)
+    assert len({len(space.volumes) for space in solver.ladders(film, 1, TIMES)[0][0].spaces}) > 1
+    check_derivatives(experiment, trial)
