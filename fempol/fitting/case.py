@@ -110,7 +110,7 @@ class FitCase:
             if "mass" not in settings:
                 raise InputError("give the mass, or its first guess, in [run] or with --mass")
         model, imaging = build.model_of(every[0]), Imaging(**self.imaging)
-        shapes = [_shape(settings) for settings in every]
+        shapes = [_shape(case.settings, data) for case, data in self.cells]
         kymographs = [_data(data, s) for (_, data), s in zip(self.cells, shapes, strict=True)]
         return fit(
             [_meshed(*pair) for pair in zip(shapes, every, strict=True)],
@@ -139,7 +139,10 @@ def _located(name: Any, base: Path) -> Path:
     return Path(located(name, base))
 
 
-def _shape(settings: Settings) -> Cell | Mesh | MovingCell:
+def _shape(settings: Settings, data: Settings) -> Cell | Mesh | MovingCell:
+    """The cell. A film of masks has the times of the data, unless it has its own."""
+    if build.is_film(settings) and not settings.keys() & {"interval", "t"}:
+        settings = settings | {key: data[key] for key in ("interval", "t") if key in data}
     geometry = build.sized(build.geometry_of(settings), settings)
     # The paper's annulus comes as a stored mesh, which is finer than a fit needs.
     return Cell.annulus() if isinstance(geometry, Mesh) and "file" not in settings else geometry
