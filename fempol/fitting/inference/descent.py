@@ -54,6 +54,10 @@ class Linearised:
     def step(self, point: Point, radius: float = np.inf) -> Array:
         """The best step from `point` within the box and the radius, if this Jacobian held there."""
         gradient, (low, high, scales) = self.jacobian.T @ point.residuals, self.box
+        if radius < np.inf:
+            # No one unknown takes a long step. A logarithm that sank far would be slow to return,
+            # since the data no longer feel its parameter there.
+            low, high = np.maximum(low, point.x - scales), np.minimum(high, point.x + scales)
         held = ((point.x <= low) & (gradient > 0)) | ((point.x >= high) & (gradient < 0))
         step = np.zeros(len(gradient))
         while not held.all():  # Unknowns that would leave the box are held at its side.

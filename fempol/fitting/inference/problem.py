@@ -27,6 +27,7 @@ REACH = np.log(1e3)  # No parameter is tried further than a thousandfold from it
 # The microscope's settings are fitted anew after each run, until the cost could fall by less than
 # this, which is far below anything that the descent of the other unknowns looks for.
 SETTINGS_TOLERANCE, SETTINGS_ITERATIONS = 0.05, 8
+PARAMETER_SCALE = 0.8  # A long step in a logarithm, which is about a factor of two.
 SETTINGS_SCALE = 5.0  # They need no trust region of their own, so a long step in them is this long.
 
 
@@ -84,7 +85,7 @@ class Problem:
     @cached_property
     def box(self) -> Box:
         reach = np.full(self.count, REACH)
-        parts = [Box(-reach, reach, np.ones(self.count))]
+        parts = [Box(-reach, reach, np.full(self.count, PARAMETER_SCALE))]
         for each in self.experiments:
             start = np.ones(each.of_run - len(each.names))
             low, high, scales = _settings_box(each.microscope, self.flawless)

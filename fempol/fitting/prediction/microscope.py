@@ -102,8 +102,9 @@ class Microscope:
             name: u.spread * e for (name, u), e in zip(self._free.items(), errors, strict=True)
         }
         found = {k: Estimate(v, spreads.get(k, 0)) for k, v in self.numbers(settings).items()}
-        blur = found["blur"]
-        return found | {"blur": Estimate(blur**0.5, (blur + blur.error) ** 0.5 - blur**0.5)}
+        variance = found["blur"]
+        low, blur, high = np.sqrt(np.maximum(variance + variance.error * np.arange(-1, 2), 0))
+        return found | {"blur": Estimate(blur, max(blur - low, high - blur))}
 
     def brightness(self, numbers: dict[str, float]) -> float:
         """The value that μ = 1 has in the first frame."""

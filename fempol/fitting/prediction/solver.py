@@ -113,13 +113,13 @@ class Discretisation(ABC):
     def improved(self, coarser: "Discretisation", below: Array, own: Array) -> tuple[Array, Array]:
         """The best values from these and a coarser discretisation's, and their estimated error.
 
-        Linear elements converge at second order, so they are extrapolated. Of any other pair we
-        only assume that the finer has at most a third of the coarser's error.
+        Halving the mesh gains at least a factor of four. For linear elements it gains just that, so
+        they are extrapolated. Raising the order is only taken to gain a factor of three.
         """
         change = own - below
-        if self.order == coarser.order == 1:
-            return own + change / 3, change / 3
-        return own, change / 2
+        if self.order != coarser.order:
+            return own, change / 2
+        return own + change / 3 * (self.order == 1), change / 3
 
     def run(self, case: Case) -> Run:
         """Raises SolverError if the run fails, or if these parameters make a rate negative."""
