@@ -72,7 +72,7 @@ def test_each_frame_is_blurred_by_its_own_gaussian():
 
 def test_sensitivities_on_a_cell_that_is_meshed_anew():
     t = np.r_[0, TIMES]
-    axes = np.column_stack([3.6 - 0.5 * t, 1.4 + 0.5 * t])
+    axes = np.column_stack([5.5 - 1.05 * t, 0.3 + 1.05 * t])
     film = fempol.MovingCell(t, [fempol.Cell(fempol.Ellipse(*each)) for each in axes])
     model = fempol.Model(D=1.3, k_off=0.7, membrane_diffusion=0.1)
     experiment, trial = experiment_on(film, model, ["chi"], axes[1:, None] * POINTS / 2.5)
