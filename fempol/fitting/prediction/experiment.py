@@ -34,7 +34,9 @@ CLOSE = 0.025
 # The search uses linear elements, which survive any cap. It halves the coarsest mesh if that leaves
 # at most this many nodes, where a run's time is still mostly Python's own.
 SEARCH_NODES = 700
-STEP = 1e-6  # of the difference quotients that give the derivatives of the start and the equations
+# The step of the difference quotients that give the derivatives of the start and of the equations.
+# It is far above the tolerance of the iterative solves on a moving mesh.
+STEP = 3e-4
 REMEMBERED_RUNS, REMEMBERED_EXPERIMENTS = 12, 32
 
 

@@ -9,54 +9,68 @@ so the dozens of unknowns of a start cost about as much as four runs, and not on
 columns have the same errors too, so a change that the data cannot feel is found to be one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.sparse.linalg import splu
 
-from fempol.fem.algebra.matrices import Matrix
-from fempol.fem.elements.space import Space
+from fempol.fem.algebra.matrices import Matrix, diagonal
 from fempol.fields import Array
+from fempol.mesh.adapting.supports import Support
 
-from .view import to_patches, to_points
-
-ORDER = (
-    4  # The highest at which backward differences are stable for all but the most oscillatory J.
-)
-# The run's own steps are followed, but the short ones are joined: the first into this share of the
-# run, and later ones until they grow by GROWTH or reach LONGEST of the run.
-FIRST, GROWTH, LONGEST = 1e-3, 1.3, 1 / 60
+INTERPOLATED = 0.01  # This share of interpolation settles the nodes that a projection leaves open.
 
 
-def chosen_steps(times: Array, duration: float) -> list[int]:
-    """Which of a stretch's times to step to. `duration` is that of the whole run."""
-    chosen, last, wanted = [], times[0], FIRST * duration
-    for k, t in enumerate(times[1:-1].tolist(), 1):
-        if t - last >= wanted and times[-1] - t >= (t - last) / 3:
-            wanted = min(max((GROWTH - 1) * (t - times[0]), FIRST * duration), LONGEST * duration)
-            chosen.append(k)
-            last = t
-    return [*chosen, len(times) - 1]
+class Pace(NamedTuple):
+    """How the derivatives are stepped. They follow the run's own steps, but join the short ones.
+
+    Attributes:
+        order: The highest order of the backward differences.
+        first, longest: The lengths to which steps are joined at first and later, as shares of the
+            run's duration.
+        growth: In between, a step is this share of the time since the stretch began.
+    """
+
+    order: int
+    first: float
+    growth: float
+    longest: float
+
+    def steps(self, times: Array, duration: float) -> list[int]:
+        """Which of a stretch's times to step to. `duration` is that of the whole run."""
+        chosen, last = [], times[0]
+        for k, t in enumerate(times[1:-1].tolist(), 1):
+            share = min(max(self.growth * (last - times[0]) / duration, self.first), self.longest)
+            if t - last >= share * duration and times[-1] - t >= (t - last) / 3:
+                chosen.append(k)
+                last = t
+        return [*chosen, len(times) - 1]
+
+
+# On a still cell this gives derivatives to about 0.1%. A filmed motion is rougher and starts afresh
+# at each remeshing, so a lower order with shorter steps does better there: a few percent.
+STILL, MOVING = Pace(4, 1e-3, 0.3, 1 / 60), Pace(3, 2e-3, 1, 1 / 100)
 
 
 class Tangent:
     """The last few values of S and of M S, and the polynomials through them."""
 
-    def __init__(self, t: float, columns: Array, mass: Matrix) -> None:
+    def __init__(self, order: int, t: float, columns: Array, mass: Matrix) -> None:
         self._times, self._values, self._masses = [t], [columns], [mass @ columns]
-        self._steps = 0
+        self._order, self._steps = order, 0
 
     def prepared(self, t: float) -> tuple[float, Array]:
         """The γ and ψ for which a step to t reads M S − ψ = γ (M S)′."""
-        order = min(ORDER, 1 + self._steps // 2)
+        order = min(self._order, 1 + self._steps // 2)
         ages = t - np.array(self._times[-order:])
         gamma = float(1 / np.sum(1 / ages))
         return gamma, np.tensordot(_lagrange(ages) * gamma / ages, self._masses[-order:], 1)
 
     def add(self, t: float, columns: Array, mass: Matrix) -> None:
-        for past, new in (
-            (self._times, t),
-            (self._values, columns),
-            (self._masses, mass @ columns),
-        ):
-            past[:] = [*past[1 - ORDER :], new]  # type: ignore[list-item]
+        kept = slice(-self._order, None)
+        self._times = [*self._times[kept], t]
+        self._values = [*self._values[kept], columns]
+        self._masses = [*self._masses[kept], mass @ columns]
         self._steps += 1
 
     def at(self, t: float) -> Array:
@@ -64,24 +78,28 @@ class Tangent:
         return np.tensordot(_lagrange(t - np.array(self._times)), self._values, 1)
 
 
-def remeshed_columns(columns: Array, old: Space, new: Space, state: Array) -> Array:
-    """S on a new mesh of linear elements, where the run has this `state`.
+class Projection:
+    """The derivative of a density's transfer from one mesh of linear elements to the next.
 
-    The run's own transfer would be slow for so many columns, so they are interpolated. That
-    transfer keeps the mass of each field, and its derivative must too: the little that
-    interpolation changes is put back in the shape of the state.
+    The run's own transfer keeps densities positive, so it is not linear, and it would be slow for so
+    many columns. To first order it is a projection in the mean square that keeps the mass.
+    Interpolation would not do: over a film's many meshes, it smooths away a tenth of a derivative.
     """
-    inside = to_patches(old, new.nodes.points[:, None]), old.volumes, new.volumes
-    along = to_points(old, new.nodes.membrane.points), old.lengths, new.lengths
-    parts = []
-    for (matrix, before, after), values, shape in zip(
-        (inside, along), np.split(columns, [old.size]), np.split(state, [new.size]), strict=True
-    ):
-        if len(values):  # without exchange there is no μ
-            moved = matrix @ values
-            lost = before @ values - after @ moved
-            parts.append(moved + np.outer(shape / (after @ shape or 1), lost))
-    return np.concatenate(parts)
+
+    def __init__(self, source: Support, target: Support) -> None:
+        self._before, self._after = source.weights, target.weights
+        places, sizes, _ = source.parcels(source.weights)
+        hats = target.hats(places)
+        gather, pull = hats.T @ diagonal(sizes), diagonal(INTERPOLATED * target.weights)
+        self._load = gather @ source.hats(places) + pull @ source.hats(target.points)
+        self._solve = splu((gather @ hats + pull).tocsc()).solve
+
+    def __call__(self, columns: Array, density: Array) -> Array:
+        """The columns on the new mesh, where the run has this `density`."""
+        moved = self._solve(self._load @ columns)
+        # The two meshes' measures differ a little. The transfer keeps the mass all the same.
+        missing = self._before @ columns - self._after @ moved
+        return moved + np.outer(density / (self._after @ density or 1), missing)
 
 
 def _lagrange(ages: Array) -> Array:

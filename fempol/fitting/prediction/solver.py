@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +16,14 @@ from scipy.sparse.linalg import spsolve
 
 from fempol.errors import InputError, SolverError
 from fempol.fem.algebra.matrices import diagonal
+from fempol.fem.elements.linear import Linear
 from fempol.fem.elements.space import Space
 from fempol.fem.system.equations import Equations, space_on
 from fempol.fem.system.jacobian import Jacobian, pivoting
 from fempol.fields import Array, Field
-from fempol.mesh import Mesh, grid_of
+from fempol.mesh import Grid, Mesh, grid_of
 from fempol.mesh.adapting.refinement import refined
+from fempol.mesh.adapting.supports import InCytoplasm, OnMembrane
 from fempol.model import Model
 from fempol.moving.equations import MovingEquations
 from fempol.moving.law import Sizes
@@ -33,13 +36,14 @@ from fempol.transient.forcing import Forcing
 from fempol.transient.initial import InitialData
 from fempol.transient.time_loop import FEWEST_STEPS
 
-from .sensitivities import Tangent, chosen_steps, remeshed_columns
+from .sensitivities import MOVING, STILL, Projection, Tangent
 
 COARSEST = 1 / 4  # of the cell's radius: the size of the coarsest mesh's elements
 HALVINGS = 4  # of the coarsest mesh, at most
 # The most nodes of each kind of discretisation, at which a run takes about a minute.
 MOST_CURVED, MOST_LINEAR, MOST_MOVING = 60_000, 15_000, 10_000
 RTOL = 5e-5  # on the lowest rung. It halves with each, so that a comparison sees this error too.
+MOVING_RTOL = 3e-4  # This halves the steps through a jerky film, and stays far under its noise.
 MOST_STEPS = 3000  # A run that needs more between two frames is a collapse too slow to fit.
 UNDERSHOOT = 0.05  # Curved elements have failed once μ falls below zero by this share of its peak.
 
@@ -104,6 +108,10 @@ class Discretisation(ABC):
     def _limits(self, segment: int, t: float) -> tuple[float, float]:
         """When the segment ends, and the longest step from t that its motion allows."""
         return np.inf, np.inf
+
+    def _remeshed(self, segment: int, columns: Array, y: Array) -> Array:
+        """The derivatives of the segment before, on the mesh of this one, which starts from y."""
+        return columns
 
     def equations(self, model: Model) -> Equations:
         """Those of the cell as it is at the time `begin`, held still."""
@@ -177,12 +185,9 @@ class Discretisation(ABC):
         others = {k: case.model for k, case in enumerate(nearby) if case.model != model}
         for stretch in run.stretches:
             if stretch.segment != segment:
-                segment, old = stretch.segment, _equations(system).space
-                system = self._system(model, segment)
-                columns = remeshed_columns(
-                    columns, old, _equations(system).space, stretch.states[0]
-                )
-            varied = {k: self._system(other, segment) for k, other in others.items()}
+                segment, system = stretch.segment, self._system(model, stretch.segment)
+                columns = self._remeshed(segment, columns, stretch.states[0])
+            varied = {k: _equations(self._system(other, segment)) for k, other in others.items()}
             columns = self._follow(stretch, system, varied, step, columns, frames)
         return frames
 
@@ -190,25 +195,28 @@ class Discretisation(ABC):
         self,
         stretch: Stretch,
         system: Any,
-        varied: dict[int, Any],
+        varied: dict[int, Equations],
         step: float,
         columns: Array,
         frames: Frames,
     ) -> Array:
         """Takes the derivatives along a stretch, adds those of its frames, and returns the last.
 
-        `varied` has the systems of the nearby models, by their column.
+        `varied` has the equations of the nearby models, by their column.
         """
-        equations, times = _equations(system), stretch.times
-        tangent, factoriser = Tangent(times[0], columns, equations.mass), pivoting(equations)
-        for k in chosen_steps(times, self._t[-1] - self.begin):
+        equations, times, pace = _equations(system), stretch.times, MOVING if self.moves else STILL
+        tangent, factoriser = (
+            Tangent(pace.order, times[0], columns, equations.mass),
+            pivoting(equations),
+        )
+        for k in pace.steps(times, self._t[-1] - self.begin):
             t, y = times[k], stretch.states[k]
-            for each in (system, *varied.values()):
-                each.set_time(t - 1e-9 * (t - times[k - 1]), y)  # just before any jump at t
+            system.set_time(t - 1e-9 * (t - times[k - 1]), y)  # just before any jump at t
             gamma, past = tangent.prepared(t)
             load, here = past / gamma, equations.rhs(y)
             for column, other in varied.items():
-                load[:, column] += (_equations(other).rhs(y) - here) / step
+                _align(other, equations)
+                load[:, column] += (other.rhs(y) - here) / step
             try:
                 columns = -Jacobian(equations, y, factoriser).minus(equations.mass / gamma)(load)
             except np.linalg.LinAlgError as error:
@@ -254,7 +262,7 @@ class Moving(Discretisation):
     moves = True
 
     def __init__(self, film: MovingCell, halvings: int, begin: float, t: Array) -> None:
-        super().__init__(1, RTOL / 2**halvings, begin, t)
+        super().__init__(1, MOVING_RTOL / 2**halvings, begin, t)
         cell = film.at(begin)
         size = COARSEST * radius_of(cell)
         self._track, self._sizes = track_of(film), Sizes(size / 2**halvings, size / 2**halvings)
@@ -272,7 +280,7 @@ class Moving(Discretisation):
 
     def _space_at(self, t: float) -> Space:
         law = next(law for law in self._laws if t <= law.until)
-        return space_on(law.grid.moved(law.deformation.points(law.points(t))), 1)
+        return space_on(_grid_at(law, t), 1)
 
     @cached_property
     def first_space(self) -> Space:
@@ -288,9 +296,36 @@ class Moving(Discretisation):
     def _limits(self, segment: int, t: float) -> tuple[float, float]:
         return self._laws[segment].until, self._laws[segment].longest_step(t)
 
+    @cached_property
+    def _projections(self) -> list[tuple[int, Projection, Projection]]:
+        """For each remeshing, the number of old nodes, and the projections of ρ and of μ."""
+        found = []
+        for old, new in pairwise(self._laws):
+            grid = _grid_at(old, new.since)
+            fields = (Projection(kind(grid), kind(new.grid)) for kind in (InCytoplasm, OnMembrane))
+            found.append((len(grid.points), next(fields), next(fields)))
+        return found
+
+    def _remeshed(self, segment: int, columns: Array, y: Array) -> Array:
+        old, of_rho, of_mu = self._projections[segment - 1]
+        new = len(self._laws[segment].grid.points)
+        rho = of_rho(columns[:old], y[:new])
+        return rho if len(y) == new else np.vstack([rho, of_mu(columns[old:], y[new:])])
+
+
+def _grid_at(law: Measured, t: float) -> Grid:
+    return law.grid.moved(law.deformation.points(law.points(t)))
+
 
 def _equations(system: Equations | MovingEquations) -> Equations:
     return system if isinstance(system, Equations) else system.equations
+
+
+def _align(other: Equations, equations: Equations) -> None:
+    """Gives another model's equations the time and the geometry of these."""
+    other.set_time(equations.conditions.t)
+    if isinstance(equations.space, Linear) and equations.conditions.flow is not None:
+        other.place(equations.space, equations.conditions.flow)
 
 
 def _state(equations: Equations, case: Case) -> Array:

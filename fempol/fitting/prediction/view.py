@@ -88,7 +88,7 @@ class _Frame:
     def __init__(self, space: Space, points: Array, samples: Array) -> None:
         self.membrane_nodes, self.to_points = space.membrane_nodes, to_points(space, points)
         self.mass, self.stiffness = space.membrane_mass, space.on_membrane(forms.membrane_diffusion)
-        self.to_patches = to_patches(space, samples)
+        self.to_patches = _to_patches(space, samples)
         moments = np.vstack([np.ones(space.size), space.nodes.points.T])
         self.bound = moments[:, space.membrane_nodes] * space.lengths
         self.free = moments * space.volumes
@@ -99,7 +99,7 @@ def to_points(space: Space, points: Array) -> Matrix:
     return space.along_membrane(*space.membrane.nearest(points)[:2])
 
 
-def to_patches(space: Space, samples: Array) -> Matrix:
+def _to_patches(space: Space, samples: Array) -> Matrix:
     """From values at the nodes to their means over each patch's samples.
 
     The samples lie clear of the boundary, so the elements can be taken as straight.
