@@ -42,7 +42,6 @@ TRUTHS = {  # the model, the mass, ρ at t = 0, and the times of the frames
         lambda x, y: 1 + 0.25 * y + 0.05 * x * y,
         TIMES,
     ),
-    "microtubules": (DRIFT.replace(drift="transversal"), 38, lambda x, y: np.exp(0.3 * x), TIMES),
     "pinning": (PINNING, 26, lambda x, y: np.exp(x / 2 + y / 4), 2 * TIMES),
 }
 SPOILINGS = {"bleached": 0.15, "background": 0.3, "glow": 0.25, "blur": 0.15}
@@ -109,8 +108,7 @@ def spoiled_study():
     """Each spoiling alone and all together. A star marks a value that was called determined."""
     kinds = {name: {name: size} for name, size in SPOILINGS.items()} | {"all": SPOILINGS}
     plan = [*product(kinds, (30, 100, 300, 1000), ("known", "late"))]
-    plan += product(["all"], (300,), ("known", "late", "late", "unknown") * 3)
-    plan += product(["all"], (30, 100, 1000), ("late", "unknown"))
+    plan += product(["all"], (300,), ("known", "late", "unknown") * 2)
     cases = []
     for seed, (kind, photons, start) in enumerate(plan):
         name = ("slow", "quick")[(seed // 2 + seed // 8) % 2]
@@ -143,8 +141,9 @@ def lacking_study():
         "fast bleaching": {"light": lambda x, y, s: 0.8 + 0.2 * np.exp(-5 * s)},
     }
     off = []
-    for seed, (kind, photons, start) in enumerate(product(flaws, (100, 1000), ("known", "late"))):
-        own, name = SPOILINGS | flaws[kind], ("slow", "quick")[(seed // 2 + seed // 4) % 2]
+    plan = product(flaws, [(300, "known"), (300, "late")])
+    for seed, (kind, (photons, start)) in enumerate(plan):
+        own, name = SPOILINGS | flaws[kind], ("slow", "quick")[(seed + seed // 2) % 2]
         if start == "late" and np.ndim(own["blur"]):
             own["blur"] = own["blur"][LATE:]
         truth(name)
@@ -157,7 +156,7 @@ def lacking_study():
 def rivals(name, photons, start):
     _, mass, rho0, _ = TRUTHS[name]
     data = spoiled(truth(name).since(LATE * (start == "late")), photons, 7, **SPOILINGS)
-    options = {"mass": mass, "rho0": rho0 if start == "known" else None, "starts": 2}
+    options = {"mass": mass, "rho0": rho0 if start == "known" else None, "starts": 1}
     actin = DRIFT if name != "pinning" else fempol.Model(k_off=0.5, membrane_diffusion=0.05)
     models = {
         "slow": (actin, FREE),
@@ -178,7 +177,6 @@ def rivals_study():
     for name, photons, start in [
         ("pinning", 300, "known"),
         ("pinning", 300, "late"),
-        ("pinning", 30, "late"),
         ("slow", 300, "late"),
     ]:
         case = kept(f"rivals, {name}, {photons}, {start}", partial(rivals, name, photons, start))
@@ -208,7 +206,7 @@ def tilted(x, y):
 def crawl():
     t = np.linspace(0, 16, 41)
     film = fempol.MovingCell(t, [crawler(time) for time in t])
-    return fempol.simulate(film, CRAWLING, mass=34, rho0=tilted, t_end=16, t_eval=t, accuracy=2e-3)
+    return fempol.simulate(film, CRAWLING, mass=34, rho0=tilted, t_end=16, t_eval=t, accuracy=5e-3)
 
 
 def from_pixels(first, photons, seed, starts, bare=False):
@@ -232,7 +230,7 @@ def pixels_study():
     """A moving cell, with blur of 1.5 pixels, 15% bleaching, a background and photon noise."""
     cases = []
     for seed, (first, photons, starts) in enumerate(
-        [(1, 100, 3), (1, 20, 1), (8, 100, 1), (8, 20, 1), (8, 1000, 1), (0, 100, 1)]
+        [(1, 100, 3), (8, 20, 1), (8, 100, 1), (8, 1000, 1)]
     ):
         work = partial(from_pixels, first, photons, seed, starts)
         cases.append(show(kept(f"film from frame {first}, {photons} photons a pixel", work)))
@@ -251,7 +249,7 @@ def derivatives_study():
 
     data = Measurements(spoiled(truth("slow").since(LATE), 300, 0, **SPOILINGS))
     experiment = Experiment(ANNULUS, DRIFT, data, 38, FREE, None, fempol.Imaging())
-    trial = np.zeros(experiment.of_run + len(experiment.microscope.least))
+    trial = np.zeros(experiment.of_run + experiment.microscope.size)
     here, start = experiment.values(trial, 0), time.process_time()
     jacobian = experiment.jacobian(trial, 0)[:, : experiment.of_run]
     middle, steps = time.process_time(), 1e-3 * np.eye(experiment.of_run, len(trial))

@@ -13,9 +13,7 @@ from .kymograph import Kymograph, interior_of
 from .noise import FLOOR, Noise, measured_noise, noise_without_model, rms
 
 FEWEST_REPEATS = 20  # The noise is told from at least this many second differences in time.
-FEWEST_TOTALS = (
-    6  # The whole cell's brightness is used if so many frames have it, to tell its noise.
-)
+FEWEST_TOTALS = 6  # A region inside the cell is used if so many frames have it, to tell its noise.
 MOST_CROWDED = 0.8  # If more of the band is crowded, it is all used, or nothing would be left.
 DIMMEST = 0.05  # A dark cytoplasm's noise and misfit are judged against this share of the band.
 # A pattern in the residuals makes a fit poor if it is over this share of the brightness. A smaller
@@ -134,6 +132,16 @@ class Measurements:
                 for region, _ in self.split(self.values)
             ]
         )
+
+    @property
+    def background_is_off(self) -> bool:
+        """Whether the background was measured around the cell, and taken off."""
+        return self.interior is not None and self.interior.background_is_off
+
+    @cached_property
+    def darkest(self) -> float:
+        """The brightness of the band's darkest twentieth, which no background can exceed by much."""
+        return max(0.0, float(np.nanquantile(self.band.values, 0.05)))
 
     @property
     def is_uniform(self) -> bool:

@@ -8,10 +8,7 @@ from fempol.fields import Array
 
 from .band import Band
 
-SECTORS, SPELLS = (
-    16,
-    8,
-)  # The edge is found in means over so many parts of the outline and the film.
+SECTORS, SPELLS = 16, 8  # The edge is found in so many parts of the outline and of the film.
 REACH = 3  # It is looked for within this many band widths of the outline.
 CLEAR = 6  # An edge counts if its slope is this many times the noise, which noise alone never is.
 # The steepest point of a profile moves by a blur's width when the membrane outgrows the cytoplasm

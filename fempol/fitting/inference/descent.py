@@ -99,19 +99,24 @@ def descend(
     start: Linearised,
     tolerance: float,
     iterations: int,
+    exact: bool = False,
 ) -> Linearised:
     """Descends until the cost could fall by less than `tolerance`, or for so many Jacobians.
 
-    `evaluate` may raise SolverError, and the step is then tried shorter.
+    `evaluate` may raise SolverError, and the step is then tried shorter. Unless `exact`, the
+    result may keep the Jacobian from before its last step, which saves computing one.
     """
     here, radius = start, 1.0
-    for _ in range(iterations):
+    for k in range(iterations):
         excess = max(here.point.cost - 1.5 * len(here.point.residuals), 0)
         if here.remaining < tolerance + HOPELESS * excess:
             break
         point, radius = _lower(evaluate, here, radius, tolerance)
         if point is here.point:
             break
+        stale = Linearised(point, here.jacobian, here.box)
+        if k and not exact and (stale.remaining < tolerance / 2 or k == iterations - 1):
+            return stale
         here = Linearised(point, linearise(point.x), here.box)
     return here
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -18,11 +19,11 @@ from .uncertainty import DETERMINED
 log = logging.getLogger(__name__)
 
 TRADE = 0.9  # Two parameters with a higher correlation are said to trade off.
-RIVAL = 6  # Another minimum fits as well if its cost is higher by less than this.
-APART = 4  # It is another minimum if it lies this many standard errors away, and 10% or more.
+RIVAL = 12  # Another minimum counts if its cost is higher by less: 3.5 standard errors' worth.
+APART = 3  # It is another minimum if it lies this many standard errors away, and 10% or more.
 # The cost is no parabola over a long way. So a relative error above NONLINEAR is checked by holding
 # the quantity PROBE standard errors to each side, and fitting all else again.
-NONLINEAR, PROBE, PROBE_ITERATIONS = 0.05, 2.5, 3
+NONLINEAR, PROBE, PROBE_ITERATIONS = 0.08, 2.5, 3
 
 
 @dataclass(frozen=True)
@@ -87,13 +88,14 @@ class Judge:
         if (loose := uncertainty.error(weights, loose=True)) > DETERMINED:
             doubt = "it rests on the priors of the start and the image"
             return Verdict(loose if loose < 1 else math.inf, doubt)
-        if factor := self._rival(weights, error):
-            return Verdict(math.inf, f"{factor:.2g} times this value fits as well")
+        covering, gap = max(self._rivals(weights, error), default=(0, 0))
+        if covering > DETERMINED:
+            return Verdict(math.inf, f"{math.exp(gap):.2g} times this value fits about as well")
         if error > NONLINEAR:
             error = max(error, *(self._profiled(weights, side * PROBE * error) for side in (1, -1)))
             if error > DETERMINED:
                 return Verdict(math.inf, "the data bound it on one side at most")
-        return Verdict(math.hypot(error, weights @ self._solution.mesh_shifts))
+        return Verdict(math.hypot(max(error, covering), weights @ self._solution.mesh_shifts))
 
     def _why_vague(self, weights: Array, error: float) -> str:
         solution, count = self._solution, len(weights)
@@ -106,25 +108,25 @@ class Judge:
             return "the start, the image or other parameters can make up for it"
         return "the kymograph hardly depends on it"
 
-    def _rival(self, weights: Array, error: float) -> float | None:
-        """The factor to a value that fits as well, if another start found one."""
+    def _rivals(self, weights: Array, error: float) -> Iterator[tuple[float, float]]:
+        """For each other minimum, the error that would cover it, and the step in the logarithm."""
         best, count = self._solution.minimum.point, len(weights)
+        apart = max(APART * error, 0.1)
         for k, other in enumerate(self._rough[1:], 1):
-            apart = max(APART * error, 0.1)
-            if abs(weights @ (other.x - self._rough[0].x)[:count]) < apart:
+            if abs(weights @ (other.x - best.x)[:count]) < apart:
                 continue
-            if (end := self._descended(k)) is None or end.cost > best.cost + RIVAL:
-                continue
-            if abs(gap := weights @ (end.x - best.x)[:count]) > apart:
-                return math.exp(gap)
-        return None
+            if abs(weights @ (other.x - self._rough[0].x)[:count]) < apart / 3:
+                continue  # It is the minimum that was polished.
+            if (end := self._descended(k)) is not None and end.cost < best.cost + RIVAL:
+                gap = float(weights @ (end.x - best.x)[:count])
+                yield abs(gap) / math.sqrt(max(end.cost - best.cost, 1)), gap
 
     def _descended(self, k: int) -> Point | None:
         """Where a start's descent ends in the final problem, unless it is plainly worse."""
         if k not in self._costs:
             problem, self._costs[k] = self._solution.problem, None
             # The coarse mesh of the search may have put near minima in the wrong order.
-            if self._rough[k].cost < 1.05 * self._rough[0].cost + RIVAL:
+            if self._rough[k].cost < 1.02 * self._rough[0].cost + RIVAL:
                 with suppress(SolverError):
                     start = problem.linearised(self._rough[k].x)
                     self._costs[k] = problem.descend(start, 1, 2 * PROBE_ITERATIONS).point

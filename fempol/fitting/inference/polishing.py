@@ -27,7 +27,7 @@ MESH_ERROR = 0.15  # An error of this share of the noise adds only 2% to the cos
 MESH_SHIFT = 0.4  # A shift of a parameter by this share of its standard error widens that by 8%.
 NEGLIGIBLE_SHIFT = 1e-3  # No parameter is wanted more exactly than to this share of itself.
 SETTLED = 1.0  # A fit has converged if its cost could fall by less: one standard error's worth.
-TOLERANCE, ITERATIONS = 0.1, 12  # A descent aims at a third of a standard error.
+TOLERANCE, ITERATIONS = 0.25, 12  # A descent aims at half a standard error.
 ROUNDS = 5  # of choosing meshes, descending and measuring the noise. Two are usually enough.
 REWEIGHED = 0.2  # If the weights' logarithms change by more than this, another round is needed.
 
@@ -96,7 +96,7 @@ def polished(problem: Problem, rough: Point) -> Solution:
         ]
         problem = replace(problem, resolutions=results(problem.workers, jobs), weights=weights)
         start = problem.linearised(x)
-        best = problem.descend(start, TOLERANCE, ITERATIONS)
+        best = problem.descend(start, TOLERANCE, ITERATIONS, exact=True)
         x, noises = best.point.x, _noises(problem, best.point)
         weights, before = _weights(problem, noises), np.concatenate(weights)
         solution = Solution(*problem.reweighted(best, weights), noises)

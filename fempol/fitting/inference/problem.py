@@ -11,7 +11,6 @@ from scipy.linalg import block_diag
 
 from fempol.fields import Array
 from fempol.fitting.prediction.experiment import Experiment, Resolution
-from fempol.fitting.prediction.microscope import Microscope
 from fempol.studies.parallel.executors import Workers
 
 from .crew import results
@@ -44,7 +43,7 @@ class Problem:
 
     Attributes:
         resolutions, weights: For each cell, the discretisation and the factors on its residuals.
-        flawless: Whether the microscope is held to have none of the flaws that it allows for.
+        flawless, darkness: Which of the microscope's settings are held; see its `bounds`.
         workers: Where the cells are solved.
         tick: Is called after each solve.
     """
@@ -54,6 +53,7 @@ class Problem:
     resolutions: list[Resolution]
     weights: list[Array]
     flawless: bool = False
+    darkness: float | None = None
     workers: Workers = field(default_factory=Workers)
     tick: Callable[[], object] = _nothing
 
@@ -88,10 +88,10 @@ class Problem:
         parts = [Box(-reach, reach, np.full(self.count, PARAMETER_SCALE))]
         for each in self.experiments:
             start = np.ones(each.of_run - len(each.names))
-            low, high, scales = _settings_box(each.microscope, self.flawless)
+            low, high = each.microscope.bounds(self.flawless, self.darkness)
             parts += [
                 Box(-np.inf * start, np.inf * start, start),
-                Box(low, high, SETTINGS_SCALE * scales),
+                Box(low, high, np.full(len(low), SETTINGS_SCALE)),
             ]
         return Box(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -103,7 +103,7 @@ class Problem:
     @cached_property
     def _own(self) -> list[slice]:
         """Where each cell's own unknowns lie in x."""
-        sizes = [e.of_run - len(e.names) + len(e.microscope.least) for e in self.experiments]
+        sizes = [e.of_run - len(e.names) + e.microscope.size for e in self.experiments]
         ends = self.count + np.cumsum(sizes)
         return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
 
@@ -121,7 +121,10 @@ class Problem:
         """The residuals, after the microscope's settings in x have been fitted to the run."""
         cells = zip(self.experiments, self.trials(x), self.resolutions, self.weights, strict=True)
         found, x = (
-            results(self.workers, [partial(_refitted, *each, self.flawless) for each in cells]),
+            results(
+                self.workers,
+                [partial(_refitted, *each, self.flawless, self.darkness) for each in cells],
+            ),
             x.copy(),
         )
         for (settings, _), own in zip(found, self._own, strict=True):
@@ -148,8 +151,10 @@ class Problem:
         point = self.evaluate(x)
         return Linearised(point, self.jacobian(point.x), self.box)
 
-    def descend(self, start: Linearised, tolerance: float, iterations: int) -> Linearised:
-        return descend(self.evaluate, self.jacobian, start, tolerance, iterations)
+    def descend(
+        self, start: Linearised, tolerance: float, iterations: int, exact: bool = False
+    ) -> Linearised:
+        return descend(self.evaluate, self.jacobian, start, tolerance, iterations, exact)
 
     def reweighted(self, old: Linearised, weights: list[Array]) -> tuple[Self, Linearised]:
         """The problem with other weights, and `old` as it would be there. It needs no solve."""
@@ -160,17 +165,17 @@ class Problem:
         )
 
 
-def _settings_box(microscope: Microscope, flawless: bool) -> Box:
-    held = microscope.flaws & flawless
-    return Box(np.where(held, 0, microscope.least), np.where(held, 0, np.inf), np.ones(len(held)))
-
-
 def _refitted(
-    experiment: Experiment, trial: Array, resolution: Resolution, weights: Array, flawless: bool
+    experiment: Experiment,
+    trial: Array,
+    resolution: Resolution,
+    weights: Array,
+    flawless: bool,
+    darkness: float | None,
 ) -> tuple[Array, Array]:
     """Solves the model once, and returns the best settings of the microscope and the residuals."""
     microscope, imager = experiment.microscope, experiment.imager(trial, resolution.rung)
-    target, count = experiment.data.values - resolution.correction, len(microscope.least)
+    target, count = experiment.data.values - resolution.correction, microscope.size
 
     def evaluate(settings: Array) -> Point:
         with np.errstate(over="ignore", invalid="ignore"):  # such a step fails, and is shortened
@@ -180,7 +185,8 @@ def _refitted(
         derivatives = microscope.by_settings(imager, settings)
         return np.vstack([weights[:, None] * derivatives, np.eye(count)])
 
-    first, box = trial[experiment.of_run :], _settings_box(microscope, flawless)
+    box = Box(*microscope.bounds(flawless, darkness), np.ones(count))
+    first = np.clip(trial[experiment.of_run :], box.low, box.high)
     start = Linearised(evaluate(first), jacobian(first), box)
     best = descend(evaluate, jacobian, start, SETTINGS_TOLERANCE, SETTINGS_ITERATIONS).point
     return best.x, best.residuals[:-count]

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,19 +13,22 @@ from fempol.fields import Array
 from fempol.studies.parallel.executors import Workers
 
 from .checkpoint import Checkpoint
-from .crew import outcomes
+from .crew import outcomes, results
 from .descent import Linearised, Point
 from .problem import Problem
 
 log = logging.getLogger(__name__)
 
 SCATTER = np.log(4)  # The further starts lie within a factor of four of the first guess.
-CANDIDATES = (
-    3  # Each further start is the best of so many points, as a run is cheaper than a descent.
-)
+CANDIDATES = 3  # Each further start is the best of so many points, since a run is cheap.
 # A descent of the search ends two standard errors from its minimum, or after this many Jacobians.
 # Only the best one is taken further.
 TOLERANCE, ITERATIONS = 4.0, 15
+# The backgrounds that are tried after the starts, as shares of the band's darkest values. One is
+# skipped if the best fit has a background within NEAR of it.
+DARKNESSES, NEAR = (0.0, 0.45, 0.9), 0.3
+HELD_ITERATIONS = 5  # By then, a background that leads anywhere has a cost within PROMISING.
+PROMISING = 1.02
 
 
 def search(
@@ -61,7 +66,37 @@ def search(
         if isinstance(cause := failures[0].__cause__, InputError):  # such as a negative rate
             raise cause
         raise SolverError(f"the solver failed at the first guess and all around it: {failures[0]}")
-    return [found[k] for k in sorted(found, key=lambda k: (found[k].cost, k))]
+    ends = sorted((found[k] for k in sorted(found)), key=lambda point: point.cost)
+    return sorted(ends + _other_backgrounds(problem, ends[0]), key=lambda point: point.cost)
+
+
+def _other_backgrounds(problem: Problem, best: Point) -> list[Point]:
+    """The ends of descents from other backgrounds than the best start's.
+
+    If a film begins late, a strong cap on a high background may look much like a weak cap on none.
+    These are separate minima, and starts that differ in their parameters may all find the same one.
+    """
+    shares = [
+        each.microscope.numbers(trial[each.of_run :])["background"] / each.data.darkest
+        for each, trial in zip(problem.experiments, problem.trials(best.x), strict=True)
+        if each.microscope.guesses_background
+        and each.of_run > len(each.names)
+        and each.data.darkest
+    ]
+    untried = [d for d in DARKNESSES if any(abs(d - np.clip(s, 0, 1)) > NEAR for s in shares)]
+    jobs = [partial(_from_darkness, problem.alone(), best, each) for each in untried]
+    return [point for point in results(problem.workers, jobs) if point is not None]
+
+
+def _from_darkness(problem: Problem, best: Point, darkness: float) -> Point | None:
+    held = replace(problem, darkness=darkness)
+    with suppress(SolverError):
+        end = held.descend(held.linearised(best.x), TOLERANCE, HELD_ITERATIONS)
+        log.info("with a background of %g of the darkest, cost %.1f", darkness, end.point.cost)
+        if end.point.cost - end.remaining < PROMISING * best.cost:
+            freed = Linearised(end.point, end.jacobian, problem.box)
+            return problem.descend(freed, TOLERANCE, ITERATIONS).point
+    return None
 
 
 def _descent(problem: Problem, number: int) -> Point:

@@ -23,7 +23,7 @@ from .imaging import Imaging
 from .microscope import Microscope
 from .solver import Case, Discretisation, Run, ladders
 from .start import FirstFrame, GivenState
-from .view import View
+from .view import Densities, View
 
 log = logging.getLogger(__name__)
 
@@ -103,6 +103,7 @@ class Experiment:
         self.search_rung = self._rungs.index(halved) if halved.size <= SEARCH_NODES else 0
         self._views: dict[int, View] = {}
         self._runs: dict[tuple[int, bytes], Run] = {}
+        self._derivatives: tuple[tuple[int, bytes], Densities] | None = None  # the last ones
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _revived, (self._token, self._arguments)
@@ -154,11 +155,13 @@ class Experiment:
     def jacobian(self, trial: Array, rung: int) -> Array:
         """The derivatives of the predicted values by each entry of the trial."""
         view, settings = self._view(rung), trial[self.of_run :]
-        nearby = [self._case(trial + STEP * unit, rung) for unit in np.eye(self.of_run, len(trial))]
-        frames = self._rungs[rung].sensitivities(self._run(trial, rung), nearby, STEP)
-        by_run = self.microscope.by_run(
-            view, view.densities(frames, self._model.exchange), settings
-        )
+        key, derivatives = (rung, trial[: self.of_run].tobytes()), self._derivatives
+        if derivatives is None or derivatives[0] != key:
+            units = np.eye(self.of_run, len(trial))
+            nearby = [self._case(trial + STEP * unit, rung) for unit in units]
+            frames = self._rungs[rung].sensitivities(self._run(trial, rung), nearby, STEP)
+            self._derivatives = derivatives = key, view.densities(frames, self._model.exchange)
+        by_run = self.microscope.by_run(view, derivatives[1], settings)
         return np.hstack([by_run, self.microscope.by_settings(self.imager(trial, rung), settings)])
 
     def resolution(self, trial: Array, allowed: Array) -> Resolution:

@@ -30,12 +30,11 @@ class Unknown(NamedTuple):
 def _unknowns(data: Measurements, radius: float) -> dict[str, Unknown]:
     """Every unknown of the image. Each spread is about the most that a usable film has."""
     size, interior = data.band.size, data.interior
-    measured = interior is not None and interior.background_is_off
     found = {
         "brightness": Unknown(0, 5),  # a logarithm, which the prior leaves all but free
         "bleaching": Unknown(0, 0.5 / np.ptp(data.t)),  # to 60% over the film
         # A background that was measured and taken off leaves only stray light from the cell itself.
-        "background": Unknown(0, size * (0.02 if measured else 1), -0.2 * size),
+        "background": Unknown(0, size * (0.02 if data.background_is_off else 1), -0.1 * size),
         "glow": Unknown(0, 0.2 * radius, 0),
         "blur": Unknown(0, (0.15 * radius) ** 2, 0),  # a variance
         # The rest allow for flaws that nobody measures, so that the standard errors cover them.
@@ -73,8 +72,7 @@ class Microscope:
     units of its prior's spread.
 
     Attributes:
-        least: The lower bound of each of the settings.
-        flaws: Which of them only allow for the FLAWS.
+        size: The number of settings.
     """
 
     def __init__(
@@ -85,11 +83,32 @@ class Microscope:
         every = _unknowns(data, radius)
         self._known = _known(imaging, list(every), exchange)
         self._free = {name: each for name, each in every.items() if name not in self._known}
-        self.least = np.array([(u.least - u.centre) / u.spread for u in self._free.values()])
-        self.flaws = np.array([name.split()[0] in FLAWS for name in self._free])
+        self.size = len(self._free)
         self._centre = data.points.mean(axis=(0, 1))
         self._elapsed = data.t - data.kymograph.t[0]
         self._share = (data.t - data.t[0]) / np.ptp(data.t)  # of the film that has passed
+
+    def bounds(self, flawless: bool, darkness: float | None) -> tuple[Array, Array]:
+        """The least and the greatest value of each setting.
+
+        If `flawless`, the FLAWS are held at none. A `darkness` holds a background that is not known
+        at that share of the band's darkest values.
+        """
+        low, high = [], []
+        for name, unknown in self._free.items():
+            ends = np.array([unknown.least, np.inf])
+            if flawless and name.split()[0] in FLAWS:
+                ends[:] = unknown.centre
+            if darkness is not None and name == "background" and self.guesses_background:
+                ends[:] = darkness * self._data.darkest
+            low.append((ends[0] - unknown.centre) / unknown.spread)
+            high.append((ends[1] - unknown.centre) / unknown.spread)
+        return np.array(low), np.array(high)
+
+    @property
+    def guesses_background(self) -> bool:
+        """Whether the background is neither given nor measured."""
+        return "background" in self._free and not self._data.background_is_off
 
     def numbers(self, settings: Array) -> dict[str, float]:
         """The value of every unknown, whether it is fitted or known."""

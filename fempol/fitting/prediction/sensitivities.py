@@ -47,9 +47,9 @@ class Pace(NamedTuple):
         return [*chosen, len(times) - 1]
 
 
-# On a still cell this gives derivatives to about 0.1%. A filmed motion is rougher and starts afresh
+# On a still cell this gives derivatives to a few tenths of a percent. A filmed motion is rougher and starts afresh
 # at each remeshing, so a lower order with shorter steps does better there: a few percent.
-STILL, MOVING = Pace(4, 1e-3, 0.3, 1 / 60), Pace(3, 2e-3, 1, 1 / 100)
+STILL, MOVING = Pace(4, 2e-3, 0.4, 1 / 40), Pace(3, 2e-3, 1, 1 / 100)
 
 
 class Tangent:

@@ -27,7 +27,7 @@ GENERAL = fempol.Model(
 def experiment_on(cell, model, names, points=POINTS):
     data = Measurements(fempol.Kymograph(TIMES, points, np.tile(FRAME, (len(TIMES), 1))))
     experiment = Experiment(cell, model, data, 20, names, None, fempol.Imaging())
-    return experiment, np.full(experiment.of_run + len(experiment.microscope.least), 0.1)
+    return experiment, np.full(experiment.of_run + experiment.microscope.size, 0.1)
 
 
 def check_derivatives(experiment, trial):
