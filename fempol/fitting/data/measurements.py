@@ -140,7 +140,7 @@ class Measurements:
 
     @cached_property
     def darkest(self) -> float:
-        """The brightness of the band's darkest twentieth, which no background can exceed by much."""
+        """The brightness of the band's darkest twentieth, which no background exceeds by much."""
         return max(0.0, float(np.nanquantile(self.band.values, 0.05)))
 
     @property

@@ -47,8 +47,8 @@ class Pace(NamedTuple):
         return [*chosen, len(times) - 1]
 
 
-# On a still cell this gives derivatives to a few tenths of a percent. A filmed motion is rougher and starts afresh
-# at each remeshing, so a lower order with shorter steps does better there: a few percent.
+# On a still cell this gives derivatives to a few tenths of a percent. A filmed motion is rougher
+# and starts afresh at each remeshing, so a lower order and shorter steps do better: a few percent.
 STILL, MOVING = Pace(4, 2e-3, 0.4, 1 / 40), Pace(3, 2e-3, 1, 1 / 100)
 
 
@@ -81,8 +81,8 @@ class Tangent:
 class Projection:
     """The derivative of a density's transfer from one mesh of linear elements to the next.
 
-    The run's own transfer keeps densities positive, so it is not linear, and it would be slow for so
-    many columns. To first order it is a projection in the mean square that keeps the mass.
+    The run's own transfer keeps densities positive, so it is not linear, and it would be slow for
+    so many columns. To first order it is a projection in the mean square that keeps the mass.
     Interpolation would not do: over a film's many meshes, it smooths away a tenth of a derivative.
     """
 
