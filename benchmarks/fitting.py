@@ -192,7 +192,7 @@ def crawler(t):
     angle = np.linspace(0, 2 * np.pi, 200, endpoint=False)
     radius = 1 + (0.16 - 0.008 * t) * np.cos(2 * angle - 0.06 * t) + 0.004 * t * np.sin(3 * angle)
     points = 2.48 * radius * np.exp(1j * angle) + (0.09 + 0.03j) * (t - 8)
-    return fempol.Cell(fempol.Outline(np.column_stack([points.real, points.imag]), smoothing=0))
+    return fempol.Cell(fempol.Outline(np.column_stack([points.real, points.imag])))
 
 
 CRAWLING = fempol.Model(chi=0.9, k_off=0.7, membrane_diffusion=0.2)
@@ -206,7 +206,7 @@ def tilted(x, y):
 def crawl():
     t = np.linspace(0, 16, 41)
     film = fempol.MovingCell(t, [crawler(time) for time in t])
-    return fempol.simulate(film, CRAWLING, mass=34, rho0=tilted, t_end=16, t_eval=t, accuracy=5e-3)
+    return fempol.simulate(film, CRAWLING, mass=34, rho0=tilted, t_end=16, t_eval=t, accuracy=0.01)
 
 
 def from_pixels(first, photons, seed, starts, bare=False):

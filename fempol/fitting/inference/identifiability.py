@@ -95,7 +95,8 @@ class Judge:
             error = max(error, *(self._profiled(weights, side * PROBE * error) for side in (1, -1)))
             if error > DETERMINED:
                 return Verdict(math.inf, "the data bound it on one side at most")
-        return Verdict(math.hypot(max(error, covering), weights @ self._solution.mesh_shifts))
+        others = weights @ self._solution.mesh_shifts, self._solution.mask_error
+        return Verdict(math.hypot(max(error, covering), *others))
 
     def _why_vague(self, weights: Array, error: float) -> str:
         solution, count = self._solution, len(weights)

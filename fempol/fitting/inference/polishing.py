@@ -26,6 +26,9 @@ log = logging.getLogger(__name__)
 MESH_ERROR = 0.15  # An error of this share of the noise adds only 2% to the cost.
 MESH_SHIFT = 0.4  # A shift of a parameter by this share of its standard error widens that by 8%.
 NEGLIGIBLE_SHIFT = 1e-3  # No parameter is wanted more exactly than to this share of itself.
+# A film's masks place the membrane only to a fraction of a pixel. In synthetic films that moves the
+# parameters by about this share of themselves, which no pattern in the residuals shows.
+MASK_ERROR = 0.01
 SETTLED = 1.0  # A fit has converged if its cost could fall by less: one standard error's worth.
 TOLERANCE, ITERATIONS = 0.25, 12  # A descent aims at half a standard error.
 ROUNDS = 5  # of choosing meshes, descending and measuring the noise. Two are usually enough.
@@ -56,6 +59,11 @@ class Solution:
     def is_settled(self) -> bool:
         return self.minimum.remaining < SETTLED
 
+    @property
+    def mask_error(self) -> float:
+        """The relative error that every parameter has from the masks, if a band was measured."""
+        return MASK_ERROR * any(each.data.interior for each in self.problem.experiments)
+
     @cached_property
     def mesh_shifts(self) -> Array:
         """How far the estimated error of the meshes moves each logarithm."""
@@ -78,7 +86,7 @@ class Solution:
         problem, excesses = self.problem, [self.excess_in_values]
         for _, weights in () if self.is_poor else problem.parameters.quantities.values():
             if (error := self.uncertainty.error(weights)) <= DETERMINED:
-                allowed = max(MESH_SHIFT * error, NEGLIGIBLE_SHIFT)
+                allowed = max(MESH_SHIFT * math.hypot(error, self.mask_error), NEGLIGIBLE_SHIFT)
                 excesses.append(abs(float(weights @ self.mesh_shifts)) / allowed)
         return max(excesses)
 
