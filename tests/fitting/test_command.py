@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 import fempol
 from fempol.cli import main
@@ -87,3 +88,26 @@ def test_a_faulty_case_is_named(capsys, old, new, complaint):
     Path("study/case.toml").write_text(CASE.replace(old, new))
     assert main(["fit", "study/case.toml"]) == 2
     assert complaint in capsys.readouterr().err
+
+
+def test_a_film_of_masks_and_a_kymographs_image_reach_the_fit(monkeypatch):
+    calls = []
+
+    def noted(cells, model, data, **options):
+        calls.append((cells[0], data[0], options))
+        raise fempol.InputError("noted")
+
+    monkeypatch.setattr("fempol.fitting.case.fit", noted)
+    y, x = np.mgrid[:50, :60]
+    masks = np.array([np.hypot(x - 25 - 2 * k, y - 25) < 14 for k in range(5)], np.uint8)
+    for name, pixels in (("masks", masks), ("film", 10 + 90 * masks)):
+        tifffile.imwrite(f"{name}.tif", pixels, imagej=True, metadata={"axes": "TYX"})
+    tifffile.imwrite("kymo.tif", np.ones((5, 40), np.uint16))
+    common = ["fit", "masks.tif", "--film", "--interval", "3", "--free", "chi", "--mass", "9"]
+    main([*common, "--data", "film.tif", "--workers", "2", "--imaging-glow", "0.2"])
+    main([*common, "--data", "kymo.tif", "--data-start", "39", "25", "--no-clockwise"])
+    for cell, data, _ in calls:
+        assert cell.t.tolist() == data.t.tolist() == [0, 3, 6, 9, 12] and data.points.ndim == 3
+    (*_, options), (_, image, _) = calls
+    assert options["workers"] == 2 and options["imaging"] == fempol.Imaging(glow=0.2)
+    assert np.allclose(image.points[:, 0], [(39 + 2 * k, 23.9) for k in range(5)], atol=0.7)

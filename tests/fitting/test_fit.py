@@ -45,7 +45,7 @@ def mu(truth):
 
 @pytest.fixture(scope="module")
 def found(mu):
-    return quick(measured(mu), starts=2)
+    return quick(measured(mu))
 
 
 def test_chi_and_k_off_come_back_from_a_guess_that_is_off_twofold(found):

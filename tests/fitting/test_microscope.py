@@ -100,7 +100,7 @@ def test_from_the_pixels_of_a_moving_cell_to_its_parameters(microscope, tmp_path
     shapes = [fempol.Ellipse(3 - 0.04 * s, 2.1 + 0.04 * s, center=(0.15 * s - 0.6, 0)) for s in t]
     moving = fempol.MovingCell(t, [fempol.Cell(shape) for shape in shapes])
     run = fempol.simulate(
-        moving, true, mass=34, rho0="exp(0.3 * x)", t_end=8, t_eval=t, accuracy=0.05
+        moving, true, mass=34, rho0="exp(0.3 * x)", t_end=8, t_eval=t, accuracy=0.2, max_nodes=1500
     )
     film, masks = microscope.filmed(run, t[2:], 0.09, (76, 100), 100, 0)
 

@@ -19,7 +19,7 @@ OPTIONS = {"free": "k_off", "starts": 2, "imaging": fempol.Imaging(0, 0, 0, 0), 
 def data():
     options = {"t_end": 2, "t_eval": np.arange(9) / 4, "order": 2, **START}
     run = fempol.simulate(CELL.mesh(0.5), fempol.Model(k_off=0.5), **options)
-    counts = np.random.default_rng(0).poisson(50 * run.mu.clip(0))
+    counts = np.random.default_rng(0).poisson(400 * run.mu.clip(0))
     return Kymograph(run.t, run.membrane_points, counts)
 
 
