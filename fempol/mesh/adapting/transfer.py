@@ -45,7 +45,7 @@ def transferred(values: Array, source: Support, target: Support) -> Array:
     rest[old] = 0
     if peak := np.abs(rest).max():
         result = peak * _handed_over(rest / peak, source, target)
-    result[new] = values[old]
+    result[new] += values[old]
     return _without_debts(result, target) if target.order == 1 else result
 
 

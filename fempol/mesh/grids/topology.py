@@ -111,6 +111,8 @@ def chains(edges: Array) -> list[Array]:
 def measures(corners: Array) -> Array:
     """The length, area or volume of simplices, given by (simplex, corner, axis). A point's is 1."""
     spokes = corners[:, 1:] - corners[:, :1]
+    if spokes.shape[1] == spokes.shape[2]:  # the Gram matrix would square a thin one's round-off
+        return np.abs(signed_measures(corners))
     gram = spokes @ spokes.transpose(0, 2, 1)
     return np.sqrt(np.abs(np.linalg.det(gram))) / math.factorial(spokes.shape[1])
 
