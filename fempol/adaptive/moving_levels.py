@@ -36,6 +36,9 @@ from .runner import Problem, Run
 log = logging.getLogger(__name__)
 
 SHRINK = math.sqrt(3)  # of the sizes from one level to the next, which cuts the error to a third
+# A cap that has collapsed moves from node to node, at several steps for each. A run then takes so
+# many more steps that each of its nodes counts this many times against `max_nodes`.
+COLLAPSED_COST = 15
 
 
 def check_can_move(domain: object, model: Model, plan: Plan, order: int | None) -> None:
@@ -59,9 +62,14 @@ def check_can_move(domain: object, model: Model, plan: Plan, order: int | None) 
         raise InputError("a moving cell has no steady state to stop at; stop may be 'polarised'")
 
 
-def first_coarseness(accuracy: float | None) -> float:
-    """How much coarser the first mesh may be at a loose accuracy, for an error of second order."""
+def first_coarseness(accuracy: float | None, model: Model) -> float:
+    """How much coarser than a still cell's the first mesh is.
+
+    The error is of second order, so a loose accuracy allows a coarser one. A cap that may collapse
+    gets one more level at the coarse end, since it may never reach the finer ones.
+    """
     ratio = 1 if accuracy is None else positive("accuracy", accuracy) / ACCURACY
+    ratio *= 1 if model.membrane_diffusion else SHRINK**2
     return min(max(math.sqrt(ratio), 1), 2.5)
 
 
@@ -103,7 +111,16 @@ class MovingLevels:
         return replace(answers, data_error=self._problem.survey.error(self.grid, 1))
 
     def refine(self) -> bool:
-        if self._nodes * SHRINK**2 > self._refinement.max_nodes:
+        refinement, nodes = self._refinement, self._nodes * SHRINK**2
+        if nodes > refinement.max_nodes:
+            return False
+        has_collapsed = len(refinement.history) >= LEVELS and refinement.history[-1].pinning
+        if has_collapsed and COLLAPSED_COST * nodes > refinement.max_nodes:
+            refinement.remarks.append(
+                f"A collapsed cap on a moving mesh takes short steps, so each node counts "
+                f"{COLLAPSED_COST} times against max_nodes. With some membrane_diffusion, such a "
+                "run is quicker and converges."
+            )
             return False
         self._sizes = Sizes(*(size / SHRINK for size in self._sizes))
         cell = self._track.cell(0.0) if self._track else cell_of(self._problem.origin.grid)

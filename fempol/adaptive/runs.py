@@ -128,7 +128,7 @@ def simulate(
     track, coarser = None, 1.0
     if isinstance(mesh, MovingCell) or model.motion is not None:
         check_can_move(mesh, model, plan, order)
-        coarser = first_coarseness(accuracy)
+        coarser = first_coarseness(accuracy, model)
     if isinstance(mesh, MovingCell):
         track = track_of(mesh)
         mesh = mesh.at(0)
@@ -154,7 +154,7 @@ def simulate(
                 "of values, pass the Mesh that they are on"
             )
         initial = initial.for_any_mesh(grid_of(first), goal.order or 1)
-        first_rtol = min(FIRST_RTOL * goal.accuracy, rtol or LOOSEST_RTOL)
+        first_rtol = min(FIRST_RTOL * goal.accuracy * coarser**2, rtol or LOOSEST_RTOL)
         refinement = Refinement(goal.accuracy, goal.max_nodes, goal.order, first_rtol)
         grid = grid_of(first).unlayered
         survey = Survey(model, initial, grid, plan.t_end, refinement)
