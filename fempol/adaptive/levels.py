@@ -19,6 +19,9 @@ log = logging.getLogger(__name__)
 # After higher orders have failed this often, the order stays. Each failure wastes a run, and a cap
 # that is too sharp for two meshes is usually collapsing.
 SETBACKS = 2
+# On a mesh of more than FINE nodes, twice a smooth cell's first one, linear elements resolve a
+# smooth solution to about the accuracy LOOSE.
+FINE, LOOSE = 1300, 5e-3
 
 
 class PlanarLevels:
@@ -54,6 +57,7 @@ class PlanarLevels:
         if (
             may_rise
             and result.resolved
+            and not self._is_fine_already()
             and self._order < self.grid.highest_order
             and self._runner.fits(self.grid, self._order + 1)
         ):
@@ -66,6 +70,18 @@ class PlanarLevels:
         finer = filling_budget(mesh, self._order, len(result.points), refinement.max_nodes)
         self.grid = finer or self.grid
         return finer is not None
+
+    def _is_fine_already(self) -> bool:
+        """Whether linear elements will meet the accuracy more cheaply than a higher order.
+
+        A spiky outline forces a far finer mesh than the solution needs. Each higher order would
+        then cost several times what halving does. That does not hold for a cap that diffuses, which
+        linear elements may hold in a false place on level after level.
+        """
+        result = self._run.result
+        may_travel = result.model.membrane_diffusion and result.caps()
+        is_loose = self._refinement.accuracy >= LOOSE and self._order == 1
+        return is_loose and len(result.points) > FINE and not may_travel
 
     def result(self) -> Result:
         return self._runner.finished(self._run)
