@@ -1,20 +1,19 @@
 """Error bars against true errors on real cells, and what they cost.
 
 The cells are those of the folder FEMPOL_SAMPLES, normalised. The truth is a run on an independent
-mesh from Gmsh, several times finer everywhere, whose cells around each cap are halved four more
-times. Times are of the processor, so two processes share the work.
+mesh from Gmsh, several times finer everywhere, whose elements around each cap are halved four more
+times. Times are of the processor.
 """
 
 from timing import IMAGES, target  # isort: skip
 
-import argparse
 import os
-import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from cases import kept, study_arguments, timed
 from matplotlib.figure import Figure
 
 import fempol
@@ -44,11 +43,6 @@ def real_cells():
     return {name: cell.normalised(RADIUS) for name, cell in cells.items()}
 
 
-def timed(call):
-    start = time.process_time()
-    return call(), time.process_time() - start
-
-
 def far_finer(cell, caps):
     grid = grid_of(cell.mesh(0.07, 0.02))
     for _ in range(4):
@@ -70,12 +64,14 @@ def one_run(cell):
     result, seconds = timed(lambda: fempol.simulate(cell, MODEL, **RUN))
     errors, scales = true_errors(result, far_finer(cell, result.caps()))
     bars = np.array([result.errors[name] for name in NAMES])
-    return result.converged, seconds / plain, len(result.points), errors / scales, bars / scales
+    relative = (errors / scales).tolist(), (bars / scales).tolist()
+    return result.converged, seconds / plain, len(result.points), *relative
 
 
-def runs(cells, pool):
+def runs(cells, folder):
     rows = []
-    for name, row in zip(cells, pool.map(one_run, cells.values()), strict=True):
+    for name, cell in cells.items():
+        row = kept(folder, f"run {name}", partial(one_run, cell))
         pairs = "  ".join(f"{100 * e:.2f} in {100 * b:.2f}" for e, b in zip(*row[3:], strict=True))
         print(f"{name:16} {row[0]!s:5} {row[1]:4.1f} runs {row[2]:6} nodes  {pairs}", flush=True)
         rows.append(row)
@@ -103,31 +99,41 @@ def runs(cells, pool):
     figure.savefig(IMAGES / "error_bars.png", dpi=110)
 
 
-def one_critical_mass(cell):
+def one_critical_mass(cell, accuracy):
     try:
-        mass, seconds = timed(lambda: fempol.critical_mass(cell, MODEL, accuracy=1e-3))
-    except fempol.SolverError as error:
-        return str(error)
-    truth = fempol.critical_mass(cell.mesh(0.4, 0.08), MODEL, order=3)
-    return mass.converged, abs(mass / truth - 1), mass.error / truth, seconds, str(mass)
+        mass, seconds = timed(lambda: fempol.critical_mass(cell, MODEL, accuracy=accuracy))
+    except fempol.SolverError:
+        return None
+    return mass.converged, float(mass), mass.error, seconds
 
 
-def critical(cells, pool):
-    """Against cubic elements on an independent, finer mesh."""
+def true_critical_mass(cell):
+    """By cubic elements on an independent, finer mesh."""
+    return fempol.critical_mass(cell.mesh(0.4, 0.08), MODEL, order=3)
+
+
+def critical(cells, folder, accuracy=0.01):
     rows = []
-    for name, row in zip(cells, pool.map(one_critical_mass, cells.values()), strict=True):
-        print(
-            f"{name:16}",
-            row if isinstance(row, str) else f"{row[4]:18} off by {row[1]:.1e}, {row[3]:.0f} s",
-            flush=True,
-        )
-        rows += [] if isinstance(row, str) else [row[:4]]
+    for name, cell in cells.items():
+        found = kept(folder, f"mass {name} {accuracy}", partial(one_critical_mass, cell, accuracy))
+        if found is not None:
+            truth = kept(folder, f"mass {name}", partial(true_critical_mass, cell))
+            converged, mass, bar, seconds = found
+            rows.append((converged, abs(mass / truth - 1), bar / truth, seconds))
+            print(
+                f"{name:16} off by {rows[-1][1]:.1e} in {rows[-1][2]:.1e}, {seconds:.1f} s",
+                flush=True,
+            )
     converged, errors, bars, seconds = map(np.array, zip(*rows, strict=True))
     print(
-        f"{len(rows)} cells have one; {converged.sum()} converged; "
-        f"{(errors <= bars).sum()} within their bar; median {np.median(seconds):.1f} s"
+        f"{len(rows)} have one, {converged.sum()} converged; median {np.median(seconds):.1f} s"
     )
-    target("worst error of a real cell", errors.max(), at_most=1e-3)
+    target("worst error, in bars", (errors / bars).max(), at_most=1)
+    target("worst error", errors.max(), at_most=accuracy)
+
+
+def tight(cells, folder):
+    critical(cells, folder, 1e-3)
     exact = fempol.reference.annulus_critical_mass(MODEL)
     finest = fempol.critical_mass(BENCHMARK_CELL.mesh(0.3), MODEL, order=4)
     for name, cell, truth in (
@@ -155,9 +161,9 @@ def one_steered(case):
     return off
 
 
-def steering(_, pool):
+def steering(*_):
     cases = [(0, None), (0, "steady"), (137, "steady"), (250, None)]
-    target("degrees from the gradient", max(pool.map(one_steered, cases)), at_most=1)
+    target("degrees from the gradient", max(map(one_steered, cases)), at_most=1)
 
 
 def one_saving(cell):
@@ -179,20 +185,18 @@ def one_saving(cell):
     return len(result.points) / len(mesh.points)
 
 
-def nodes(cells, pool):
-    ratios = list(pool.map(one_saving, list(cells.values())[::6]))
+def nodes(cells, _):
+    ratios = list(map(one_saving, list(cells.values())[::6]))
     target("median nodes over those of an evenly fine membrane", np.median(ratios), at_most=1 / 3)
 
 
 def main():
-    parts = {part.__name__: part for part in (runs, critical, steering, nodes)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    cells = real_cells()
-    with ProcessPoolExecutor(2) as pool:
-        for name in parser.parse_args().only:
-            print(f"\n{name}")
-            parts[name](cells, pool)
+    parts = {part.__name__: part for part in (runs, critical, tight, steering, nodes)}
+    options = study_arguments(__doc__, parts)
+    cells = dict(list(real_cells().items())[: options.cases])
+    for name in options.only:
+        print(f"\n{name}")
+        parts[name](cells, options.keep)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import fempol
 from fempol.mesh import grid_of
 from fempol.mesh.adapting.refinement import refined
 
-CELL, RADIUS, T_END = fempol.Cell.annulus(), 2.5, 12
+CELL, RADIUS, T_END = fempol.Cell.annulus(), 2.5, 40
 KINDS = ("signal", "rho0", "pulse", "mu0", "k_on", "local pulse")
 
 
@@ -33,7 +33,7 @@ def narrow_case(seed):
     bump = f"exp(-((x - {at.real})**2 + (y - {at.imag})**2) / {width**2})"
     pulse = f"exp(-((t - {when}) / {brief})**2)"
     side = f"(1 + ({at.real} * x + {at.imag} * y) / {RADIUS**2 * 1.001})"
-    rates, options = {}, {"mass": rng.uniform(28, 36), "t_end": T_END, "stop": "polarised"}
+    rates, options = {}, {"mass": rng.uniform(35, 44), "t_end": T_END, "stop": "polarised"}
     options |= {"seed": seed, "t_eval": [T_END]}
     if kind == "rho0":
         options["rho0"] = f"1 + 0.03 * x + {2 * strength / width**2} * {bump}"
