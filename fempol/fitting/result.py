@@ -175,8 +175,5 @@ def _panels(cell: CellFindings) -> Panels:
             turn = np.angle((weights - weights.mean()) @ np.exp(2j * np.pi * distances / length))
             distances = (distances - turn / (2 * np.pi) * length + length / 2) % length - length / 2
             label += ", from the cap"
-    total = None
-    if data.interior and np.isfinite(own := data.interior.total[data.first :]).any():
-        total = own / np.nanmean(own / cell.fading)
     values = data.band.values, fitted, cell.band_noise.deviations
-    return Panels(data.t, distances, label, *values, cell.fading, total)
+    return Panels(data.t, distances, label, *values, cell.fading, cell.measured_fading)

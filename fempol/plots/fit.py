@@ -28,7 +28,7 @@ class Panels:
     fitted: Array
     noise: Array
     fading: Array  # the share of the light that the fitted bleaching leaves, by time
-    total: Array | None  # the whole cell's measured brightness, on that scale
+    total: Array | None  # that share as the whole cell's brightness shows it
 
 
 def data_model_residuals(rows: list[Panels], title: str, path: str | Path | None) -> "Figure":

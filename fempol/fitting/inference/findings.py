@@ -40,6 +40,7 @@ class CellFindings:
         arcs: As `Experiment.arcs` has them.
         image: Every unknown of the microscope. A known one has the error 0.
         fading: The share of the light that bleaching leaves in each fitted frame.
+        measured_fading: The same as the whole cell's brightness shows it, if a film gave that.
         mesh_error: That of the band's values, as a share of the brightness.
     """
 
@@ -50,6 +51,7 @@ class CellFindings:
     brightness: float
     image: dict[str, Estimate]
     fading: Array
+    measured_fading: Array | None
     noise: dict[Region, Noise]
     mesh_error: float
 
@@ -134,13 +136,14 @@ def _findings(
 def _cells(solution: Solution) -> list[CellFindings]:
     problem, x, cells = solution.problem, solution.x, []
     errors = problem.trials(np.sqrt(solution.uncertainty.covariance.diagonal()))
-    for each, trial, error, at, noise, mass in zip(
+    for each, trial, error, at, noise, mass, fitted in zip(
         problem.experiments,
         problem.trials(x),
         errors,
         problem.resolutions,
         solution.noises,
         problem.parameters.masses(x),
+        problem.fitted(solution.minimum.point),
         strict=True,
     ):
         data, settings = each.data, trial[each.of_run :]
@@ -158,12 +161,22 @@ def _cells(solution: Solution) -> list[CellFindings]:
                 mass,
                 each.microscope.brightness(numbers) * ratio,
                 each.microscope.estimates(settings, error[each.of_run :]),
-                each.microscope.fading(numbers),
+                fading := each.microscope.fading(numbers),
+                _measured_fading(data, fitted, fading),
                 noise,
                 mesh_error,
             )
         )
     return cells
+
+
+def _measured_fading(data: Measurements, fitted: Array, fading: Array) -> Array | None:
+    """The whole cell's brightness over the model's without bleaching, where that is not dark."""
+    for region, model in data.split(fitted):
+        if region.name == "whole cell":
+            bright = np.where(model > np.nanmax(model) / 3, model, np.nan)
+            return fading * (region.values / bright)[:, 0]
+    return None
 
 
 def _band(each: Experiment, trial: Array, rung: int, correction: Array | float) -> Array:
