@@ -83,7 +83,7 @@ def _of_cell(cell: CellFindings, the: str, found: Findings) -> list[str]:
         numbers = [f"{name} = {with_bar(image[name], image[name].error)}" for name in fitted]
         lines.append(f"{the} image has {_joined(numbers, 'and')}.")
     notable = {name.split()[0] for name, each in image.items() if abs(each) > NOTABLE * each.error}
-    flaws = {"slope": "uneven light", "defocus": "a drift of focus"}
+    flaws = {"light": "uneven light", "defocus": "a drift of focus"}
     if seen := [words for name, words in flaws.items() if name in notable]:
         lines.append(f"{the} film seems to have {_joined(seen, 'and')}, which is allowed for.")
     return lines

@@ -69,10 +69,9 @@ class Measurements:
         if interior := self.interior:
             self.samples = np.broadcast_to(interior.samples, (count, *interior.samples.shape[1:]))
             self.samples, self.areas = self.samples[first:], interior.area[first:]
-            self.patch_centres = self.samples.mean(axis=2)
             total = (interior.total / interior.area)[:, None]
             for name, values, places in (
-                ("cytoplasm", interior.cytoplasm[first:], self.patch_centres[0]),
+                ("cytoplasm", interior.cytoplasm[first:], self.samples[0].mean(axis=1)),
                 ("whole cell", total[first:], np.zeros((1, 2))),
             ):
                 if np.isfinite(values).sum(axis=0).max(initial=0) < FEWEST_TOTALS:

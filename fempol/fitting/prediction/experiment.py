@@ -134,7 +134,10 @@ class Experiment:
 
     def _view(self, rung: int) -> View:
         if rung not in self._views:
-            self._views[rung] = View(self._rungs[rung].spaces, self.data.points, self.data.samples)
+            places = self.data.points, self.data.samples
+            self._views[rung] = View(
+                self._rungs[rung].spaces, *places, self.microscope.light_shapes
+            )
         return self._views[rung]
 
     def imager(self, trial: Array, rung: int) -> Callable[[Array], Array]:

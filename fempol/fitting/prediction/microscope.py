@@ -4,6 +4,7 @@ None of these unknowns changes the run, so they are fitted without solving the m
 """
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from fempol.fitting.data.measurements import Measurements
 from .imaging import Imaging
 from .view import Densities, View
 
-FLAWS = ("bend", "defocus", "slope")
+FLAWS = ("bend", "defocus", "light")
 STEP = 1e-6  # of a difference quotient, in units of an unknown's spread
 
 
@@ -25,6 +26,11 @@ class Unknown(NamedTuple):
     centre: float
     spread: float
     least: float = -np.inf
+
+
+def _monomials(dimension: int) -> list[tuple[int, ...]]:
+    """The axes that are multiplied in each term of a quadratic, leaving out the constant."""
+    return [axes for k in (1, 2) for axes in combinations_with_replacement(range(dimension), k)]
 
 
 def _unknowns(data: Measurements, radius: float) -> dict[str, Unknown]:
@@ -40,7 +46,8 @@ def _unknowns(data: Measurements, radius: float) -> dict[str, Unknown]:
         # The rest allow for flaws that nobody measures, so that the standard errors cover them.
         "bend": Unknown(0, 0.02),  # how far bleaching strays from an exponential, in mid-film
         "defocus": Unknown(0, 1),  # the logarithm of the blur's last variance over its first
-        **{f"slope {axis}": Unknown(0, 0.1 / radius) for axis in "xyz"[: data.dimension]},
+        # The illumination is a quadratic in the place, with a slope of 10% and a curvature of 5%.
+        **{f"light {axes}": Unknown(0, 0.1 / len(axes)) for axes in _monomials(data.dimension)},
     }
     if interior:
         found |= {
@@ -55,7 +62,7 @@ def _known(imaging: Imaging, names: list[str], exchange: bool) -> dict[str, floa
     """The unknowns that the user's knowledge fixes, with the allowances that it makes needless."""
     known = {name: value for name, value in vars(imaging).items() if value is not None}
     if len(known) == len(vars(imaging)):
-        known |= {name: 0.0 for name in names if name.startswith("slope")}
+        known |= {name: 0.0 for name in names if name.startswith("light")}
     if "bleaching" in known:
         known["bend"] = 0.0
     if "blur" in known:
@@ -85,8 +92,17 @@ class Microscope:
         self._free = {name: each for name, each in every.items() if name not in self._known}
         self.size = len(self._free)
         self._centre = data.points.mean(axis=(0, 1))
+        self._reach = np.sqrt(np.mean(np.sum((data.points - self._centre) ** 2, axis=-1)))
+        self._at_points = self.light_shapes(data.points)
+        self._at_patches = self.light_shapes(data.samples).mean(axis=2)
         self._elapsed = data.t - data.kymograph.t[0]
         self._share = (data.t - data.t[0]) / np.ptp(data.t)  # of the film that has passed
+
+    def light_shapes(self, points: Array) -> Array:
+        """The terms of the illumination at these points, along the last axis. The first is 1."""
+        scaled = (points - self._centre) / self._reach
+        terms = [(), *_monomials(self._data.dimension)]
+        return np.stack([scaled[..., list(axes)].prod(axis=-1) for axes in terms], axis=-1)
 
     def bounds(self, flawless: bool, darkness: float | None) -> tuple[Array, Array]:
         """The least and the greatest value of each setting.
@@ -175,14 +191,13 @@ class Microscope:
     def _marker(self, band: Array, densities: Densities, numbers: dict[str, float]) -> list[Array]:
         """The marker's own light in each region, by frame, place and column."""
         data = self._data
-        slope = np.array([numbers[f"slope {axis}"] for axis in "xyz"[: data.dimension]])
-        light = np.r_[1 - slope @ self._centre, slope]  # the illumination is linear in the place
+        light = np.array([1, *(numbers[f"light {axes}"] for axes in _monomials(data.dimension))])
         gain = self.brightness(numbers) * self.fading(numbers)[:, None]
-        parts = [(gain * (light[0] + data.points @ slope))[..., None] * band]
+        parts = [(gain * (self._at_points @ light))[..., None] * band]
         if data.interior:
             # The band holds the membrane's light spread over its width, less what spills out.
             gain = gain * data.interior.band * np.exp(numbers["spill"])
-            at_patches = light[0] + data.patch_centres @ slope
+            at_patches = self._at_patches @ light
             parts.append((numbers["visibility"] * gain * at_patches)[..., None] * densities.patches)
             masses = light @ (densities.bound + numbers["visibility"] * densities.free)
             parts.append((gain * masses / data.areas[:, None])[:, None])

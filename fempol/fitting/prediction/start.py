@@ -34,11 +34,11 @@ class GivenState:
         self._on = given_state(coarsest, model, rho0, mu0)
         self._fields = {coarsest: self._on(coarsest)}
 
-    def fields(self, level: Discretisation, unknowns: Array) -> tuple[Array, Array]:
-        """ρ and μ at the nodes of `level`, up to a common factor."""
-        if level not in self._fields:
-            self._fields[level] = self._on(level)
-        return self._fields[level]
+    def fields(self, rung: Discretisation, unknowns: Array) -> tuple[Array, Array]:
+        """ρ and μ at the nodes of `rung`, up to a common factor."""
+        if rung not in self._fields:
+            self._fields[rung] = self._on(rung)
+        return self._fields[rung]
 
 
 class FirstFrame:
@@ -80,33 +80,33 @@ class FirstFrame:
         ]
         self.size = len(self._spreads)
 
-    def fields(self, level: Discretisation, unknowns: Array) -> tuple[Array, Array]:
-        """ρ and μ at the nodes of `level`, up to a common factor."""
-        bulk, membrane = self._shapes_on(level)
+    def fields(self, rung: Discretisation, unknowns: Array) -> tuple[Array, Array]:
+        """ρ and μ at the nodes of `rung`, up to a common factor."""
+        bulk, membrane = self._shapes_on(rung)
         logarithms, exchange = unknowns * self._spreads, self._model.exchange
         weights = np.r_[logarithms[int(exchange) :], 1]
         rho = _exponential(bulk @ weights)
         if not exchange:
             return rho, np.zeros(len(membrane))
         mu = _exponential(membrane @ weights[-membrane.shape[1] :])
-        share, space = expit(self._share + logarithms[0]), level.first_space
+        share, space = expit(self._share + logarithms[0]), rung.first_space
         return (1 - share) * rho / (space.volumes @ rho), share * mu / (space.lengths @ mu)
 
-    def _shapes_on(self, level: Discretisation) -> tuple[Array, Array]:
+    def _shapes_on(self, rung: Discretisation) -> tuple[Array, Array]:
         """The terms of log ρ and of log μ. The last of each is fixed, and is the frame's."""
-        if level not in self._shapes:
-            space = level.first_space
+        if rung not in self._shapes:
+            space = rung.first_space
             onto = to_points(self._space, space.nodes.membrane.points)
             membrane = onto @ np.column_stack([self._modes, self._frame])
-            layer = layer_shape(level, self._model, _exponential(membrane[:, -1]))
+            layer = layer_shape(rung, self._model, _exponential(membrane[:, -1]))
             bulk = np.column_stack([layer, _polynomials(space)])
             if self._model.exchange:
                 inward = np.zeros((space.size, membrane.shape[1]))
             else:  # the frame is ρ itself, so the other terms must vanish on the membrane
                 bulk -= _harmonic(space, bulk[space.membrane_nodes])
                 inward = _harmonic(space, membrane)
-            self._shapes[level] = np.column_stack([bulk, inward]), membrane
-        return self._shapes[level]
+            self._shapes[rung] = np.column_stack([bulk, inward]), membrane
+        return self._shapes[rung]
 
 
 def _exponential(logarithm: Array) -> Array:

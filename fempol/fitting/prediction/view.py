@@ -1,6 +1,6 @@
 """From the nodes of a mesh to the places that were measured, for all frames at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -26,8 +26,8 @@ class Densities(NamedTuple):
     Attributes:
         mu, rho: At the membrane's nodes, one frame after another.
         patches: The mean of ρ, by frame and patch of cytoplasm.
-        bound, free: The mass on the membrane and in the cytoplasm, by frame. Each is followed on
-            the second axis by its first moments in space, which uneven light needs.
+        bound, free: The mass on the membrane and in the cytoplasm, by frame, weighted by each
+            term of the illumination in turn.
     """
 
     mu: Array
@@ -44,13 +44,21 @@ class View:
     a moving one are blurred by the same few sparse solves.
     """
 
-    def __init__(self, spaces: Sequence[Space], points: Array, samples: Array) -> None:
-        """Each argument is by frame, and `samples` is as `Interior` has it."""
+    def __init__(
+        self,
+        spaces: Sequence[Space],
+        points: Array,
+        samples: Array,
+        light: Callable[[Array], Array],
+    ) -> None:
+        """`light` gives the terms of the illumination at any points. The rest is by frame."""
         self._frames: list[_Frame] = []
         for k, space in enumerate(spaces):
             same = k and space is spaces[k - 1] and np.array_equal(points[k], points[k - 1])
             same = same and np.array_equal(samples[k], samples[k - 1])
-            self._frames.append(self._frames[-1] if same else _Frame(space, points[k], samples[k]))
+            self._frames.append(
+                self._frames[-1] if same else _Frame(space, points[k], samples[k], light)
+            )
         self._to_points, self._mass, self._stiffness = (
             sparse.block_diag([getattr(frame, name) for frame in self._frames], format="csr")
             for name in ("to_points", "mass", "stiffness")
@@ -85,11 +93,13 @@ class View:
 class _Frame:
     """The maps of one frame."""
 
-    def __init__(self, space: Space, points: Array, samples: Array) -> None:
+    def __init__(
+        self, space: Space, points: Array, samples: Array, light: Callable[[Array], Array]
+    ) -> None:
         self.membrane_nodes, self.to_points = space.membrane_nodes, to_points(space, points)
         self.mass, self.stiffness = space.membrane_mass, space.on_membrane(forms.membrane_diffusion)
         self.to_patches = _to_patches(space, samples)
-        moments = np.vstack([np.ones(space.size), space.nodes.points.T])
+        moments = light(space.nodes.points).T
         self.bound = moments[:, space.membrane_nodes] * space.lengths
         self.free = moments * space.volumes
 

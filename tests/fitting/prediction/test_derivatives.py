@@ -62,7 +62,7 @@ def test_the_start_from_a_frame_shows_that_frame_on_any_mesh(exchange):
 
 def test_each_frame_is_blurred_by_its_own_gaussian():
     space, waves = space_on(grid_of(CELL.mesh(0.3)), 2), np.array([0, 1, 3, 6])
-    view = View([space] * 2, [POINTS] * 2, np.empty((2, 0, 1, 2)))
+    view = View([space] * 2, [POINTS] * 2, np.empty((2, 0, 1, 2)), np.ones_like)
     x, y = space.nodes.membrane.points.T
     variances = np.array([0.04, 0.5])
     blurred = view.blurred(np.tile(np.cos(np.outer(np.arctan2(y, x), waves)), (2, 1)), variances)
