@@ -1,19 +1,30 @@
 """Checks on membranes that move, as measured in a film or driven by the markers."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fempol.adaptive import simulate
+from fempol.fields import Array
+from fempol.mesh import grid_of
 from fempol.model import Model, Motion
+from fempol.moving.driven import Driven
+from fempol.moving.equations import MovingEquations
+from fempol.moving.law import Law, Sizes
+from fempol.moving.measured import Measured
 from fempol.results import Result
-from fempol.results.result import run_of
-from fempol.shapes import Cell, Circle, Ellipse, MovingCell
+from fempol.shapes import Cell, Circle, Ellipse, MovingCell, Outline
+from fempol.shapes.moving.moving_cell import track_of
+from fempol.transient.initial import InitialData
+from fempol.transient.runs import Plan, begin
+from fempol.transient.time_loop import integrate
 
 from .report import Check
 
 TILT = "1 + x/6 + y/8"
+# The order is 2, but two unstructured meshes show it only roughly, and often show more.
+LEAST_ORDER = 1.7
 
 
 def _film(cell_at: Callable[[float], Cell], t_end: float, frames: int) -> MovingCell:
@@ -22,7 +33,7 @@ def _film(cell_at: Callable[[float], Cell], t_end: float, frames: int) -> Moving
 
 
 def _stretching() -> MovingCell:
-    return _film(lambda t: Cell(Ellipse(3 - 0.08 * t, 2 + 0.13 * t)), t_end=10, frames=11)
+    return _film(lambda t: Cell(Ellipse(3 - 0.08 * t, 2 + 0.13 * t)), t_end=10, frames=6)
 
 
 class Run(NamedTuple):
@@ -33,8 +44,6 @@ class Run(NamedTuple):
     mass: float
     t_end: float
     answers: dict[str, Any]
-    # The accuracy that its levels need to show their order, if the first ones do not.
-    asymptotic_at: float | None = None
 
 
 RUNS = {
@@ -51,7 +60,6 @@ RUNS = {
         mass=30,
         t_end=10,
         answers={"membrane_mass": 17.20724, "centroid": (0.61571, 0.163203)},
-        asymptotic_at=2e-4,  # its first two levels are both 3e-4 off
     ),
     "crawling": Run(
         lambda: Cell(Circle(2.5)),
@@ -87,54 +95,94 @@ def _error(result: Result, answers: dict[str, Any]) -> float:
     )
 
 
-def _order(result: Result, exact: float) -> float:
-    """The order at which the membrane mass converged, over the refinement's last three levels."""
-    refinement = run_of(result).checkpoint.refinement
-    assert refinement is not None
-    spacings = [level.nodes**-0.5 for level in refinement.history[-3:]]
-    errors = [abs(level.membrane_mass - exact) for level in refinement.history[-3:]]
-    return float(np.polyfit(np.log(spacings), np.log(errors), 1)[0])
+def _law(cell: Cell | MovingCell, model: Model, size: float) -> Law:
+    """The law of a film, or else that of the model, on meshes of one size."""
+    if isinstance(cell, MovingCell):
+        return Measured.first(track_of(cell), Sizes(size, size))
+    assert model.motion is not None
+    return Driven(model.motion, grid_of(cell.mesh(size)), 0.0, Sizes(size, size))
+
+
+def _solved(law: Law, model: Model, t_end: float, rtol: float, **data: Any) -> Result:
+    """A run without any refinement, from `rho0`, `mu0` and `mass` in `data`."""
+    dynamics, plan = MovingEquations(law, model), Plan.given(t_end, [0, t_end], None, ())
+    initial = InitialData.given(law.grid, data["rho0"], data.get("mu0", 0), data.get("mass"))
+    return integrate(dynamics, *begin(dynamics, initial, plan, rtol), None, False)
+
+
+def orders(full: bool) -> Iterator[Check]:
+    """The `RUNS` on two meshes, with time steps short enough to show the order in space."""
+    sizes, rtol = ((0.15, 0.075), 1e-6) if full else ((0.3, 0.15), 1e-5)
+    for name, run in RUNS.items():
+        cell = run.cell()
+        results = [
+            _solved(
+                _law(cell, run.model, size), run.model, run.t_end, rtol, rho0=TILT, mass=run.mass
+            )
+            for size in sizes
+        ]
+        coarse, fine = (_error(result, run.answers) for result in results)
+        yield Check(f"{name}: error at size {sizes[1]}", 0, fine, sizes[1] ** 2 / 2, "absolute")
+        yield Check(f"{name}: order", LEAST_ORDER, np.log2(coarse / fine), kind="above")
+        yield Check(f"{name}: mass drift", 0, results[1].mass_drift, 1e-11, "absolute")
 
 
 def runs(full: bool) -> Iterator[Check]:
-    """The `RUNS`, refined to an accuracy."""
-    for name, run in RUNS.items():
-        accuracy = (run.asymptotic_at or 1e-3) if full else 1e-2
+    """The `RUNS`, refined to an accuracy. That is dear, so only the full verification has them."""
+    for name, run in RUNS.items() if full else ():
         options: dict[str, Any] = {"mass": run.mass, "t_end": run.t_end, "t_eval": [0, run.t_end]}
-        result = simulate(run.cell(), run.model, rho0=TILT, accuracy=accuracy, **options)
+        result = simulate(run.cell(), run.model, rho0=TILT, accuracy=1e-3, **options)
         error = _error(result, run.answers) if result.converged else np.nan
-        yield Check(f"{name}: error at accuracy {accuracy:g}", 0, error, 3e-3, "absolute")
-        if full or run.asymptotic_at is None:
-            order = _order(result, run.answers["membrane_mass"])
-            yield Check(f"{name}: order in the membrane mass", 2, order, 0.3, "absolute")
-        yield Check(f"{name}: mass drift", 0, result.mass_drift, 1e-11, "absolute")
+        yield Check(f"{name}: error, converged to 0.001", 0, error, 3e-3, "absolute")
+
+
+class _Sliding(Law):
+    """Slides the nodes to and fro along the fixed sides of the square from 0 to π."""
+
+    @property
+    def _reach(self) -> Array:
+        x, y = self.deformation.boundary.T
+        return np.column_stack([np.sin(x) * (y - 1), np.sin(2 * y)]) / 6
+
+    def points(self, t: float, shape: Array) -> Array:
+        return self.deformation.boundary + np.sin(t) * self._reach
+
+    def velocities(self, t: float, shape: Array, mu: Array) -> Array:
+        return np.cos(t) * self._reach
+
+    def is_worn(self, t: float, shape: Array) -> bool:
+        return False
+
+    def remeshed(self, t: float, shape: Array) -> Self:
+        return self
 
 
 def invariants(full: bool) -> Iterator[Check]:
     """Motions whose effect is known exactly."""
-    options: dict[str, Any] = {"mass": 25, "accuracy": 0.01 if full else 0.1}
-    options["t_eval"] = [0, 3]
     model = Model(D=1.3, chi=0.8, k_on=1.4, k_off=0.7, alpha=0.6)
-    velocity, at_rest = np.array([0.7, -0.4]), Cell(Ellipse(1.5, 1))
+    velocity, size = np.array([0.7, -0.4]), 0.1 if full else 0.25
 
-    def sliding(t: float) -> Cell:
-        return Cell(Ellipse(1.5, 1, center=tuple(t * velocity)))
+    def translating(t_end: float, speed: Array) -> Law:
+        film = _film(lambda t: Cell(Ellipse(1.5, 1, center=tuple(t * speed))), t_end, 2)
+        return _law(film, model, size)
 
     moving, still = (
-        simulate(_film(cell_at, 3, 2), model, rho0=TILT, **options)
-        for cell_at in (sliding, lambda t: at_rest)
+        _solved(translating(3, speed), model, 3, 1e-4, rho0=TILT, mass=12)
+        for speed in (velocity, 0 * velocity)
     )
     lag = np.abs(moving.centroid[-1] - still.centroid[-1] - 3 * velocity).max()
-    yield Check("translated, carried: centroid against one at rest", 0, lag, 1e-3, "absolute")
+    yield Check("translated, carried: centroid against one at rest", 0, lag, 1e-4, "absolute")
 
-    inert = model.replace(chi=0, exchange=False)
-    swept = inert.replace(carried=False)
-    last = simulate(_film(sliding, 12, 2), swept, rho0=1, mass=25, accuracy=0.1, t_eval=[12]).at()
+    swept = model.replace(chi=0, exchange=False, carried=False)
+    last = _solved(translating(12, velocity), swept, 12, 1e-5, rho0=1).at()
     spread = np.ptp(np.log(last.rho) + last.points @ velocity / model.D)
-    yield Check("translated, not carried: ρ against exp(−v·x/D)", 0, spread, 2e-3, "absolute")
+    yield Check("translated, not carried: ρ against exp(−v·x/D)", 0, spread, 1e-4, "absolute")
 
-    # The area stays the same, so the density does, while the mesh slides through the cytoplasm.
-    squeezed = _film(lambda t: Cell(Ellipse(1.5 * 0.9**t, 0.9**-t)), 3, 7)
-    rho = simulate(squeezed, inert.replace(D=0.01), rho0=1, **options).at().rho
-    spread = np.ptp(rho) / rho.mean()
-    yield Check("squeezed, carried: spread of a uniform ρ", 0, spread, 1e-3, "absolute")
+    # Diffusion and exchange are slow here, so that they cannot hide an error.
+    slow = model.replace(chi=0, D=0.1, k_on=0.014, k_off=0.007)
+    square = Cell(Outline(np.pi * np.array([[0, 0], [1, 0], [1, 1], [0, 1]]), smoothing=0))
+    law = _Sliding(grid_of(square.mesh(2 * size)), 0.0, Sizes(2 * size, 2 * size))
+    for name, carried in (("carried", True), ("not carried", False)):
+        last = _solved(law, slow.replace(carried=carried), 2, 1e-8, rho0=0.6, mu0=1.2).at()
+        change = np.abs(np.r_[last.rho / 0.6, last.mu / 1.2] - 1).max()
+        yield Check(f"only the mesh moves, {name}: change of ρ and μ", 0, change, 1e-6, "absolute")

@@ -44,6 +44,7 @@ def verify(*, full: bool = False, progress: bool | None = None) -> Report:
         rates.agreement,
         rates.thresholds,
         rates.runs,
+        moving.orders,
         moving.runs,
         moving.invariants,
         half_space.half_line_profiles,

@@ -30,10 +30,36 @@ def flow_past(space: Linear, velocities: Array, carried: bool) -> Flow:
     own = _along(grid.points, velocities, edges.start, edges.end)
     load = wanted + edges.divergence @ (space.edge_weights * own)
     phi = space.solver("flow", space.grounded_stiffness())(load)
+    return Flow(edges.gradient @ phi - own, _slip(space, velocities, carried))
 
+
+def _slip(space: Linear, velocities: Array, carried: bool) -> Array:
+    """The speed of the membrane's material along each of its edges, relative to the mesh.
+
+    A carried membrane takes a φ of its own, from the boundary's normal speed alone. That of the
+    conservation law also corrects for how the mesh moves, which would stir a uniform μ.
+    """
+    grid = space.grid
     start, end = grid.membrane.nodes[grid.membrane.facets.T]
-    slip = carried * (phi[end] - phi[start]) - _along(grid.points, velocities, start, end)
-    return Flow(edges.gradient @ phi - own, slip / grid.membrane.sizes)
+    if not carried:
+        return -_along(grid.points, velocities, start, end) / grid.membrane.sizes
+    # Linear elements would leave noise in the slope of a quadratic φ, so that part is taken out.
+    rest = velocities - _uniform_strain(space, velocities)
+    swept = _swept(space, rest)
+    load = swept - space.volumes * (swept.sum() / space.volumes.sum())
+    phi = space.solver("slip", space.grounded_stiffness())(load)
+    return (phi[end] - phi[start] - _along(grid.points, rest, start, end)) / grid.membrane.sizes
+
+
+def _uniform_strain(space: Linear, velocities: Array) -> Array:
+    """The gradient of a quadratic that best fits the boundary's normal speed, at all nodes."""
+    grid = space.grid
+    z = (grid.points - grid.points.mean(axis=0)) @ [1, 1j] / grid.extent
+    fields = np.array([z**0, 1j * z**0, z, z.conj(), 1j * z.conj(), velocities @ [1, 1j]])
+    start, end = grid.boundary.T
+    fluxes = ((fields[:, start] + fields[:, end]).conj() * (z[end] - z[start])).imag
+    best = np.linalg.solve(fluxes[:5] @ fluxes[:5].T, fluxes[:5] @ fluxes[5]) @ fields[:5]
+    return np.column_stack([best.real, best.imag])
 
 
 def _along(points: Array, velocities: Array, start: Array, end: Array) -> Array:
