@@ -131,9 +131,8 @@ def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tu
     approach, step = None, 1.0
     while True:
         equations = Equations(Mesh(grid, mesh.y_down), model, order, quiet=True)
-        loss = first_instability(
-            equations, max_mass, narrow, approach and sampled_state(equations, approach)
-        )
+        near = approach and sampled_state(equations, approach)
+        loss = first_instability(equations, max_mass, narrow, near, to_the_limit=True)
         masses.append(loss.mass)
         least = max(loss.step**3 / 4, FLOOR * goal.accuracy) * (loss.mass or 0)
         error = max(error_bar(masses, step=step), least)

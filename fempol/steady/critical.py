@@ -9,7 +9,7 @@ import numpy as np
 
 from fempol.errors import SolverError, positive
 from fempol.fem.measures.resolution import coarseness
-from fempol.fem.measures.spectrum import slowest_rate
+from fempol.fem.measures.spectrum import oscillates
 from fempol.fem.system.equations import Equations
 from fempol.fields import Array
 from fempol.mesh import Mesh
@@ -17,6 +17,7 @@ from fempol.model import Model
 from fempol.results import Branch, SteadyState
 from fempol.threads import one_blas_thread
 
+from .balance import Balance, steady_problem
 from .continuation import (
     LONGEST,
     MAX_POINTS,
@@ -28,7 +29,7 @@ from .continuation import (
     stride,
 )
 from .masses import natural_masses
-from .problems import FullProblem, MembraneProblem, SteadyProblem, steady_problem
+from .problems import FullProblem, SteadyProblem
 from .states import described, exactly_at
 
 # By default the search ends at this many times the largest natural mass, where the feedback is far
@@ -55,11 +56,16 @@ class Loss(NamedTuple):
 
 
 def first_instability(
-    equations: Equations, max_mass: float | None, narrow: float = NARROW, near: Array | None = None
+    equations: Equations,
+    max_mass: float | None,
+    narrow: float = NARROW,
+    near: Array | None = None,
+    to_the_limit: bool = False,
 ) -> Loss:
     """The critical mass of these equations, placed between states that are `narrow` apart.
 
     The search sets out from `near`, such as another mesh's `approach`, if that proves stable here.
+    For `to_the_limit`, see `steady_problem`.
     """
     natural = natural_masses(equations)
     max_mass = None if max_mass is None else positive("max_mass", max_mass)
@@ -69,15 +75,14 @@ def first_instability(
             "k_on nor k_off depends on mu"
         )
     bound = max_mass or BOUND * natural[-1]
-    problem, small = steady_problem(equations), min(natural[0], bound) / 2
+    problem, small = steady_problem(equations, to_the_limit), min(natural[0], bound) / 2
     loss = _walked(problem, small, bound, narrow, near)
-    # The dense equations see a rate pass through zero, but would miss a growing oscillation.
-    if (
-        isinstance(problem, MembraneProblem)
-        and not loss.unresolved
-        and slowest_rate(equations, loss.state) > 0
-    ):
+    # The balance sees a rate pass through zero, but would miss a growing oscillation. That is a
+    # property of the cell, so it is not looked for again where a coarser mesh had none.
+    may_have_missed = isinstance(problem, Balance) and not loss.unresolved and near is None
+    if may_have_missed and oscillates(equations, loss.state):
         loss = _walked(FullProblem(equations), small, bound, narrow, None)
+        loss = loss._replace(approach=None)
     if loss.mass is not None and loss.mass > bound:
         reason = (
             f"there is no critical mass up to {bound:.4g}: the steady state stays stable. "

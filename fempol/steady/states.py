@@ -19,6 +19,7 @@ from fempol.results.contents.record import State
 from fempol.results.steady import last_state
 from fempol.threads import one_blas_thread
 
+from .balance import steady_problem
 from .continuation import (
     MAX_POINTS,
     TOLERANCE,
@@ -28,7 +29,7 @@ from .continuation import (
     follow,
 )
 from .masses import check_has_steady_states, natural_masses
-from .problems import SteadyProblem, steady_problem
+from .problems import SteadyProblem
 
 # The longest Newton step, relative to the state. Longer ones may land on another branch.
 REACH = 0.15

@@ -8,9 +8,9 @@ import fempol
 from fempol import Cell, Ellipsoid, InputError, Model, Sphere, reference, simulate
 from fempol.fem.algebra import multigrid
 from fempol.fem.measures.observables import CapFinder
-from fempol.fem.measures.spectrum import slowest_rate
+from fempol.fem.measures.spectrum import rates_near_zero
 from fempol.fem.system.equations import Equations
-from fempol.fem.system.jacobian import feedback
+from fempol.fem.system.jacobian import Jacobian, feedback
 from fempol.mesh import grid_of
 from fempol.mesh.adapting.refinement import refined
 
@@ -181,5 +181,6 @@ def test_the_second_harmonic_does_not_hide_an_unstable_first():
     radii = np.linalg.norm(equations.space.nodes.points, axis=1).clip(0.5, 2.5)
     even = reference.shell_steady_state(model, mass=46).rho(radii)
     exact = reference.shell_growth_rate(model, mass=46)
-    assert slowest_rate(equations, even) == pytest.approx(exact, rel=0.05)
+    rates = rates_near_zero(equations, even, *Jacobian(equations, even).grounded())
+    assert rates.real.max() == pytest.approx(exact, rel=0.05)
     assert exact > 0.15

@@ -17,7 +17,8 @@ from fempol import (
 )
 from fempol.crosscheck.cells import BENCHMARK_CELL
 from fempol.fem.system.equations import Equations
-from fempol.steady.problems import MembraneProblem
+from fempol.steady import balance
+from fempol.steady.critical import first_instability
 
 
 @pytest.mark.parametrize(
@@ -59,11 +60,21 @@ def test_the_strips_critical_mass(exchange):
     assert critical_mass(fempol.strip(2, 10, 0.08), model) == pytest.approx(expected, rel=1e-3)
 
 
-def test_the_dense_and_the_sparse_equations_agree(ellipse, monkeypatch):
-    model = Model(k_on=1.7, alpha=0.6, signal=lambda x, y: 1.3 + 0.1 * y)
+@pytest.mark.parametrize(("alpha", "signal"), [(0.6, "1.3 + 0.1 * y"), (0, 1.3)])
+def test_both_balances_and_the_whole_system_agree(ellipse, monkeypatch, alpha, signal):
+    model = Model(k_on=1.7, alpha=alpha, signal=signal)
     dense = critical_mass(ellipse, model)
-    monkeypatch.setattr(MembraneProblem, "suits", lambda _: False)
+    monkeypatch.setitem(balance.DENSE_NODES, 2, 0)
+    assert critical_mass(ellipse, model) == pytest.approx(dense, rel=1e-6)
+    monkeypatch.setattr(balance, "is_balanced", lambda _: False)
     assert critical_mass(ellipse, model) == pytest.approx(dense, rel=1e-4)
+
+
+def test_the_balance_on_curved_elements_has_the_limit_of_the_whole_system():
+    model = Model(D=1.3, k_on=1.7, alpha=0.6, signal=lambda x, y: 1.3 + 0.1 * y)
+    equations = Equations(BENCHMARK_CELL.mesh(0.4), model, 3)
+    whole, balanced = (first_instability(equations, None, to_the_limit=it) for it in (False, True))
+    assert balanced.mass == pytest.approx(whole.mass, rel=3e-5)
 
 
 def test_states_and_rates_at_the_papers_mass(fine, paper_model):

@@ -52,7 +52,8 @@ class Potential(Drift):
             load = load - np.multiply.outer(self._space.volumes / self._area, load.sum(axis=0))
         return self._solve(load)
 
-    def _up_to_a_constant(self, source: Array) -> Array:
+    def up_to_a_constant(self, source: Array) -> Array:
+        """c at the nodes, but for a constant."""
         if self._dense:
             return self.response @ source
         load = np.zeros(self._space.size)
@@ -60,23 +61,28 @@ class Potential(Drift):
         return self._solved(load)
 
     def __call__(self, source: Array) -> Array:
-        return self._space.gradient_of(self._up_to_a_constant(source))
+        return self._space.gradient_of(self.up_to_a_constant(source))
 
     def potential(self, source: Array) -> Array:
-        c = self._up_to_a_constant(source)
+        c = self.up_to_a_constant(source)
         if self._screened:
             return c
         total = self._space.lengths @ source / self._alpha if self._alpha else 0
         return c + (total - self._space.volumes @ c) / self._area
 
-    def factors(self) -> tuple[Matrix, Matrix, Matrix]:
-        space = self._space
+    def system(self) -> tuple[Matrix, Matrix]:
+        """The K and R of K c = R·source. Further unknowns may follow those of c."""
         if self._screened:
-            return space.gradient, self._matrix, self._load
+            return self._matrix, self._load
         # One more unknown is the total source, which the cytoplasm absorbs evenly.
-        sink = sparse.csr_array(space.volumes[:, None] / self._area)
+        sink = sparse.csr_array(self._space.volumes[:, None] / self._area)
         return (
-            sparse.hstack([space.gradient, sparse.csr_array((space.gradient.shape[0], 1))]),
             sparse.block_array([[self._matrix, sink], [None, diagonal(np.ones(1))]]),
-            sparse.vstack([self._load, sparse.csr_array(space.lengths[None, :])]),
+            sparse.vstack([self._load, sparse.csr_array(self._space.lengths[None, :])]),
         )
+
+    def factors(self) -> tuple[Matrix, Matrix, Matrix]:
+        gradient = self._space.gradient
+        if not self._screened:
+            gradient = sparse.hstack([gradient, sparse.csr_array((gradient.shape[0], 1))])
+        return gradient, *self.system()

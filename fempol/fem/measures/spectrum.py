@@ -48,13 +48,14 @@ def leading_modes(
     return (rates.real, modes.real) if real else (rates, modes)
 
 
-def slowest_rate(equations: Equations, y: Array) -> float:
-    """The largest real part among the few rates nearest to zero."""
-    return rate_near_zero(equations, y, *Jacobian(equations, y).grounded())
+def oscillates(equations: Equations, y: Array) -> bool:
+    """Whether one of the few modes whose rates are nearest to zero is an oscillation that grows."""
+    rates = rates_near_zero(equations, y, *Jacobian(equations, y).grounded())
+    return bool(((rates.real > 0) & (np.abs(rates.imag) > 1e-3 * np.abs(rates).max())).any())
 
 
-def rate_near_zero(equations: Equations, y: Array, solve: Solver, null: Array) -> float:
-    """Like `slowest_rate`, given the solver and the null vector from `Jacobian.grounded`."""
+def rates_near_zero(equations: Equations, y: Array, solve: Solver, null: Array) -> Array:
+    """The few rates nearest to zero, from the solver and the null vector of `Jacobian.grounded`."""
     unit = null / (equations.weights @ null)
 
     def without_mass(b: Array) -> Array:
@@ -64,7 +65,7 @@ def rate_near_zero(equations: Equations, y: Array, solve: Solver, null: Array) -
     # A round cell's second harmonic has two modes, or five if it is solid. Past the critical mass
     # they may be nearer to zero than the first, and must not hide it.
     count = 7 if equations.space.grid.dimension == 3 else 3
-    return float(_near(equations, y, without_mass, 0, count, tolerance=1e-4)[0].real.max())
+    return _near(equations, y, without_mass, 0, count, tolerance=1e-4)[0]
 
 
 def _near(
