@@ -123,9 +123,9 @@ def _findings(
             judge.verdict(weights) if judge and not objection else Verdict(math.inf, objection)
         )
         value = guess * math.exp(weights @ x[: len(weights)])
-        quantities[name] = Quantity(
-            value, abs(value) * verdict.error, verdict.doubt, bool(bounds.get(name))
-        )
+        # Two errors of the logarithm reach further up than down, and the bar must cover both.
+        error = abs(value) * math.expm1(2 * verdict.error) / 2
+        quantities[name] = Quantity(value, error, verdict.doubt, bool(bounds.get(name)))
     products = {name: quantities.pop(name) for name in parameters.products}
     fitted = judge is not None
     ending = fitted and solution.mesh_excess <= 1, fitted and solution.is_settled

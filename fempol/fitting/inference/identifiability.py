@@ -28,7 +28,7 @@ NONLINEAR, PROBE, PROBE_ITERATIONS = 0.08, 2.5, 3
 
 @dataclass(frozen=True)
 class Verdict:
-    error: float  # as a share of the value
+    error: float  # of the logarithm
     doubt: str | None = None  # why the data do not determine it
 
 
@@ -85,18 +85,19 @@ class Judge:
                 return Verdict(math.inf, bound)
         if (error := uncertainty.error(weights)) > DETERMINED:
             return Verdict(error if error < 1 else math.inf, self._why_vague(weights, error))
-        if (loose := uncertainty.error(weights, loose=True)) > DETERMINED:
+        if (cautious := uncertainty.cautious_error(weights)) > DETERMINED:
             doubt = "it rests on the priors of the start and the image"
-            return Verdict(loose if loose < 1 else math.inf, doubt)
+            return Verdict(cautious if cautious < 1 else math.inf, doubt)
         covering, gap = max(self._rivals(weights, error), default=(0, 0))
         if covering > DETERMINED:
             return Verdict(math.inf, f"{math.exp(gap):.2g} times this value fits about as well")
         if error > NONLINEAR:
-            error = max(error, *(self._profiled(weights, side * PROBE * error) for side in (1, -1)))
-            if error > DETERMINED:
+            profiled = max(self._profiled(weights, side * PROBE * error) for side in (1, -1))
+            cautious *= max(profiled / error, 1)
+            if cautious > DETERMINED:
                 return Verdict(math.inf, "the data bound it on one side at most")
         others = weights @ self._solution.mesh_shifts, self._solution.mask_error
-        return Verdict(math.hypot(max(error, covering), *others))
+        return Verdict(math.hypot(max(cautious, covering), *others))
 
     def _why_vague(self, weights: Array, error: float) -> str:
         solution, count = self._solution, len(weights)

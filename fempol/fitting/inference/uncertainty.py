@@ -11,7 +11,7 @@ from .descent import Linearised
 from .problem import Problem
 
 DETERMINED = 0.25  # A determined quantity has a smaller relative error: a factor of 1.6 at 95%.
-LOOSER = 3  # To see what rests on the priors of the start and the image, they are this much wider.
+LOOSER = 3  # For the errors, the priors of the start and the image are this much wider.
 NO_PRIOR = 1e-3  # The parameters' priors keep this share of their weight, for a regular matrix.
 
 
@@ -43,10 +43,18 @@ class Uncertainty:
     def _loose_covariance(self) -> Array:
         return self._inverse(self._loosened(LOOSER))
 
-    def error(self, weights: Array, loose: bool = False) -> float:
-        """The standard error of a quantity; if `loose`, with the other priors LOOSER."""
-        covariance = self._loose_covariance if loose else self.covariance
-        return math.sqrt(weights @ covariance[: self._count, : self._count] @ weights)
+    def error(self, weights: Array) -> float:
+        """The standard error of a quantity, if the priors of the start and the image are right."""
+        return math.sqrt(weights @ self.covariance[: self._count, : self._count] @ weights)
+
+    def cautious_error(self, weights: Array) -> float:
+        """Its error with those priors LOOSER, together with how far that would move it.
+
+        A real film may stray further than a prior expects, and the parameters then make up for it.
+        """
+        rows = weights @ self._loose_covariance[: self._count]
+        widening = self._loosened(LOOSER) ** 2 - self._loosened(1) ** 2
+        return math.hypot(math.sqrt(rows[: self._count] @ weights), rows @ (widening * self._x))
 
     @cached_property
     def step_without_guess(self) -> Array:
