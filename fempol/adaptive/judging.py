@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,8 @@ LEAST_BAR = 0.2
 # It is larger if there are only two levels, which agree by luck more often, and for a solid, whose
 # elements follow a real surface with errors that fall less steadily.
 LEAST_DOUBTFUL_BAR = 0.5
+# One more order cuts the error to a third or less, where a level is only trusted to halve it.
+ORDER_STEP = math.log2(3)
 # For the advice on a larger budget: what one more level does to the error, the nodes and the time.
 ERROR_FALLS, NODES_GROW, TIME_GROWS = 2.5, 2.5, 3
 
@@ -44,13 +47,29 @@ def answers_of(result: Result, findings: Findings, membrane: Membrane, nodes: in
         caps=len(result.caps()),
         pinning=float(membrane.spacing[result.at().mu.argmax()] / 2) if collapsed else 0.0,
         seeded_by_mesh=result.seeded_by_mesh,
+        order=result.order,
     )
 
 
 def judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[str]]:
     """The error bars of the last level's answers, and the names of those that are too large.
 
-    If any is too large, no bar is small. The answers come from one solution, so one that seems to
+    Linear elements may hold a cap in a false place, from which curved ones free it. That jump says
+    nothing of the curved ones' error, so two of their orders that agree closely are enough.
+    """
+    verdict, last_two = _judged(refinement, grid), refinement.history[-2:]
+    if verdict[1] and 1 < last_two[0].order < last_two[-1].order:
+        last_two[-1] = replace(last_two[-1], step=ORDER_STEP)
+        errors, unsettled = _judged(replace(refinement, history=last_two), grid)
+        if not unsettled:
+            return errors, unsettled
+    return verdict
+
+
+def _judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[str]]:
+    """The bars and the unsettled answers, by all of the last levels.
+
+    If any is too large, none is small. The answers come from one solution, so one that seems to
     have settled while another still moves may only be standing still for a level.
     """
     history, last, scales = refinement.history, refinement.history[-1], _scales(refinement, grid)

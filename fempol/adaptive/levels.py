@@ -43,12 +43,23 @@ class PlanarLevels:
             self._run, self._stored = self._runner.taken_up(self._stored), None
         else:
             self.grid = self._survey.resolving(self.grid, self._order)
-            self._run = self._runner.from_the_start(self.grid, self._order)
+            self._run = (
+                self._runner.draft(self.grid)
+                if self._is_draft(len(self._refinement.history))
+                else self._runner.from_the_start(self.grid, self._order)
+            )
         # An order that fempol chose must also have kept the densities non-negative.
         while self._run.was_outrun or (self._run.went_negative and not self._refinement.order):
             self.grid, self._order = self._after_setback()
             self._run = self._runner.from_the_start(self.grid, self._order)
         return replace(self._run.answers(), data_error=self._survey.error(self.grid, self._order))
+
+    def _is_draft(self, earlier: int) -> bool:
+        """Whether the level after so many others is too early to be kept, and needs no frames.
+
+        A stored level needs them in case it is killed, and a curved one to show its sign.
+        """
+        return earlier < self.fewest - 1 and self._order == 1 and not self._runner.problem.folder
 
     def refine(self) -> bool:
         refinement, (_, checkpoint, result) = self._refinement, self._run
@@ -84,6 +95,10 @@ class PlanarLevels:
         return is_loose and len(result.points) > FINE and not may_travel
 
     def result(self) -> Result:
+        history = self._refinement.history
+        if self._is_draft(len(history) - 1):  # the budget has made it the last after all
+            earlier = replace(self._refinement, history=history[:-1], errors=None)
+            self._run = replace(self._runner, refinement=earlier).from_the_start(self.grid, 1)
         return self._runner.finished(self._run)
 
     def _after_setback(self) -> tuple[Grid, int]:

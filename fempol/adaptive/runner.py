@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
-from fempol.errors import writing
+from fempol.errors import SolverError, writing
 from fempol.fem.system.equations import Equations
 from fempol.mesh import Grid, Mesh, grid_of
 from fempol.model import Model
@@ -77,10 +77,21 @@ class Runner:
     gauge: Callable[[Equations, Checkpoint], Gauge]
 
     def from_the_start(self, grid: Grid, order: int) -> Run:
+        return self._begun(grid, order, self.problem.plan)
+
+    def draft(self, grid: Grid) -> Run:
+        """A run with linear elements that saves only its last frame, as it will not be kept."""
+        plan = self.problem.plan
+        try:
+            return self._begun(grid, 1, replace(plan, times=plan.times[-1:], default_times=False))
+        except SolverError:  # whose result must hold the frames so far
+            return self.from_the_start(grid, 1)
+
+    def _begun(self, grid: Grid, order: int, plan: Plan) -> Run:
         problem, rtol = self.problem, level_rtol(self.refinement)
         equations = Equations(Mesh(grid, problem.y_down), problem.model, order, quiet=True)
         log.info("solving on %d nodes of order %d, rtol %.2g", equations.space.size, order, rtol)
-        setup, checkpoint = begin(equations, problem.initial, problem.plan, rtol, None)
+        setup, checkpoint = begin(equations, problem.initial, plan, rtol, None)
         setup, checkpoint.refinement = replace(setup, origin=problem.origin), self.refinement
         if problem.folder:
             storage.create(problem.folder, setup, checkpoint)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -67,6 +68,7 @@ class BDF:
         system.set_time(t * (1 + ASIDE) + 1e-300, y)
         self.steps = 0
         self._system, self.max_step = system, max_step
+        self.solver: Callable[[Array, float], Solver] = system.solver  # a caller may know a better
         self._tolerance = LOCAL_SHARE * rtol
         self._solve: Solver | None = None
         self._gamma = 0.0  # that of the factorisation
@@ -223,7 +225,7 @@ class BDF:
     def _factorise(self, gamma: float) -> Solver:
         """A solver for an update of z, from a new factorisation of M − γA."""
         self._solve = None  # frees its memory for the next
-        solve, dilation = self._system.solver(self.y, gamma), self._system.dilation
+        solve, dilation = self.solver(self.y, gamma), self._system.dilation
         # With the dilation of its own time, an old factorisation still conserves exactly.
         self._solve = solve if isinstance(dilation, float) else lambda b: dilation * solve(b)
         self._gamma, self._contraction = gamma, 0.5

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from fempol.fem.algebra import multigrid
-from fempol.fem.algebra.matrices import Factoriser, Matrix, Solver, diagonal, rows
+from fempol.fem.algebra.matrices import Factoriser, Matrix, Solver, conserving, diagonal, rows
 from fempol.fem.algebra.multigrid import krylov
 from fempol.fields import Array
 
@@ -42,6 +42,12 @@ def pivoting(equations: Equations) -> Factoriser:
         beside = rank[:size] + 0.5 if extra >= size else np.empty(0)
         order = np.r_[rank, beside, np.full(extra - len(beside), np.inf)].argsort(kind="stable")
     return Factoriser(order, pivot_threshold=1e-3)
+
+
+def step_solver(equations: Equations, factoriser: Factoriser, y: Array, gamma: float) -> Solver:
+    """Like `Equations.solver`, but with M − γJ."""
+    solve = Jacobian(equations, y, factoriser).minus(equations.mass / gamma)
+    return conserving(lambda b: solve(b) / -gamma, equations.weights, np.abs(y))
 
 
 class Jacobian:

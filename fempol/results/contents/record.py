@@ -115,6 +115,7 @@ class Answers:
     seeded_by_mesh: bool
     step: float = 1.0  # the share of a full refinement that led here: less if the budget cut it
     data_error: float = 0.0  # the relative error with which the mesh holds the user's functions
+    order: int = 1  # of the elements
 
 
 @dataclass
