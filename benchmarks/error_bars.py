@@ -125,9 +125,7 @@ def critical(cells, folder, accuracy=0.01):
                 flush=True,
             )
     converged, errors, bars, seconds = map(np.array, zip(*rows, strict=True))
-    print(
-        f"{len(rows)} have one, {converged.sum()} converged; median {np.median(seconds):.1f} s"
-    )
+    print(f"{len(rows)} have one, {converged.sum()} converged; median {np.median(seconds):.1f} s")
     target("worst error, in bars", (errors / bars).max(), at_most=1)
     target("worst error", errors.max(), at_most=accuracy)
 

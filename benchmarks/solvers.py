@@ -74,7 +74,7 @@ def stepper():
 def kernel():
     """The drift's kernel against scikit-fem's assembly of the same form."""
     space = Equations(BENCHMARK_CELL.mesh(0.3), MODEL, 3).space
-    basis, rho = space.bases.in_cells(), np.ones(space.size)
+    basis, rho = space.bases.in_elements(), np.ones(space.size)
     samples, field = space.gradient_of(rho), basis.global_coordinates()
     (_, form), (_, matrix), (_, product) = best_of(
         20,

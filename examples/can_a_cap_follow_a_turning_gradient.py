@@ -5,7 +5,7 @@ from matplotlib import pyplot
 
 import fempol
 
-mesh = fempol.Cell.annulus().mesh(size=0.4, membrane_size=0.15)
+mesh = fempol.Cell.annulus().mesh(size=0.4, membrane_size=0.1)
 figure, axes = pyplot.subplots(layout="constrained")
 
 for period in (1600, 800, 200):

@@ -1,9 +1,11 @@
 """What is saved of a state: its fields, and what is measured on them."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
+from fempol.fem.elements.linear import Linear
 from fempol.fem.measures.observables import CapFinder, centroid
 from fempol.fem.system.equations import Equations
 from fempol.fields import Array
@@ -35,7 +37,8 @@ def frame_of(
     if "signal" in frame.dtype.names:
         frame["signal"] = equations.signal(y)
     if "c" in frame.dtype.names:
-        frame["c"] = equations.potential(y)
+        with space.unnoticed() if isinstance(space, Linear) else nullcontext():
+            frame["c"] = equations.potential(y)
     if isinstance(dynamics, MovingEquations):
         membrane = space.grid.membrane
         frame["points"], frame["edge_speed"] = space.grid.points, dynamics.edge_speed(y)

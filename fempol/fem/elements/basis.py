@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 import skfem
+from skfem.assembly.form.form import FormExtraParams
+from skfem.element import DiscreteField
 from skfem.mapping import MappingIsoparametric
 
 from fempol.fields import Array
@@ -20,6 +22,7 @@ _ELEMENTS = {  # by dimension, from order 1
     3: (skfem.ElementTetP1, skfem.ElementTetP2),
 }
 _MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
+FEW_ELEMENTS = 3000  # On more, a form's calls cost little beside its arithmetic.
 _quadrature = cache(skfem.quadrature.get_quadrature)
 
 
@@ -135,7 +138,27 @@ class Bases:
         self.node_of = np.empty(self.dofs.N, np.int32)
         self.node_of[self.dofs.element_dofs] = self.elements
 
-    def in_cells(self, extra_degree: int = 0) -> Any:
+    def entries(self, form: Any, basis: Any) -> tuple[Array, Array]:
+        """The entries of each element's matrix of a bilinear form, and their rows and columns.
+
+        scikit-fem's own assembly calls the form once for each pair of basis functions, which on a
+        small mesh of high order is most of the work. There each call takes all test functions.
+        """
+        if basis.nelems > FEW_ELEMENTS:
+            local = form.coo_data(basis)
+            return local.data, self.node_of[local.indices]
+        functions = [function for (function,) in basis.basis]
+        tests = DiscreteField(
+            np.stack(functions), np.stack([function.grad for function in functions], axis=1)
+        )
+        given = FormExtraParams({"n": basis.normals} if hasattr(basis, "normals") else {})
+        entries = [
+            np.einsum("ieq,eq->ie", form.form(trial, tests, given), basis.dx) for trial in functions
+        ]
+        nodes = self.node_of[basis.element_dofs]
+        return np.ravel(entries), np.reshape(np.broadcast_arrays(nodes, nodes[:, None]), (2, -1))
+
+    def in_elements(self, extra_degree: int = 0) -> Any:
         return self._basis(skfem.CellBasis, self.mesh.refdom, 2 * self._order + extra_degree)
 
     @cached_property

@@ -22,7 +22,7 @@ class Lagrange(Space):
 
     def __init__(self, grid: Grid, order: int) -> None:
         super().__init__(grid, order)
-        basis = self.bases.in_cells(self.extra_degree)
+        basis = self.bases.in_elements(self.extra_degree)
         volumes = basis.mapping.detDF(basis.X)
         if (folded := (volumes * volumes[:, :1] < 0).any(axis=1)).any():
             where = self.nodes.points[self.bases.elements[0, folded.argmax()]]

@@ -1,6 +1,7 @@
 """Linear elements with exponential fitting, which keep densities non-negative."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 
 import numpy as np
@@ -103,6 +104,17 @@ class Linear(Space):
         if name not in self._solvers:
             self._solvers[name] = Tracking(self.ordering)
         return partial(self._solvers[name].solve, matrix)
+
+    @contextmanager
+    def unnoticed(self) -> Iterator[None]:
+        """Makes a moving mesh's solvers forget what they solve in this block.
+
+        Each starts from its last solutions, so that saving a frame would change the later steps.
+        """
+        before = [(vars(each), dict(vars(each))) for each in self._solvers.values()]
+        yield
+        for attributes, values in before:
+            attributes.update(values)
 
     def membrane_load(self, values: Array) -> Array:
         return self.lengths * values

@@ -56,16 +56,15 @@ class Space(ABC):
 
     def assembled(self, form: Any, basis: Any) -> Matrix:
         """The matrix of one of the weak forms, on the grid's nodes."""
-        local = form.coo_data(basis)
-        nodes = self.bases.node_of[local.indices]
-        return sparse.csr_array((local.data, tuple(nodes)), shape=(self.size, self.size))
+        entries, nodes = self.bases.entries(form, basis)
+        return sparse.csr_array((entries, tuple(nodes)), shape=(self.size, self.size))
 
     def on_membrane(self, form: Any) -> Matrix:
         """The matrix of a form on the membrane, with a row for each of the membrane's nodes."""
-        local, count = form.coo_data(self.bases.on_membrane), len(self.membrane_nodes)
-        nodes = self.nodes.membrane_positions[self.bases.node_of[local.indices]]
+        entries, nodes = self.bases.entries(form, self.bases.on_membrane)
+        nodes, count = self.nodes.membrane_positions[nodes], len(self.membrane_nodes)
         kept = nodes.min(axis=0) >= 0
-        return sparse.csr_array((local.data[kept], tuple(nodes[:, kept])), shape=(count, count))
+        return sparse.csr_array((entries[kept], tuple(nodes[:, kept])), shape=(count, count))
 
     @cached_property
     def membrane(self) -> Membrane:

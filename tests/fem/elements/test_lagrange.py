@@ -31,7 +31,7 @@ def test_the_kernel_is_the_form(ellipse, order):
 
     space = Lagrange(grid_of(ellipse), order)
     points, to_samples = space.sampler()
-    v, basis = to_samples @ field(*points.T).ravel(), space.bases.in_cells()
+    v, basis = to_samples @ field(*points.T).ravel(), space.bases.in_elements()
     x = np.asarray(basis.global_coordinates()) + space.bases.origin[:, None, None]
     form = forms.drift.assemble(basis, v=field(*x)) - forms.diffusion.assemble(basis)
     rho = np.random.default_rng(1).uniform(size=space.size)

@@ -99,5 +99,5 @@ def test_a_run_that_ends_early_gets_frames_on_all_its_meshes(tmp_path):
     assert (stored.status, len(stored.t) > 40, stored.remeshings > 0) == ("collided", True, True)
     asked = collided(t_eval=stored.t[:-1])
     for t in stored.t:
-        assert stored.at(t).points == pytest.approx(asked.at(t).points, abs=1e-4)
-        assert stored.at(t).rho == pytest.approx(asked.at(t).rho, rel=1e-4)
+        assert stored.at(t).points == pytest.approx(asked.at(t).points, abs=1e-9)
+        assert stored.at(t).rho == pytest.approx(asked.at(t).rho, rel=1e-9)
