@@ -3,7 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 GMSH_LIBRARIES := libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 \
 	libxinerama1 libfontconfig1 libgomp1
-BENCHMARKS := race solvers error_bars solid_samples fitting remeshing reading damaged_files robustness
+BENCHMARKS := race waiting solvers error_bars narrow_features solid_samples moving remeshing fitting \
+	reading long_film damaged_files robustness
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: demo test manual lint benchmark gmsh

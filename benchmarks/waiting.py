@@ -2,13 +2,15 @@
 
     python benchmarks/waiting.py [runs] [critical] [steering] [rates] [--release 1aad6ab]
 
-The release is taken from this repository's history. Each call runs in a new process, so its time
-includes the import. Times are of the processor. The real cells are those of FEMPOL_SAMPLES.
+The release is taken from this repository's history. Each group of calls runs in a new process, so
+its time includes the import. Times are of the processor. The real cells are those of
+FEMPOL_SAMPLES.
 """
 
 from timing import target  # isort: skip
 
 import argparse
+import compileall
 import json
 import os
 import resource
@@ -18,12 +20,19 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).parents[1]
-TUNED_ON = slice(0, 4)  # of the six osteosarcoma cells; the others had no part in the tuning
+# The code was tuned on the first four of these six outlines, and on none of the other cells.
+OUTLINES = "outlines/osteosarcoma_[0-9]*.txt"
+OTHERS = [
+    ("outlines/osteosarcoma_DERIVED_cp_outlines.txt", "::2"),
+    ("masks/cellculture_cp_masks.png", "20::80"),
+]
 PRELUDE = """
 import json, time, warnings
 import fempol
-from fempol import Cell, Ellipse, Model, critical_mass, read_cell, simulate
+from fempol import Cell, Ellipse, Model, critical_mass, read_cell, read_cells, simulate
 warnings.simplefilter("ignore")
 def least_time(call):
     times = []
@@ -53,26 +62,32 @@ def compared(release, name, code):
     return before, now
 
 
-def on_real_cells(release, code, least):
-    paths = sorted(Path(os.environ["FEMPOL_SAMPLES"]).glob("outlines/osteosarcoma_[0-9]*.txt"))
-    times = [
-        compared(release, path.stem[13:], f"cell = read_cell({str(path)!r}).normalised()\n{code}")
-        for path in paths
+def on_real_cells(release, call, least):
+    """Each group of cells runs in one process, with `call` as the expression for one `cell`."""
+    folder = Path(os.environ["FEMPOL_SAMPLES"])
+    singles = [f"read_cell({str(path)!r})" for path in sorted(folder.glob(OUTLINES))]
+    others = [
+        f"*list(read_cells({str(folder / name)!r}).values())[{part}]" for name, part in OTHERS
     ]
-    for name, part in (("tuned on", times[TUNED_ON]), ("others", times[TUNED_ON.stop :])):
-        before, now = map(sum, zip(*part, strict=True))
+    total = 0
+    for name, cells in (
+        ("tuned on", singles[:4]),
+        ("the other two", singles[4:]),
+        ("more", others),
+    ):
+        code = f"answer = [{call} for cell in map(Cell.normalised, [{', '.join(cells)}])]"
+        before, now = compared(release, name, code)
         target(f"times as fast, on the cells {name}", before / now, at_least=least)
+        total += np.array([before, now])
+    target("times as fast, on all", total[0] / total[1], at_least=least)
 
 
 def runs(release):
-    code = """
-result = simulate(cell, Model(), mass=30, t_end=60)
-answer = [result.converged, round(result.cap_share[-1], 4), round(result.membrane_mass[-1], 3)]"""
-    on_real_cells(release, code, least=3)
+    on_real_cells(release, "simulate(cell, Model(), mass=30, t_end=60).converged", least=3)
 
 
 def critical(release):
-    on_real_cells(release, "answer = str(critical_mass(cell, Model()))", least=3)
+    on_real_cells(release, "str(critical_mass(cell, Model()))", least=3)
 
 
 def steering(release):
@@ -115,5 +130,7 @@ if __name__ == "__main__":
         subprocess.run(command, cwd=ROOT, check=True)
         with tarfile.open(archive) as files:
             files.extractall(folder, filter="data")
+        for tree in (folder, ROOT):
+            compileall.compile_dir(Path(tree, "fempol"), quiet=1)
         for name in options.parts:
             parts[name](folder)

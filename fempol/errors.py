@@ -30,7 +30,7 @@ class ResourceError(InputError):
 
 
 class SolverError(RuntimeError):
-    """A solver cannot go on.
+    """A solver cannot go on. Its message says why, and what to change.
 
     Attributes:
         result: What it had computed until then, or None.

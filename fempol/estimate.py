@@ -13,6 +13,10 @@ INFLATION = 1.3  # Rounding may make a bar this much wider. Beyond that it would
 class Estimate(float):
     """A number with an error bar. It prints as 8.29 ± 0.01, and computes as a plain float.
 
+    Args:
+        value: The number.
+        outline_range: What gives the attribute of that name, when it is first asked for.
+
     Attributes:
         error: The estimated absolute error.
         converged: Whether that met the accuracy that was asked for.

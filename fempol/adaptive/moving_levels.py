@@ -36,6 +36,9 @@ from .runner import Problem, Run
 log = logging.getLogger(__name__)
 
 SHRINK = math.sqrt(3)  # of the sizes from one level to the next, which cuts the error to a third
+# Most of a polarised cell's error lies in the thin layer of ρ under its cap, of which the first
+# mesh knew nothing. So the membrane's size then shrinks once by this further factor.
+UNDER_CAP = 1.25
 # A cap that has collapsed moves from node to node, at several steps for each. A run then takes so
 # many more steps that each of its nodes counts this many times against `max_nodes`.
 COLLAPSED_COST = 15
@@ -122,7 +125,9 @@ class MovingLevels:
                 "run is quicker and converges."
             )
             return False
-        self._sizes = Sizes(*(size / SHRINK for size in self._sizes))
+        is_sharp = len(refinement.history) == 1 and self._run.result.polarised
+        inside, membrane = self._sizes
+        self._sizes = Sizes(inside / SHRINK, membrane / SHRINK / (UNDER_CAP if is_sharp else 1))
         cell = self._track.cell(0.0) if self._track else cell_of(self._problem.origin.grid)
         self.grid = grid_of(cell.mesh(*self._sizes))
         return True

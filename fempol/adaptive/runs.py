@@ -109,6 +109,12 @@ def simulate(
     Raises:
         InputError: If an argument cannot be used, or another process is writing to `output`.
         SolverError: If the run cannot go on. Its `result` holds the run so far.
+
+    >>> import fempol
+    >>> cell = fempol.Cell(fempol.Ellipse(3, 2))
+    >>> result = simulate(cell, Model(), mass=45, t_end=30, stop="polarised", accuracy=0.1)
+    >>> result.polarised, result.converged
+    (True, True)
     """
     check_model(model)
     if t_end is None:
@@ -221,6 +227,10 @@ def resume(
         k_on, k_off, signal: The run's own, if they were Python functions, which are not stored.
             Only a still cell's signal that depends on the place alone need not be given again.
         progress: As in `simulate`.
+
+    >>> _ = simulate(Cell.annulus().mesh(0.5), Model(), mass=10, t_end=1, output="short_run")
+    >>> float(resume("short_run", t_end=2).t[-1])
+    2.0
     """
     folder = Path(folder).absolute()
     if not folder.is_dir():  # a lock would make its parents

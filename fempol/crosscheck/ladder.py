@@ -58,7 +58,7 @@ def describe(model: Model) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The fields of both methods at the end time, on one polar grid. `compare` has an example.
+    """The fields of both methods at the end time, on one polar grid. `compare` returns it.
 
     Distances are relative, in L², and come as mappings from "rho", "mu" and, if there is one, "c".
 
@@ -69,6 +69,9 @@ class Comparison:
         spacings: The Δr of each level of volumes.
         elements, volumes: The fields of each level.
         mass_drift: The largest relative change of mass in any run by volumes.
+
+    >>> compare(Model(chi=1.5), t_end=0.02, dt=0.01).sizes
+    (0.125, 0.0625, 0.03125)
     """
 
     model: Model
@@ -179,7 +182,7 @@ def compare(
     other arguments are those of `simulate`, but initial data cannot be arrays. Choose a time before
     any collapse: after it, neither method converges.
 
-    >>> print(compare(Model(chi=1.5), t_end=0.3).passed)  # doctest: +SKIP
+    >>> print(compare(Model(chi=1.5), t_end=0.1).passed)
     True
     """
     check_still(model)

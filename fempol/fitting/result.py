@@ -25,10 +25,16 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """The fitted parameters, and how far to trust them. `fit` returns it, and has an example.
+    """The fitted parameters, and how far to trust them. `fit` returns it.
 
     `print(fit)` gives the verdicts, and `fit.plot()` the picture. What belongs to a cell comes as
     a list, with an entry for each cell.
+
+    >>> import fempol
+    >>> cell, t = fempol.Cell(fempol.Circle(2)), range(6)
+    >>> uniform = fempol.Kymograph(t, cell.mesh(0.5).membrane_points[:12], [[100] * 12] * 6)
+    >>> fempol.fit(cell, fempol.Model(), uniform, free=["chi"], mass=5).identifiable
+    {'chi': False}
     """
 
     def __init__(self, findings: Findings) -> None:

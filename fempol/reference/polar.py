@@ -21,10 +21,14 @@ MAX_VOLUMES = 2_000_000  # as many as a mesh may have nodes, for the memory of t
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PolarResult:
-    """A run of `polar_fv`, which has an example. Its fields mean what those of a `Result` do.
+    """A run of `polar_fv`. `t`, `mass`, `membrane_mass` and `centroid` are as in a `Result`.
 
     `r` and `theta` are the centres of the control volumes. `rho` and `c` have the shape (time, r,
     theta), and `mu` has the shape (time, theta).
+
+    >>> run = polar_fv(Model(), n_r=4, n_theta=8, dt=0.1, t_end=1, t_eval=[0, 1], mass=3)
+    >>> run.rho.shape, run.mass.round(9).tolist()
+    ((2, 4, 8), [3.0, 3.0])
     """
 
     r: Array

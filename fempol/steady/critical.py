@@ -182,10 +182,19 @@ def _closer_look(
 def branch(mesh: Mesh, model: Model, *, max_mass: float, order: int = 1) -> Branch:
     """Follows the steady states from small mass, through folds, with the stability of each.
 
-    It ends at `max_mass`, or where a cap becomes too narrow for the mesh.
+    Args:
+        mesh: The cytoplasm.
+        model: The parameters.
+        max_mass: Where to end, unless a cap becomes too narrow for the mesh before that.
+        order: That of the elements, as in `simulate`.
 
     Raises:
         SolverError: If Newton's method fails on the way. Its `result` holds the branch so far.
+
+    >>> import fempol
+    >>> states = branch(fempol.Cell(fempol.Ellipse(3, 2)).mesh(0.4), Model(), max_mass=8)
+    >>> round(float(states.mass[-1]), 6), bool(states.stable.all())
+    (8.0, True)
     """
     max_mass = positive("max_mass", max_mass)
     equations = Equations(mesh, model, order)

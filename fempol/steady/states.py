@@ -56,6 +56,11 @@ def steady_state(
 
     Raises:
         SolverError: If Newton's method finds no such state.
+
+    >>> import fempol
+    >>> state = steady_state(fempol.Cell.annulus().mesh(0.3), Model(), mass=10)
+    >>> state.stable, round(float(state.mu.mean()), 2)
+    (True, 0.31)
     """
     mass = positive("mass", mass)
     equations = Equations(mesh, model, order)

@@ -56,7 +56,11 @@ class Ensemble:
         start_positions: For a cell that moves, the point of the initial membrane that lay as far
             round it as the cap did; otherwise None. The summary and the picture use these.
 
-    See `ensemble` for an example.
+    >>> import fempol
+    >>> mesh = fempol.Cell(fempol.Ellipse(3, 2)).mesh(size=0.4)
+    >>> found = fempol.ensemble(mesh, fempol.Model(), mass=5, t_end=1, seeds=[4, 9])
+    >>> found.polarisation_times.tolist()
+    [nan, nan]
     """
 
     mesh: Mesh
@@ -170,12 +174,15 @@ def ensemble(
 ) -> Ensemble:
     """Runs a cell from many random starts, each until it polarises or reaches `t_end`.
 
-    `seeds` is how many, counted from 0, or else the seeds themselves. `workers`, `scheduler`,
-    `executor` and `progress` are those of `sweep`, and the other arguments those of `simulate`.
-
     If a seed fails, or the ensemble is interrupted with Ctrl-C, the seeds that finished are
     returned with a warning, and `failures` has the cause for each of the others. Only if no seed
     finished is the error raised.
+
+    Args:
+        mesh, model, mass, t_end: The cell, its parameters, its markers and the longest time.
+        seeds: How many, counted from 0, or else the seeds themselves.
+        amplitude, mu0, accuracy, max_nodes, order, rtol, switches: As in `simulate`.
+        workers, scheduler, executor, progress: As in `sweep`.
 
     >>> import fempol
     >>> mesh = fempol.Cell(fempol.Ellipse(3, 2)).mesh(size=0.4)

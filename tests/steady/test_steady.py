@@ -61,7 +61,8 @@ def test_the_strips_critical_mass(exchange):
 
 
 @pytest.mark.parametrize(("alpha", "signal"), [(0.6, "1.3 + 0.1 * y"), (0, 1.3)])
-def test_both_balances_and_the_whole_system_agree(ellipse, monkeypatch, alpha, signal):
+def test_both_balances_and_the_whole_system_agree(monkeypatch, alpha, signal):
+    ellipse = Cell(fempol.Ellipse(3, 2)).mesh(0.25)
     model = Model(k_on=1.7, alpha=alpha, signal=signal)
     dense = critical_mass(ellipse, model)
     monkeypatch.setitem(balance.DENSE_NODES, 2, 0)

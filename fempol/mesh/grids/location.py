@@ -30,7 +30,7 @@ def located(grid: Grid, points: Array) -> tuple[Array, Array]:
     reach = np.linalg.norm(corners - centres[:, None], axis=2).max()
     element, weights = np.zeros(len(points), int), np.empty((len(points), grid.dimension + 1))
     waiting = np.arange(len(points))
-    for count in (3, 16, 128):  # beside far smaller elements, many centres may be nearer
+    for count in (1, 4, 16, 128):  # beside far smaller elements, many centres may be nearer
         unsettled = []
         for some in np.array_split(waiting, 1 + len(waiting) * count // 500_000):
             distance, near = tree.query(points[some], np.arange(min(count, len(centres))) + 1)
