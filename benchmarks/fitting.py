@@ -212,7 +212,7 @@ def crawl():
 def from_pixels(first, photons, seed, starts, bare=False):
     """Renders the crawling cell from this frame on, and goes from the files to the parameters."""
     run, pixel = crawl(), 0.06
-    film, masks = filmed(run, run.t[first:][:40], pixel, (136, 160), photons, seed)
+    film, masks = filmed(run, run.t[first:][:40], pixel, (136, 160), photons, seed, origin=(80, 68))
     start = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         paths = Path(folder, "film.tif"), Path(folder, "masks.tif")

@@ -1,9 +1,14 @@
-"""A synthetic microscope for benchmarks/fitting.py. It shares no code with fempol.fitting."""
+"""A synthetic microscope for benchmarks/fitting.py. It shares no code with fempol.fitting.
+
+Run as a script, it makes the tutorial's film, examples/crawling_marker.tif.
+"""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import shapely
+import tifffile
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 from scipy.ndimage import gaussian_filter
 from scipy.signal import resample
@@ -60,14 +65,16 @@ def spoiled(truth, photons, seed, bleached=0, background=0, glow=0, blur=0, ligh
     return fempol.Kymograph(truth.t, np.column_stack([x, y]), counts)
 
 
-def filmed(run, frames, pixel, shape, photons, seed, blur=1.5, bleached=0.15, background=0.3):
-    """Renders these frames of a run into a film, with its masks. The origin is the middle pixel.
+def filmed(
+    run, frames, pixel, shape, photons, seed, origin, blur=1.5, bleached=0.15, background=0.3
+):
+    """Renders these frames of a run into a film, with its masks. The point 0 is the pixel `origin`.
 
     Each marker gives the same light wherever it is. The membrane's brightest pixels have about
     `photons` on average. Markers are dropped into pixels a third as wide, blurred, and binned.
     """
     fine = (np.mgrid[: 3 * shape[0], : 3 * shape[1]][::-1].T - 1) / 3
-    fine = (fine.transpose(1, 0, 2) - np.divide(shape[::-1], 2)) * pixel
+    fine = (fine.transpose(1, 0, 2) - origin) * pixel
     pictures, masks = [], []
     for time in frames:
         frame = run.at(time)
@@ -87,3 +94,13 @@ def filmed(run, frames, pixel, shape, photons, seed, blur=1.5, bleached=0.15, ba
     fading = (1 - bleached) ** np.linspace(0, 1, len(frames))[:, None, None]
     mean = photons * (pictures / pictures[edge].mean() * fading + background)
     return np.random.default_rng(seed).poisson(mean).astype(np.uint16), masks.astype(np.uint8)
+
+
+if __name__ == "__main__":
+    examples = Path(__file__).parents[1] / "examples"
+    cell = fempol.read_film(examples / "crawling_cell.tif", scale=0.1)
+    model = fempol.Model(chi=0.9, k_off=0.7, membrane_diffusion=0.3)
+    run = fempol.simulate(cell, model, mass=36, rho0=1, mu0=1.4, t_eval=cell.t)
+    film, _ = filmed(run, cell.t, 0.1, (120, 176), photons=30, seed=0, origin=(0, 0))
+    options = {"metadata": {"axes": "TYX", "finterval": 5}, "compression": "zlib"}
+    tifffile.imwrite(examples / "crawling_marker.tif", film, imagej=True, **options)

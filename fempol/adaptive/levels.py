@@ -57,7 +57,7 @@ class PlanarLevels:
     def _is_draft(self, earlier: int) -> bool:
         """Whether the level after so many others is too early to be kept, and needs no frames.
 
-        A stored level needs them in case it is killed, and a curved one to show its sign.
+        Curved elements need them to show their sign, and a stored level has them anyway.
         """
         return earlier < self.fewest - 1 and self._order == 1 and not self._runner.problem.folder
 

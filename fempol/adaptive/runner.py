@@ -80,8 +80,13 @@ class Runner:
         return self._begun(grid, order, self.problem.plan)
 
     def draft(self, grid: Grid) -> Run:
-        """A run with linear elements that saves only its last frame, as it will not be kept."""
+        """A run with linear elements that saves only its last frame, as it will not be kept.
+
+        A stored run saves all its frames even so, since it may be killed and then looked at.
+        """
         plan = self.problem.plan
+        if self.problem.folder:
+            return self.from_the_start(grid, 1)
         try:
             return self._begun(grid, 1, replace(plan, times=plan.times[-1:], default_times=False))
         except SolverError:  # whose result must hold the frames so far

@@ -98,12 +98,12 @@ class SolidLevels:
             if self._run.setup.order == self._order and (self._order == 2 or refinement.history):
                 return
         else:
-            self._solve_on(self.grid, 1)
+            self._note(self._runner.draft(self.grid))
         for _ in range(SCOUTS - 1):
             spacing = self._run.grid.membrane.spacing
             if (self._wanted[:, 3] > spacing).all() or not (grid := self._mesh(1, 1, at_caps=0.7)):
                 break
-            self._solve_on(grid, 1)
+            self._note(self._runner.draft(grid))
         if self._order == 1 or refinement.order:
             grid = self._first_level()
         elif self._wanted[:, 3].min() < FINEST * self.grid.radius / 2:

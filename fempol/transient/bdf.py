@@ -27,6 +27,7 @@ NEWTON_ITERATIONS = 7
 LAG = 0.2  # of a step's tolerance: an iteration keeps its frozen f while that errs by less
 REUSE = 2.5  # a factorisation serves steps this many times longer or shorter than its own
 ASIDE = 1e-13  # of t: f is taken just inside a step, in case that it jumps at the step's end
+MEMORY, TROUBLE = 20, 5  # so many failures in about so many steps show that the solver is too rough
 MAX_FAILURES = 60  # in a row; by then the step has shrunk to round-off
 MAX_STEPS = 200_000  # ends a run that makes no headway, after a few minutes on a small mesh
 FAULT_TIME = 1e-7  # of t: a fault that so short a step still meets is the model's, not the step's
@@ -51,6 +52,10 @@ class BDF:
 
     If the system keeps its sign, so does every step. Its monotone step solves with an M-matrix,
     which gives a non-negative z whenever ψ is non-negative, and at order 1 ψ is the last state.
+
+    Attributes:
+        fallback: A dearer and more exact form of the system's `solver`, if the caller has one. It
+            takes over once steps keep failing.
     """
 
     def __init__(
@@ -68,7 +73,8 @@ class BDF:
         system.set_time(t * (1 + ASIDE) + 1e-300, y)
         self.steps = 0
         self._system, self.max_step = system, max_step
-        self.solver: Callable[[Array, float], Solver] = system.solver  # a caller may know a better
+        self._solver, self._trouble = system.solver, 0.0
+        self.fallback: Callable[[Array, float], Solver] | None = None
         self._tolerance = LOCAL_SHARE * rtol
         self._solve: Solver | None = None
         self._gamma = 0.0  # that of the factorisation
@@ -131,9 +137,11 @@ class BDF:
                 if self._attempt(dt):
                     self.t = t_end if dt == left else self.t + dt
                     self._elapsed, self._last_step = self._elapsed + dt, dt
+                    self._trouble *= 1 - 1 / MEMORY
                     self._weights = self._system.error_weights(self._z) / self._tolerance**2
                     log.debug("Stepped by %.3g to t = %.6g, order %d", dt, self.t, self._last_order)
                     return
+                self._note_failure()
                 if self._fault and dt < FAULT_TIME * (self.t + self._elapsed):
                     raise InputError(self._fault)
         # A rate that grows without bound shortens the steps before they ever reach its fault.
@@ -141,6 +149,12 @@ class BDF:
         if fault := self._fault or self._system.fault(self.y):
             raise InputError(fault)
         raise SolverError(f"no time step, however short, succeeded at t = {self.t:.6g}")
+
+    def _note_failure(self) -> None:
+        self._trouble += 1
+        if self._trouble > TROUBLE and self.fallback and self.steps > MEMORY:
+            log.debug("Steps keep failing at t = %.6g, so the solver is changed", self.t)
+            self._solver, self._solve, self.fallback = self.fallback, None, None
 
     def within_last_step(self, fraction: float) -> Array:
         """The solution at this fraction of the last step. The system is set to that time."""
@@ -225,7 +239,7 @@ class BDF:
     def _factorise(self, gamma: float) -> Solver:
         """A solver for an update of z, from a new factorisation of M − γA."""
         self._solve = None  # frees its memory for the next
-        solve, dilation = self.solver(self.y, gamma), self._system.dilation
+        solve, dilation = self._solver(self.y, gamma), self._system.dilation
         # With the dilation of its own time, an old factorisation still conserves exactly.
         self._solve = solve if isinstance(dilation, float) else lambda b: dilation * solve(b)
         self._gamma, self._contraction = gamma, 0.5

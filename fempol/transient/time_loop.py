@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from fempol.errors import SolverError
-from fempol.fem.algebra.matrices import Factoriser, Solver
-from fempol.fem.system.jacobian import pivoting, step_solver
+from fempol.fem.system.jacobian import whole_solver
 from fempol.fields import Array
 from fempol.moving.equations import MovingEquations
 from fempol.moving.law import Collision
@@ -28,9 +27,6 @@ from .spares import Spares
 log = logging.getLogger(__name__)
 
 FEWEST_STEPS = 20  # longer steps could damp an instability that is still too small to see
-# A step is long if it takes this share of the mixing time. The whole Jacobian's factors are four
-# times as large as the usual ones, so meshes of more nodes than this do without them.
-LONG_STEP, WHOLE_JACOBIAN_NODES = 0.1, 30_000
 
 Observer = Callable[[float, Array], None]
 """Is given the time and the state after each step."""
@@ -77,7 +73,6 @@ class _TimeLoop:
         self._forcing = Forcing(equations, densities, checkpoint.t_end, recorder.setup.switches)
         self._events = self._new_events()
         self._settling = 0.0  # the length of the first steps after a remeshing
-        self._pivoting: Factoriser | None = None
         may_collide = recorder.setup.model.motion is not None
         self._spares = Spares(checkpoint, may_end_early=checkpoint.stop is not None or may_collide)
 
@@ -132,7 +127,8 @@ class _TimeLoop:
         stepper = BDF(
             dynamics, findings.time, checkpoint.state, checkpoint.rtol, longest, self._settling
         )
-        stepper.solver = self._solver
+        if not isinstance(dynamics, MovingEquations):
+            stepper.fallback = whole_solver(dynamics)
         while (
             findings.status == "unfinished" and findings.time < stop and self._dynamics is dynamics
         ):
@@ -153,21 +149,6 @@ class _TimeLoop:
             bar.update(findings.time * (1 - 1e-12) - bar.n)
             self._remesh_if_worn()
         self._settling = stepper.euler_step if self._dynamics is not dynamics else 0
-
-    def _solver(self, y: Array, gamma: float) -> Solver:
-        """The solver for a step's iteration.
-
-        A finished cap slides because the drift follows it, which the usual matrix leaves out. Long
-        steps with that matrix only seem to converge, and a quarter of them are then rejected.
-        """
-        equations = equations_of(self._dynamics)
-        space, has_cap = equations.space, self._checkpoint.findings.polarisation_time is not None
-        may_slide = has_cap and equations.model.membrane_diffusion and not space.moves
-        is_small = space.grid.dimension == 2 and space.size <= WHOLE_JACOBIAN_NODES
-        if may_slide and is_small and gamma > LONG_STEP * equations.scales.mixing_time:
-            self._pivoting = self._pivoting or pivoting(equations)
-            return step_solver(equations, self._pivoting, y, gamma)
-        return self._dynamics.solver(y, gamma)
 
     def _remesh_if_worn(self) -> None:
         checkpoint, old = self._checkpoint, self._dynamics

@@ -135,3 +135,8 @@ def test_a_longer_run_is_refined_for_its_new_end(tmp_path):
     assert (short.order > 1, longer.order, longer.seed) == (True, 1, 3)
     assert longer.t == pytest.approx(np.arange(15))
     assert longer.polarisation_time == pytest.approx(direct.polarisation_time, rel=1e-3)
+
+
+def test_an_early_level_that_the_budget_makes_the_last_has_all_its_frames():
+    result = simulate(Cell.annulus(), Model(), max_nodes=700, **TILTED | {"stop": None})
+    assert (result.converged, len(result.t)) == (False, 101)

@@ -117,3 +117,20 @@ def test_a_film_is_refined_stored_and_extended(tmp_path):
 def test_what_cannot_go_with_a_film_is_refused(writhing, options, cause):
     with pytest.raises(InputError, match=cause):
         simulate(writhing, **{"model": ODD, "mass": 5} | options)
+
+
+def test_the_transversal_drift_converges_on_a_moving_mesh_in_few_steps(caplog):
+    model, tilt = ODD.replace(drift="transversal"), "1 + x/6 + y/8"
+    gliding = MovingCell([0, 2], [Cell(Ellipse(3, 2, center=(t, 0))) for t in (0, 2)])
+    still = simulate(Cell(Ellipse(3, 2)).mesh(0.06), model, mass=30, rho0=tilt, t_end=2)
+    coarse, fine = (
+        np.abs(on_one_level(gliding, model, size, 30).centroid[-1] - [2, 0] - still.centroid[-1])
+        for size in (0.3, 0.15)
+    )
+    assert fine.max() < min(coarse.max() / 2.5, 2e-3)
+
+    # The ridge of the distance to the membrane sweeps over the mesh as the ellipse turns round.
+    rounding = MovingCell([0, 10], [Cell(Ellipse(3, 2)), Cell(Ellipse(2.2, 3.3))])
+    with caplog.at_level("DEBUG", "fempol.transient.bdf"):
+        on_one_level(rounding, model, 0.25, 30, rtol=1e-3)
+    assert 20 < caplog.text.count("Stepped") < 100

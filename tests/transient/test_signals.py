@@ -103,3 +103,13 @@ def test_a_t_with_a_default_stays_a_constant(annulus):
 def test_a_signal_that_turns_negative_names_the_time(annulus):
     with pytest.raises(InputError, match=r"signal at t = 2\.\d* must not be negative"):
         simulate(annulus, Model(signal="1 - t/2"), t_end=3, **DATA)
+
+
+def test_a_cap_that_only_slides_takes_long_steps(caplog):
+    model = Model(signal="1 + 0.02*x", membrane_diffusion=0.3)
+    mesh, start = fempol.Cell.annulus().mesh(0.6, 0.12), {"mass": 35, "rho0": "1 + 0.2*y"}
+    with caplog.at_level("DEBUG", "fempol.transient.bdf"):
+        result = simulate(mesh, model, t_end=20_000, t_eval=[20_000], order=2, **start)
+    assert "the solver is changed" in caplog.text
+    assert result.cap_angle[-1] == pytest.approx(0, abs=0.5)
+    assert result.mass_drift < 1e-12

@@ -4,7 +4,8 @@ The drift at each point depends on μ everywhere, so the Jacobian J is dense. Bu
 A + L K⁻¹ R of the terms' sparse derivative and a feedback whose three factors are sparse.
 """
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -44,10 +45,19 @@ def pivoting(equations: Equations) -> Factoriser:
     return Factoriser(order, pivot_threshold=1e-3)
 
 
-def step_solver(equations: Equations, factoriser: Factoriser, y: Array, gamma: float) -> Solver:
-    """Like `Equations.solver`, but with M − γJ."""
-    solve = Jacobian(equations, y, factoriser).minus(equations.mass / gamma)
-    return conserving(lambda b: solve(b) / -gamma, equations.weights, np.abs(y))
+def whole_solver(equations: Equations) -> Callable[[Array, float], Solver]:
+    """A function like `Equations.solver`, but for M − γJ, at about four times the cost.
+
+    A cap that slides, or that has collapsed, is held together by its own drift. The sparse part of
+    the Jacobian leaves that out, so that long steps with it fail, or only seem to converge.
+    """
+    factoriser = cache(lambda: pivoting(equations))
+
+    def solver(y: Array, gamma: float) -> Solver:
+        solve = Jacobian(equations, y, factoriser()).minus(equations.mass / gamma)
+        return conserving(lambda b: solve(b) / -gamma, equations.weights, np.abs(y))
+
+    return solver
 
 
 class Jacobian:
