@@ -73,17 +73,21 @@ def truth_of(model, options, at, width, switches):
         return answers(run(fempol.Mesh(refined(around(grid, cap, 0.01))), rtol=1e-5))
 
 
-def one_case(seed):
+def one_case(seed, folder):
     model, options, *feature = narrow_case(seed)
-    run = answers(*timed(lambda: fempol.simulate(CELL, model, **options)))
-    return run, truth_of(model, options, *feature)
+
+    def run():
+        return answers(*timed(lambda: fempol.simulate(CELL, model, **options)))
+
+    truth = partial(truth_of, model, options, *feature)
+    return kept(folder, f"narrow {seed}", run), kept(folder, f"truth {seed}", truth)
 
 
 def main():
     warnings.simplefilter("ignore", fempol.FempolWarning)
     options, worst = study_arguments(__doc__, ["narrow"]), []
     for seed in range(count := options.cases or 100):
-        run, truth = kept(options.keep, f"narrow {seed}", partial(one_case, seed))
+        run, truth = one_case(seed, options.keep)
         off = bars_off(run, truth)
         print(line(f"{seed} {KINDS[seed % len(KINDS)]}", run, off), flush=True)
         worst += [max(off.values())] if run["converged"] else []

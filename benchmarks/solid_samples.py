@@ -20,11 +20,11 @@ from fempol.crosscheck.solid import PUBLISHED_SHELLS, random_shell
 REAL_MODEL = fempol.Model(membrane_diffusion=0.3)
 REAL_RUN = {"mass": 180, "t_end": 100, "stop": "polarised"}
 FILES = {
-    "fmtrack_cell_DERIVED.tif": {},
     "rbc_knizocyte.tif": {"spacing": (1, 1, 1)},
     "spheremesh_cell.obj": {},
     "simucell3d_embryo_cell_metres.off": {},
     "plantseg_nuclei.tif": {},
+    "fmtrack_cell_DERIVED.tif": {},
 }
 
 

@@ -11,9 +11,9 @@ from fempol.shapes import Cell
 from fempol.shapes.cell import is_solid, radius_of
 
 ACCURACY = 0.01  # The default for a Cell: a real outline is seldom known better.
-# The default budget of a planar cell and of a solid one: this many nodes, which take about a
-# minute, or this many times the first mesh's if that is more.
-MAX_NODES = (60_000, 10), (40_000, 3)
+# The default budget is this many nodes, which take about a minute in the plane and three in a
+# solid. It is at least so many times the first mesh's, for a planar cell and for a solid one.
+MAX_NODES, TIMES_FIRST = 60_000, (10, 3)
 # The first mesh's sizes inside and along the membrane, as shares of the cell's radius, for a planar
 # cell and a solid one. They are the coarsest that still show where the caps will be.
 FIRST_SIZES = (1 / 8, 1 / 16), (1 / 2.2, 1 / 3.8)
@@ -57,8 +57,8 @@ def starting_point(
     order = None if order is None else element_order(order)
     mesh = domain if isinstance(domain, Mesh) else first_mesh(domain, model, coarser)
     nodes = len(grid_of(mesh).nodes_of(order or 1).points)
-    least, times = MAX_NODES[grid_of(mesh).dimension == 3]
-    budget = max(least, times * nodes) if max_nodes is None else whole("max_nodes", max_nodes, 1)
+    default = max(MAX_NODES, TIMES_FIRST[grid_of(mesh).dimension == 3] * nodes)
+    budget = default if max_nodes is None else whole("max_nodes", max_nodes, 1)
     if (lengths := grid_of(mesh).radius * _screening(model)) > PIXELS and mesh.period is None:
         warn(
             f"the cell's radius is {lengths:.0f} times the length 1/√α, which takes a very fine "

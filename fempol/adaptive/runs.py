@@ -91,8 +91,7 @@ def simulate(
             any mesh of the same cell.
         accuracy: The relative error wanted of the answers; for a position, relative to the cell's
             radius. The default is 0.01 for a `Cell`. A `Mesh` without it is used as it is.
-        max_nodes: The refinement gives up rather than pass this many; by default at least 60,000,
-            or 40,000 for a solid cell.
+        max_nodes: The refinement gives up rather than pass this many; by default at least 60,000.
         order: That of the elements. 1 keeps densities non-negative and survives a collapse; 2 to 4
             are quicker to an accurate smooth solution. With `accuracy` fempol chooses by default,
             and otherwise it is 1.

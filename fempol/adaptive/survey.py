@@ -33,9 +33,11 @@ log = logging.getLogger(__name__)
 # A function is seen once the integral of the interpolant's absolute error is under this share of
 # the function's variation. That takes about one node in the width of a bump.
 SEEN = 0.15
-# What shifts the answers is the signed error, summed over boxes of half the cell's radius. This is
-# the most that it may be on the first level, as a share of the variation. It falls to a third on
-# each level, so that the third level has half of the default accuracy.
+# What shifts the answers is the signed error, summed over boxes of half the cell's radius, as a
+# share of the variation. Near an instability, they shift by up to about this many times as much.
+SENSITIVITY = 3
+# This is the most that they may shift on the first level. It falls to a third on each level, so
+# that the third level has half of the default accuracy.
 FIRST_ERROR, BOX = 0.045, 0.5
 UNIFORM = 1e-4  # A variation under this share of a function's size counts as that share.
 NEGLIGIBLE = 0.1  # of the accuracy: a function with a smaller error is not sampled again
@@ -64,7 +66,7 @@ class _Error(NamedTuple):
 
     @property
     def value(self) -> float:
-        return self.signed if self.absolute <= SEEN else math.inf
+        return SENSITIVITY * self.signed if self.absolute <= SEEN else math.inf
 
 
 class Survey:
