@@ -14,6 +14,9 @@ from fempol.mesh.repair.validation import mended_grid
 # A new boundary node moves onto the true boundary only so far that each element keeps this share
 # of its area or volume. Further on, the element would be degenerate or inverted.
 SQUEEZE = 0.1
+# On a surface it also moves by at most this share of its edge. Across a crease, the nearest point
+# of the surface may lie at one end of the edge, and halving would then never shorten it.
+REACH = 0.25
 
 
 def refined(grid: Grid, marked: Array | None = None) -> Grid:
@@ -45,6 +48,9 @@ def with_edges_halved(grid: Grid, halved: Array) -> Grid:
     shape, lifts = grid.true_boundary, np.zeros_like(points)
     if isinstance(shape, Patches):
         lifts[len(grid.points) :] = shape.lifts(grid.points, edges, grid.boundary, grid.on_membrane)
+        reach = REACH * np.linalg.norm(grid.vectors(edges), axis=1, keepdims=True)
+        own = lifts[len(grid.points) :]
+        own *= reach / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), reach)
     elif grid.dimension == 2:
         arcs, cut = shape or Arcs.straight(len(grid.boundary)), parent[len(grid.boundary) :]
         lifts[boundary[cut, 1]] = arcs[cut].offsets(np.array([0.5]))[:, 0]
