@@ -15,7 +15,7 @@ from fempol.fields import Array
 from fempol.mesh.grids.topology import measures, sides, weight_gradients
 from fempol.results.contents.record import Checkpoint
 
-EVERY = 10  # time steps between evaluations of the indicator, each of which costs about a step
+EVERY = 6  # time steps between evaluations of the indicator, each of which costs about a step
 # By how much the logarithms of μ and of ρ may change along an edge of a solid's first level. The
 # answers are measured on μ, whereas ρ has only to stay positive.
 FOLDS = 0.8, 4.0
