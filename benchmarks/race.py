@@ -1,7 +1,7 @@
 """Time against error, from cell to answer, beside NGSolve and FiPy. Needs `pip install ".[peers]"`.
 
-In the plane a setting's error is the worse of two ellipses, so that a lucky cancellation does not
-count, and its time is that of both. Each side has the cheapest settings that a search found.
+A setting's error is the worse of two cells, so that a lucky cancellation does not count, and its
+time is that of both. Each side has the cheapest settings that a search found.
 """
 
 from timing import IMAGES, best_of, target  # isort: skip
@@ -13,7 +13,7 @@ import numpy as np
 import with_fipy
 import with_ngsolve
 from matplotlib.figure import Figure
-from problems import ELLIPSES, ELLIPSOID
+from problems import ELLIPSES, ELLIPSOIDS
 
 import fempol
 
@@ -47,8 +47,13 @@ PLANAR = {
     "FiPy": [(0.4, 40), (0.2, 80)],
 }
 SOLID = {
-    "fempol": [(2, 1.5, 1e-2), (2, 0.85, 2e-3), (2, 0.8, 3e-3), (2, 0.4, 1e-4)],
-    "NGSolve": [(1.2, 2, 4, 25, 3, 8), (0.9, 3, 4, 60, 5, 16)],
+    "fempol": [(2, 1.5, 1e-2), (2, 1.0, 1e-2), (2, 0.6, 5e-4), (2, 0.46, 5e-4)],
+    "NGSolve": [
+        (1.2, 2, 4, 16, 3, 8),
+        (0.95, 2, 4, 25, 3, 8),
+        (1.2, 3, 4, 56, 5, 14),
+        (0.9, 3, 4, 60, 5, 16),
+    ],
 }
 
 
@@ -81,9 +86,9 @@ def main():
     figure = Figure(figsize=(10, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.set_title("Both ellipses")
-    race(ELLIPSES, PLANAR, {1e-4: 1.5, 1e-5: 1.5, 1e-6: 2, 1e-7: 2}, left)
-    right.set_title("The ellipsoid")
-    race(ELLIPSOID, SOLID, {1e-3: 1.5, 1e-4: 1.5}, right)
+    race(ELLIPSES, PLANAR, {1e-4: 1.5, 1e-5: 3, 1e-6: 5, 1e-7: 5}, left)
+    right.set_title("Both ellipsoids")
+    race(ELLIPSOIDS, SOLID, {1e-3: 2, 1e-4: 2}, right)
     figure.savefig(IMAGES / "performance.png", dpi=110)
 
 
