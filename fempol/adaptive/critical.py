@@ -197,4 +197,4 @@ def _outline_range(
             masses.append(found.mass)
         except (InputError, SolverError) as error:
             warn(f"the range leaves out {factor:g} times the smoothing, for which {error}")
-    return min(masses), max(masses)
+    return float(min(masses)), float(max(masses))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fempol.errors import SolverError
-from fempol.fem.system.jacobian import whole_solver
+from fempol.fem.system.jacobian import is_affordable, whole_solver
 from fempol.fields import Array
 from fempol.moving.equations import MovingEquations
 from fempol.moving.law import Collision
@@ -127,7 +127,7 @@ class _TimeLoop:
         stepper = BDF(
             dynamics, findings.time, checkpoint.state, checkpoint.rtol, longest, self._settling
         )
-        if not isinstance(dynamics, MovingEquations):
+        if not isinstance(dynamics, MovingEquations) and is_affordable(dynamics):
             stepper.fallback = whole_solver(dynamics)
         while (
             findings.status == "unfinished" and findings.time < stop and self._dynamics is dynamics

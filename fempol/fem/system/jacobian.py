@@ -45,6 +45,16 @@ def pivoting(equations: Equations) -> Factoriser:
     return Factoriser(order, pivot_threshold=1e-3)
 
 
+def is_affordable(equations: Equations) -> bool:
+    """Whether `whole_solver` costs less than the failed steps that it spares.
+
+    In a solid it does only for a collapse on a mesh that is small enough to factorise.
+    """
+    space = equations.space
+    is_small = equations.keeps_sign and not space.outgrows(multigrid.FOR_MANY)
+    return space.grid.dimension < 3 or is_small
+
+
 def whole_solver(equations: Equations) -> Callable[[Array, float], Solver]:
     """A function like `Equations.solver`, but for M − γJ, at about four times the cost.
 
