@@ -25,4 +25,4 @@ for axes, (name, cell, room, size) in zip(panels, cases, strict=True):
     print(result)
     result.plot(ax=axes)
     axes.set_title(f"A {name} cell as it polarises, at 1.3 times its critical mass")
-figure.savefig("flat_and_solid.png")
+figure.savefig("planar_and_solid.png")
