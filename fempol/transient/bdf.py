@@ -73,7 +73,8 @@ class BDF:
         system.set_time(t * (1 + ASIDE) + 1e-300, y)
         self.steps = 0
         self._system, self.max_step = system, max_step
-        self._solver, self._trouble = system.solver, 0.0
+        self._solver: Callable[[Array, float], Solver] = system.solver
+        self._trouble = 0.0  # the recent failures, each of which fades over MEMORY steps
         self.fallback: Callable[[Array, float], Solver] | None = None
         self._tolerance = LOCAL_SHARE * rtol
         self._solve: Solver | None = None
