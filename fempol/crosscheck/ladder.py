@@ -70,8 +70,8 @@ class Comparison:
         elements, volumes: The fields of each level.
         mass_drift: The largest relative change of mass in any run by volumes.
 
-    >>> compare(Model(chi=1.5), t_end=0.02, dt=0.01).sizes
-    (0.125, 0.0625, 0.03125)
+    >>> compare(Model(chi=1.5), t_end=0.02, dt=0.01).sizes.tolist()
+    [0.125, 0.0625, 0.03125]
     """
 
     model: Model

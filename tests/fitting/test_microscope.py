@@ -102,7 +102,7 @@ def test_from_the_pixels_of_a_moving_cell_to_its_parameters(microscope, tmp_path
     run = fempol.simulate(
         moving, true, mass=34, rho0="exp(0.3 * x)", t_end=8, t_eval=t, accuracy=0.2, max_nodes=1500
     )
-    film, masks = microscope.filmed(run, t[2:], 0.09, (76, 100), 100, 0)
+    film, masks = microscope.filmed(run, t[2:], 0.09, (76, 100), 100, 0, origin=(50, 38))
 
     cell = fempol.read_film(masks, axes="TYX", interval=0.5, scale=0.09)
     data = Kymograph.from_time_lapse(film, cell)
