@@ -115,3 +115,11 @@ def test_a_workbook_with_an_entry_far_away(tmp_path):
             far.writestr(name, near.read(name).replace(b'r="7"', b'r="%d"' % HUGE))
     with pytest.raises(InputError, match="limit"):
         read_cell(path)
+
+
+def test_a_node_number_too_large_for_an_index(tmp_path):
+    path = tmp_path / "a.dat"
+    MESH.write(path)
+    path.write_text(path.read_text().replace("1 3 4", f"1 3 {10**30}"))
+    with pytest.raises(InputError, match="nodes are missing"):
+        read_mesh(path)

@@ -105,10 +105,10 @@ def _is_quadratic(kind: str, nodes: Array) -> bool:
 
 def _nodes(points: Array, nodes: Array) -> Array:
     """The elements' node numbers as integers, checked to be among the points."""
-    nodes = np.asarray(nodes, dtype=np.intp)
-    if len(nodes) and (nodes.min() < 0 or nodes.max() >= len(points)):
+    nodes = np.asarray(nodes)  # a damaged file's numbers may be too large for an index
+    if len(nodes) and not (nodes.min() >= 0 and nodes.max() < len(points)):
         raise InputError("the mesh has elements whose nodes are missing")
-    return nodes
+    return nodes.astype(np.intp, copy=False)
 
 
 def _tetrahedra(points: Array, kind: str, nodes: Array) -> Array:
