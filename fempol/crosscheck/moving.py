@@ -112,7 +112,9 @@ def _solved(law: Law, model: Model, t_end: float, rtol: float, **data: Any) -> R
 
 def orders(full: bool) -> Iterator[Check]:
     """The `RUNS` on two meshes, with time steps short enough to show the order in space."""
-    sizes, rtol = ((0.15, 0.075), 1e-6) if full else ((0.3, 0.15), 1e-5)
+    # The crawling cell's error is the largest: 0.4 to 0.6 times the size squared, by the mesh's
+    # luck. The sizes are such that an unlucky mesh still meets the tolerance.
+    sizes, rtol, tolerance = ((0.12, 0.06), 1e-6, 0.0028) if full else ((0.24, 0.12), 1e-5, 0.011)
     for name, run in RUNS.items():
         cell = run.cell()
         results = [
@@ -122,7 +124,7 @@ def orders(full: bool) -> Iterator[Check]:
             for size in sizes
         ]
         coarse, fine = (_error(result, run.answers) for result in results)
-        yield Check(f"{name}: error at size {sizes[1]}", 0, fine, sizes[1] ** 2 / 2, "absolute")
+        yield Check(f"{name}: error at size {sizes[1]}", 0, fine, tolerance, "absolute")
         yield Check(f"{name}: order", LEAST_ORDER, np.log2(coarse / fine), kind="above")
         yield Check(f"{name}: mass drift", 0, results[1].mass_drift, 1e-11, "absolute")
 
