@@ -177,6 +177,7 @@ def rivals_study():
     for name, photons, start in [
         ("pinning", 300, "known"),
         ("pinning", 300, "late"),
+        ("pinning", 100, "late"),
         ("slow", 300, "late"),
     ]:
         case = kept(f"rivals, {name}, {photons}, {start}", partial(rivals, name, photons, start))

@@ -9,7 +9,7 @@ import numpy as np
 from fempol.errors import InputError
 from fempol.model import Model
 
-from .inference.findings import UNIFORM, UNRESOLVED
+from .inference.findings import STRAINED, UNIFORM, UNRESOLVED
 from .result import Fit, findings_of
 
 # A model whose criterion is higher by this much is about 150 times less likely than the best, and
@@ -52,7 +52,8 @@ class Comparison:
         for (name, fit), above in zip(self.fits.items(), self.table()["above_best"], strict=True):
             verdict = "fits" if name in self.plausible else "fits worse"
             verdict = verdict if fit.adequate else "poor fit"
-            verdict = "no verdict" if findings_of(fit).objection == UNRESOLVED else verdict
+            if name in self.plausible and findings_of(fit).objection in (STRAINED, UNRESOLVED):
+                verdict = "no verdict"
             known = [f"{key} = {fit.values[key]!r}" for key, yes in fit.identifiable.items() if yes]
             known = known if name in self.plausible else []
             rows.append((name, f"{above:.1f}", verdict, ", ".join(known)))
@@ -66,7 +67,9 @@ class Comparison:
         if not self.plausible:
             return "None of these models fits the data."
         if len(self.plausible) == 1:
-            return f"No verdict: {self.plausible[0]} was not resolved, and the rest do not fit."
+            name = self.plausible[0]
+            reason = findings_of(self.fits[name]).objection
+            return f"No verdict on {name}, since {reason}. The rest are ruled out."
         return f"The data cannot tell these models apart: {', '.join(self.plausible)}."
 
 
@@ -94,7 +97,7 @@ def compare_fits(fits: Mapping[str, Fit] | Sequence[Fit]) -> Comparison:
         if not _same_data(named[first], named[name]):
             raise InputError(f"{first} and {name} were fitted to different data, so do not compare")
     found = {name: findings_of(fit) for name, fit in named.items()}
-    best = next((each.score for each in found.values() if not each.objection), None)
+    best = next((each.score for each in found.values() if each.objection in (None, STRAINED)), None)
     plausible = []
     for name, each in found.items():
         if each.objection in (UNIFORM, UNRESOLVED):

@@ -4,7 +4,15 @@ import math
 
 from fempol.estimate import with_bar
 
-from .inference.findings import POOR, UNIFORM, UNRESOLVED, CellFindings, Findings, Quantity
+from .inference.findings import (
+    POOR,
+    STRAINED,
+    UNIFORM,
+    UNRESOLVED,
+    CellFindings,
+    Findings,
+    Quantity,
+)
 
 NOTABLE = 3  # A flaw of the film is named if it is this many standard errors from none.
 
@@ -18,6 +26,11 @@ def headline(found: Findings) -> str:
         return (
             "A poor fit: the residuals have a pattern that noise does not explain. These values "
             "come closest, but they are no measurements, and have no errors."
+        )
+    if found.objection == STRAINED:
+        return (
+            f"Nothing is determined: {STRAINED}. The model may be wrong. If the film is really so "
+            "blurred, give its blur and glow in Imaging. Correct uneven light beforehand."
         )
     sure = [name for name, each in found.values.items() if each.doubt is None]
     unsure = [name for name in found.values if name not in sure]
@@ -56,9 +69,9 @@ def summary(found: Findings) -> str:
 def _line(name: str, quantity: Quantity) -> str:
     value, error, doubt, at_bound = quantity
     text = with_bar(value, error) if math.isfinite(error) else f"{value:.3g}"
-    if doubt in (POOR, UNRESOLVED) and at_bound:
+    if doubt in (POOR, STRAINED, UNRESOLVED) and at_bound:
         text += ", at its bound"
-    if doubt == POOR:
+    if doubt in (POOR, STRAINED):
         return f"  {name} = {text}"
     verdict = "determined" if doubt is None else f"not determined (unidentifiable): {doubt}"
     return f"  {name} = {text}, {verdict}"
@@ -75,7 +88,7 @@ def _of_cell(cell: CellFindings, the: str, found: Findings) -> list[str]:
             line = f"{the} {region.name} departs from the model by {_percent(each.misfit)}"
             advice = "; to fit the band alone, use Kymograph(data.t, data.points, data.values)."
             lines.append(line + (advice if each.misfit > region.poor else ", so it counts less."))
-    if found.objection:
+    if found.objection not in (None, STRAINED):
         return lines
     image = cell.image
     fitted = [name for name in ("bleaching", "background", "glow", "blur") if image[name].error]
@@ -85,7 +98,9 @@ def _of_cell(cell: CellFindings, the: str, found: Findings) -> list[str]:
     notable = {name.split()[0] for name, each in image.items() if abs(each) > NOTABLE * each.error}
     flaws = {"light": "uneven light", "defocus": "a drift of focus"}
     if seen := [words for name, words in flaws.items() if name in notable]:
-        lines.append(f"{the} film seems to have {_joined(seen, 'and')}, which is allowed for.")
+        claim = "fit needs" if found.objection else "film seems to have"
+        ending = "" if found.objection else ", which is allowed for"
+        lines.append(f"{the} {claim} {_joined(seen, 'and')}{ending}.")
     return lines
 
 

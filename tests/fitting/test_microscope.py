@@ -120,3 +120,18 @@ def test_from_the_pixels_of_a_moving_cell_to_its_parameters(microscope, tmp_path
         Kymograph.from_time_lapse(film, cell.at(0), interval=0.5)
     with pytest.raises(InputError, match="must move together"):
         fempol.fit(cell.at(0), guess, data, free="chi", mass=34)
+
+
+def test_a_drift_that_hides_behind_the_microscope_determines_nothing(microscope):
+    pinning = fempol.Model(
+        chi=0, k_on="0.05 + mu**2 / (1 + mu**2)", k_off=0.5, membrane_diffusion=0.05
+    )
+    mesh, t = microscope.ANNULUS.mesh(0.4), np.linspace(6, 30, 13)
+    run = fempol.simulate(mesh, pinning, mass=26, rho0="exp(x / 2)", t_end=30, t_eval=t, order=3)
+    counts = np.random.default_rng(0).poisson(200 * run.mu + 100)
+    data = Kymograph(t, run.membrane_points, counts)
+    drift = fempol.Model(k_off=0.5, membrane_diffusion=0.05)
+    result = fempol.fit(microscope.ANNULUS, drift, data, free=["chi", "k_off"], mass=26, starts=1)
+    assert result.adequate and not any(result.identifiable.values())
+    assert "only through an unlikely microscope" in str(result)
+    assert fempol.compare_fits([result, result]).best is None

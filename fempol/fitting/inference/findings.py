@@ -22,6 +22,12 @@ from .uncertainty import Uncertainty
 UNIFORM = "the kymograph is uniform, to within its noise"
 POOR = "the model does not fit"
 UNRESOLVED = "no mesh within reach resolves the model's cap"
+STRAINED = "the model fits only through an unlikely microscope"
+
+# A wrong model can pass for right if the image makes up the difference. A drift's sharp cap, under
+# a huge blur that grows, looks like a pinned wave. In synthetic kymographs such fits have a strain
+# of 3 to 5, and those of the true model one under 2.
+MOST_STRAIN = 3
 
 
 class Quantity(NamedTuple):
@@ -42,6 +48,7 @@ class CellFindings:
         fading: The share of the light that bleaching leaves in each fitted frame.
         measured_fading: The same as the whole cell's brightness shows it, if a film gave that.
         mesh_error: That of the band's values, as a share of the brightness.
+        strain: As `Microscope.strain` gives it.
     """
 
     data: Measurements
@@ -54,6 +61,7 @@ class CellFindings:
     measured_fading: Array | None
     noise: dict[Region, Noise]
     mesh_error: float
+    strain: float
 
     @property
     def band_noise(self) -> Noise:
@@ -101,7 +109,8 @@ def unfitted(problem: Problem) -> Findings:
 
 def judged(solution: Solution, rough: list[Point]) -> Findings:
     cells = _cells(solution)
-    objection = POOR if solution.is_poor else None
+    objection = STRAINED if any(cell.strain > MOST_STRAIN for cell in cells) else None
+    objection = POOR if solution.is_poor else objection
     for cell in cells:
         noise = cell.band_noise
         # Neither a misfit nor a good fit means anything if the mesh's error is of its size.
@@ -165,6 +174,7 @@ def _cells(solution: Solution) -> list[CellFindings]:
                 _measured_fading(data, fitted, fading),
                 noise,
                 mesh_error,
+                each.microscope.strain(settings),
             )
         )
     return cells

@@ -141,6 +141,14 @@ class Microscope:
         low, blur, high = np.sqrt(np.maximum(variance + variance.error * np.arange(-1, 2), 0))
         return found | {"blur": Estimate(blur, max(blur - low, high - blur))}
 
+    def strain(self, settings: Array) -> float:
+        """How many spreads from their priors' centres the unknowns lie that reshape the band.
+
+        Those that only scale it or add to it are left out: strong bleaching is no rare thing.
+        """
+        reshapes = [name.split()[0] in ("glow", "blur", *FLAWS) for name in self._free]
+        return float(np.linalg.norm(settings[reshapes]))
+
     def brightness(self, numbers: dict[str, float]) -> float:
         """The value that μ = 1 has in the first frame."""
         return self._unit * float(np.exp(numbers["brightness"]))
