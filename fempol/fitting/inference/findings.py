@@ -131,7 +131,7 @@ def _findings(
         verdict = (
             judge.verdict(weights) if judge and not objection else Verdict(math.inf, objection)
         )
-        value = guess * math.exp(weights @ x[: len(weights)])
+        value = float(guess * np.exp(weights @ x[: len(weights)]))
         # Two errors of the logarithm reach further up than down, and the bar must cover both.
         error = abs(value) * math.expm1(2 * verdict.error) / 2
         quantities[name] = Quantity(value, error, verdict.doubt, bool(bounds.get(name)))

@@ -20,7 +20,7 @@ def rows(points, *before):
 @pytest.fixture
 def saved(tmp_path):
     def save(*lines, name="cells.csv"):
-        (tmp_path / name).write_text("\n".join(lines) + "\n")
+        (tmp_path / name).write_text("\n".join(lines) + "\n", "utf-8")
         return tmp_path / name
 
     return save
