@@ -30,7 +30,8 @@ def headline(found: Findings) -> str:
     if found.objection == STRAINED:
         return (
             f"Nothing is determined: {STRAINED}. The model may be wrong. If the film is really so "
-            "blurred, give its blur and glow in Imaging. Correct uneven light beforehand."
+            "blurred, give its blur and glow in Imaging. Correct uneven light beforehand. A "
+            "time-lapse, unlike a bare kymograph, also shows how it bleaches."
         )
     sure = [name for name, each in found.values.items() if each.doubt is None]
     unsure = [name for name in found.values if name not in sure]

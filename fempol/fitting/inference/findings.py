@@ -25,8 +25,8 @@ UNRESOLVED = "no mesh within reach resolves the model's cap"
 STRAINED = "the model fits only through an unlikely microscope"
 
 # A wrong model can pass for right if the image makes up the difference. A drift's sharp cap, under
-# a huge blur that grows, looks like a pinned wave. In synthetic kymographs such fits have a strain
-# of 3 to 5, and those of the true model one under 2.
+# a huge blur that grows, looks like a pinned wave. In synthetic kymographs such fits pass this
+# strain, and those of the true model do not.
 MOST_STRAIN = 3
 
 

@@ -142,12 +142,13 @@ class Microscope:
         return found | {"blur": Estimate(blur, max(blur - low, high - blur))}
 
     def strain(self, settings: Array) -> float:
-        """How many spreads from their priors' centres the unknowns lie that reshape the band.
+        """How many spreads from their priors' centres the unknowns lie that can hide a misfit.
 
-        Those that only scale it or add to it are left out: strong bleaching is no rare thing.
+        Strong bleaching and a high background are common, and do not count. Nor does the bend of
+        the bleaching, if the whole cell's brightness has measured it.
         """
-        reshapes = [name.split()[0] in ("glow", "blur", *FLAWS) for name in self._free]
-        return float(np.linalg.norm(settings[reshapes]))
+        kinds = {"glow", "blur", *FLAWS} - ({"bend"} if self._data.interior else set())
+        return float(np.linalg.norm(settings[[name.split()[0] in kinds for name in self._free]]))
 
     def brightness(self, numbers: dict[str, float]) -> float:
         """The value that μ = 1 has in the first frame."""
