@@ -25,7 +25,7 @@ from fempol.threads import one_blas_thread
 from .error_bars import LEVELS, error_bar, unsettled_bar
 from .goal import ACCURACY, Goal, first_mesh, starting_point
 from .indicators import Indicator
-from .judging import larger_budget, levels_to_go
+from .judging import LEAST_BAR, larger_budget, levels_to_go
 from .ladder import FILLED, filling_budget, step_between
 from .marking import holding_most, rule_for
 
@@ -35,9 +35,6 @@ log = logging.getLogger(__name__)
 # for a solid one, whose runs already have that order.
 COARSER = 1.6, 1.2
 MAX_LEVELS = 8  # Steady states are smooth, so a mass that eight levels do not settle never will.
-# The least bar, as a share of the accuracy. The elements that are not refined have errors too, and
-# no change between levels shows those. On real cells they reach a few hundredths of the accuracy.
-FLOOR = 0.1
 # If this many levels in a row lose the branch for want of resolution, it is taken to collapse
 # before it has a critical mass.
 PATIENCE = 4
@@ -84,7 +81,7 @@ def critical_mass(
         SolverError: If there is none up to `max_mass`, or the mesh cannot resolve the states.
 
     >>> critical_mass(Cell.annulus(), Model())
-    25.75 ± 0.03
+    25.75 ± 0.06
     """
     return find(mesh, model, accuracy, max_nodes, order, max_mass).mass
 
@@ -134,7 +131,7 @@ def _refined(mesh: Mesh, model: Model, goal: Goal, max_mass: float | None) -> tu
         near = approach and sampled_state(equations, approach)
         loss = first_instability(equations, max_mass, narrow, near, to_the_limit=True)
         masses.append(loss.mass)
-        least = max(loss.step**3 / 4, FLOOR * goal.accuracy) * (loss.mass or 0)
+        least = max(loss.step**3 / 4, LEAST_BAR * goal.accuracy) * (loss.mass or 0)
         error = max(error_bar(masses, step=step), least)
         log.info(
             "level %d: %s nodes of order %d, %s",

@@ -12,7 +12,8 @@ from fempol.shapes.cell import is_solid, radius_of
 
 ACCURACY = 0.01  # The default for a Cell: a real outline is seldom known better.
 # The default budget is this many nodes, which take about a minute in the plane and three in a
-# solid. It is at least so many times the first mesh's, for a planar cell and for a solid one.
+# solid, or far longer if its cap needs linear elements. It is at least so many times the first
+# mesh's, for a planar cell and for a solid one.
 MAX_NODES, TIMES_FIRST = 60_000, (10, 3)
 # The first mesh's sizes inside and along the membrane, as shares of the cell's radius, for a planar
 # cell and a solid one. They are the coarsest that still show where the caps will be.
