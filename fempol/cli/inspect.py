@@ -23,6 +23,7 @@ from fempol.shapes.cell import is_solid
 from fempol.studies.cases.settings import Settings
 
 from .flags import add_command, add_options, case_of
+from .log import listening
 from .views import Backdrop, film_views, planar_views, solid_views
 
 MOST_ROWS = 30  # of cells, tracks or doubts, unless all are asked for
@@ -66,16 +67,12 @@ def inspect(options: argparse.Namespace) -> None:
 @contextmanager
 def _decisions(doubts: Iterable[str] = ()) -> Iterator[None]:
     """Prints what the readers log meanwhile, even if they fail. Those in `doubts` come later."""
-    logger, handler, said = logging.getLogger("fempol.readers"), logging.Handler(logging.INFO), []
+    handler, said = logging.Handler(logging.INFO), []
     handler.emit = lambda record: said.append(record.getMessage())  # type: ignore[method-assign]
-    before = logger.level
-    logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
-    logger.addHandler(handler)
     try:
-        yield
+        with listening("fempol.readers", handler):
+            yield
     finally:
-        logger.removeHandler(handler)
-        logger.setLevel(before)
         for line in dict.fromkeys(said):
             if not (line.startswith(("track ", "cell ")) or any(line in each for each in doubts)):
                 print(f"  {line}")
