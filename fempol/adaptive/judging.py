@@ -21,9 +21,10 @@ ANSWERS = ("polarisation_time", "cap_position", "cap_share", "membrane_mass")
 # The smallest bar, as a share of the accuracy. Elements that are never refined have errors too,
 # and those cannot show in the change from one level to the next.
 LEAST_BAR = 0.2
-# It is larger if there are only two levels, which agree by luck more often, and for a solid, whose
-# elements follow a real surface with errors that fall less steadily.
+# It is larger if there are only two levels, which agree by luck more often.
 LEAST_DOUBTFUL_BAR = 0.5
+# A solid's errors fall less steadily. Levels that agreed have been 0.63 of the accuracy off.
+LEAST_SOLID_BAR = 0.75
 # One more order cuts the error to a third or less, where a level is only trusted to halve it.
 ORDER_STEP = math.log2(3)
 # For the advice on a larger budget: what one more level does to the error, the nodes and the time.
@@ -73,8 +74,8 @@ def _judged(refinement: Refinement, grid: Grid) -> tuple[dict[str, float], list[
     have settled while another still moves may only be standing still for a level.
     """
     history, last, scales = refinement.history, refinement.history[-1], _scales(refinement, grid)
-    is_doubtful = len(history) < LEVELS or grid.dimension == 3
-    errors, floor = {}, LEAST_DOUBTFUL_BAR if is_doubtful else LEAST_BAR
+    errors, floor = {}, LEAST_DOUBTFUL_BAR if len(history) < LEVELS else LEAST_BAR
+    floor = LEAST_SOLID_BAR if grid.dimension == 3 else floor
     for name, scale in scales.items():
         least = max(floor * refinement.accuracy, last.data_error) * scale if scale else 0
         errors[name] = max(_bar(error_bar, history, name, grid), least)
