@@ -7,14 +7,16 @@ BENCHMARKS := race waiting solvers error_bars narrow_features solid_samples movi
 	reading long_film damaged_files robustness
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test manual lint benchmark gmsh
+.PHONY: demo test pytest manual lint benchmark gmsh
 
 demo: .venv/with-fempol
 	-@$(MAKE) --no-print-directory gmsh # for what you try next; the demo itself needs no Gmsh
 	$(BIN)/fempol run
 
+test: lint pytest
+
 # Many tests start a new Python, which would otherwise compile the package again if it may not cache.
-test: lint gmsh
+pytest: .venv/with-dev gmsh
 	$(BIN)/python -m compileall -q fempol
 	$(BIN)/pytest -q -n auto --dist worksteal
 

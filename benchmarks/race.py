@@ -13,6 +13,7 @@ import numpy as np
 import with_fipy
 import with_ngsolve
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from problems import ELLIPSES, ELLIPSOIDS
 
 import fempol
@@ -77,6 +78,8 @@ def race(problems, settings, targets, axes):
         front = sorted(point for point in points if quickest(name, point[1]) == point[0])
         axes.loglog(*np.transpose(front), "o-", color=f"C{list(SOLVERS).index(name)}", label=name)
     axes.set(xlabel="seconds", ylabel="error")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     axes.legend()
 
