@@ -18,6 +18,7 @@ from fempol.crosscheck.cells import BENCHMARK_CELL, PAPER
 from fempol.crosscheck.ladder import describe
 from fempol.mesh.making.tetrahedra import tetrahedralise
 from fempol.shapes.surfaces import boundary_of
+from fempol.threads import one_blas_thread
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -29,6 +30,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """Each core has a process of tests, from which idle BLAS threads would only take time."""
+    with one_blas_thread():
+        yield
 
 
 def _folder(variable):
