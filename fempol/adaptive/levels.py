@@ -12,7 +12,7 @@ from .error_bars import LEVELS
 from .indicators import RunningSum
 from .ladder import MAX_LEVELS, filling_budget
 from .marking import finer_grid
-from .runner import Problem, Run, Runner
+from .runner import Problem, Run, Runner, finished, give_up
 
 log = logging.getLogger(__name__)
 
@@ -99,7 +99,7 @@ class PlanarLevels:
         if self._is_draft(len(history) - 1):  # the budget has made it the last after all
             earlier = replace(self._refinement, history=history[:-1], errors=None)
             self._run = replace(self._runner, refinement=earlier).from_the_start(self.grid, 1)
-        return self._runner.finished(self._run)
+        return finished(self._runner.problem, self._refinement, self._run)
 
     def _after_setback(self) -> tuple[Grid, int]:
         """The grid and the order to try when elements of a higher order have failed."""
@@ -110,7 +110,7 @@ class PlanarLevels:
             finer = finer_grid(result, checkpoint.indicators, first=False)
             if self._runner.fits(finer, order) and refinement.setbacks < MAX_LEVELS:
                 return finer, order
-            self._runner.give_up(self._run)
+            give_up(self._runner.problem, refinement, self._run)
         if self._runner.fits(finer := refined(self.grid), order - 1):
             return finer, order - 1
         refinement.setbacks = SETBACKS

@@ -9,7 +9,7 @@ import logging
 import math
 from dataclasses import replace
 
-from fempol.errors import InputError, positive, writing
+from fempol.errors import InputError, positive
 from fempol.mesh import Grid, Mesh, grid_of
 from fempol.model import Model
 from fempol.moving.driven import Driven, cell_of, sizes_of
@@ -18,20 +18,19 @@ from fempol.moving.law import Law, Sizes
 from fempol.moving.measured import Measured
 from fempol.results import Result
 from fempol.results.contents.record import Answers, Checkpoint, Refinement, Setup
-from fempol.results.result import run_of, with_checkpoint
-from fempol.results.storage import folder as storage
+from fempol.results.result import run_of
 from fempol.shapes import Cell, MovingCell
 from fempol.shapes.cell import is_solid
 from fempol.shapes.moving.track import Track
 from fempol.transient.frames import Dynamics
-from fempol.transient.runs import Plan, begin, check_within_film, restored
+from fempol.transient.runs import Plan, check_within_film, restored
 from fempol.transient.time_loop import integrate, refusing_unresolved
 
 from .error_bars import LEVELS
 from .goal import ACCURACY
-from .judging import ANSWERS, answers_of
+from .judging import answers_of
 from .ladder import level_rtol
-from .runner import Problem, Run
+from .runner import Problem, Run, begin_level, finished, give_up
 
 log = logging.getLogger(__name__)
 
@@ -105,9 +104,7 @@ class MovingLevels:
         # One coarse level may collide by its own error. If the next does too, the membrane does.
         self._collisions = self._collisions + 1 if findings.status == "collided" else 0
         if self._collisions == 2:
-            self._refinement.errors = dict.fromkeys(ANSWERS, math.inf)
-            self._refinement.unsettled = [*ANSWERS]
-            self.result()
+            give_up(self._problem, self._refinement, self._run)
         last = grid_of(result.at().mesh)
         self._nodes = max(len(segment.grid.points) for segment in run_of(result).segments)
         answers = answers_of(result, findings, last.membrane, self._nodes)
@@ -133,22 +130,14 @@ class MovingLevels:
         return True
 
     def result(self) -> Result:
-        checkpoint = replace(self._run.checkpoint, refinement=self._refinement)
-        if folder := self._problem.folder:
-            with writing(folder):
-                storage.write_checkpoint(folder, checkpoint)
-        return refusing_unresolved(with_checkpoint(self._run.result, checkpoint))
+        return refusing_unresolved(finished(self._problem, self._refinement, self._run))
 
     def _from_the_start(self) -> Run:
         problem, rtol = self._problem, level_rtol(self._refinement)
         log.info("solving with the sizes %.3g and %.3g, rtol %.2g", *self._sizes, rtol)
         law = law_on(self.grid, self._sizes, problem.model, self._track)
         dynamics = MovingEquations(law, problem.model, problem.y_down)
-        setup, checkpoint = begin(dynamics, problem.initial, problem.plan, rtol)
-        setup, checkpoint.refinement = replace(setup, origin=problem.origin), self._refinement
-        if problem.folder:
-            storage.create(problem.folder, setup, checkpoint)
-        return self._to_the_end(dynamics, setup, checkpoint)
+        return self._to_the_end(dynamics, *begin_level(problem, self._refinement, dynamics))
 
     def _taken_up(self, stored: Run) -> Run:
         """A stored level, run on to its end if it had not got there."""

@@ -1,4 +1,4 @@
-"""Runs a still cell's problem on whichever mesh a level has chosen, and stores it."""
+"""Begins and stores the levels of a problem, and runs those of a still cell."""
 
 import logging
 import math
@@ -15,6 +15,7 @@ from fempol.results import Result
 from fempol.results.contents.record import Answers, Checkpoint, Origin, Refinement, Setup
 from fempol.results.result import with_checkpoint
 from fempol.results.storage import folder as storage
+from fempol.transient.frames import Dynamics
 from fempol.transient.initial import InitialData
 from fempol.transient.runs import Plan, begin
 from fempol.transient.time_loop import integrate, refusing_unresolved
@@ -68,6 +69,33 @@ class Run(NamedTuple):
         return answers_of(self.result, self.checkpoint.findings, nodes.membrane, len(nodes.points))
 
 
+def begin_level(
+    problem: Problem, refinement: Refinement, dynamics: Dynamics
+) -> tuple[Setup, Checkpoint]:
+    """The next level at t = 0. It replaces the one before in the problem's folder."""
+    setup, checkpoint = begin(dynamics, problem.initial, problem.plan, level_rtol(refinement))
+    setup, checkpoint.refinement = replace(setup, origin=problem.origin), refinement
+    if problem.folder:
+        storage.create(problem.folder, setup, checkpoint)
+    return setup, checkpoint
+
+
+def finished(problem: Problem, refinement: Refinement, run: Run) -> Result:
+    """The run with the refinement's verdict, which is stored too."""
+    checkpoint = replace(run.checkpoint, refinement=refinement, indicators=None)
+    if folder := problem.folder:
+        with writing(folder):
+            storage.write_checkpoint(folder, checkpoint)
+    return with_checkpoint(run.result, checkpoint)
+
+
+def give_up(problem: Problem, refinement: Refinement, stopped: Run) -> NoReturn:
+    """Raises SolverError, for a run that had to stop and that no finer level can rescue."""
+    refinement.errors, refinement.unsettled = dict.fromkeys(ANSWERS, math.inf), [*ANSWERS]
+    refusing_unresolved(finished(problem, refinement, stopped))
+    raise AssertionError("the run did not have to stop")
+
+
 @dataclass(frozen=True)
 class Runner:
     """Makes the `Run` of each level. A `gauge` watches it for what the next mesh must know."""
@@ -96,11 +124,8 @@ class Runner:
         problem, rtol = self.problem, level_rtol(self.refinement)
         equations = Equations(Mesh(grid, problem.y_down), problem.model, order, quiet=True)
         log.info("solving on %d nodes of order %d, rtol %.2g", equations.space.size, order, rtol)
-        setup, checkpoint = begin(equations, problem.initial, plan, rtol, None)
-        setup, checkpoint.refinement = replace(setup, origin=problem.origin), self.refinement
-        if problem.folder:
-            storage.create(problem.folder, setup, checkpoint)
-        return self._to_the_end(equations, setup, checkpoint)
+        started = begin_level(replace(problem, plan=plan), self.refinement, equations)
+        return self._to_the_end(equations, *started)
 
     def taken_up(self, stored: Run) -> Run:
         """A stored level, run on to its end if it had not got there."""
@@ -121,18 +146,3 @@ class Runner:
     def fits(self, grid: Grid, order: int) -> bool:
         """Whether elements of this order on this grid stay within the budget."""
         return len(grid.nodes_of(order).points) <= self.refinement.max_nodes
-
-    def finished(self, run: Run) -> Result:
-        """The run with the refinement's verdict, which is stored too."""
-        checkpoint = replace(run.checkpoint, refinement=self.refinement, indicators=None)
-        if folder := self.problem.folder:
-            with writing(folder):
-                storage.write_checkpoint(folder, checkpoint)
-        return with_checkpoint(run.result, checkpoint)
-
-    def give_up(self, outrun: Run) -> NoReturn:
-        """Raises SolverError, for a run whose order the user chose and no mesh could rescue."""
-        self.refinement.errors = dict.fromkeys(ANSWERS, math.inf)
-        self.refinement.unsettled = [*ANSWERS]
-        refusing_unresolved(self.finished(outrun))
-        raise AssertionError("the run was not outrun")

@@ -21,7 +21,7 @@ from fempol.results.contents.record import Answers, Refinement
 from .error_bars import LEVELS
 from .indicators import Steepness
 from .ladder import FULL_GROWTH, filling_budget
-from .runner import Problem, Run, Runner
+from .runner import Problem, Run, Runner, finished, give_up
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +88,7 @@ class SolidLevels:
         return self._next is not None
 
     def result(self) -> Result:
-        return self._runner.finished(self._run)
+        return finished(self._runner.problem, self._refinement, self._run)
 
     def _begin(self) -> None:
         """Solves the first level after scouting, or takes up the stored one."""
@@ -144,7 +144,7 @@ class SolidLevels:
             if grid is not None:
                 return grid
         if refinement.order:
-            self._runner.give_up(self._run)
+            give_up(self._runner.problem, refinement, self._run)
         return self._with_linear_elements("quadratic ones cannot follow the cap")
 
     def _with_linear_elements(self, reason: str) -> Grid:

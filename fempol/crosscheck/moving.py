@@ -6,13 +6,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fempol.adaptive import simulate
+from fempol.adaptive.moving_levels import law_on
 from fempol.fields import Array
 from fempol.mesh import grid_of
 from fempol.model import Model, Motion
-from fempol.moving.driven import Driven
 from fempol.moving.equations import MovingEquations
 from fempol.moving.law import Law, Sizes
-from fempol.moving.measured import Measured
 from fempol.results import Result
 from fempol.shapes import Cell, Circle, Ellipse, MovingCell, Outline
 from fempol.shapes.moving.moving_cell import track_of
@@ -97,10 +96,11 @@ def _error(result: Result, answers: dict[str, Any]) -> float:
 
 def _law(cell: Cell | MovingCell, model: Model, size: float) -> Law:
     """The law of a film, or else that of the model, on meshes of one size."""
+    track = None
     if isinstance(cell, MovingCell):
-        return Measured.first(track_of(cell), Sizes(size, size))
-    assert model.motion is not None
-    return Driven(model.motion, grid_of(cell.mesh(size)), 0.0, Sizes(size, size))
+        track = track_of(cell)
+        cell = track.cell(0.0)
+    return law_on(grid_of(cell.mesh(size)), Sizes(size, size), model, track)
 
 
 def _solved(law: Law, model: Model, t_end: float, rtol: float, **data: Any) -> Result:
