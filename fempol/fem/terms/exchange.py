@@ -6,7 +6,7 @@ from fempol.fem.algebra.patterns import Positions, positions_of
 from fempol.fields import Array
 
 from .conditions import Conditions
-from .term import Term
+from .term import Adder, Term
 
 
 class Exchange(Term):
@@ -20,7 +20,10 @@ class Exchange(Term):
     def is_needed(conditions: Conditions) -> bool:
         return conditions.model.exchange
 
-    def add(self, y: Array, change: Array) -> None:
+    def near(self, y: Array) -> Adder:
+        return self._add
+
+    def _add(self, y: Array, change: Array) -> None:
         now = self.conditions
         rho, mu = self._densities(y)
         bound = now.space.membrane_load(now.k_on(mu, now.t) * rho - now.k_off(mu, now.t) * mu)

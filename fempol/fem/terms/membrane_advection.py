@@ -41,9 +41,6 @@ class MembraneAdvection(Term):
         upwind = np.array([none, forwards, backwards, none])
         return slip, upwind, upwind + np.array([-rise, fall, rise, -fall])
 
-    def add(self, y: Array, change: Array) -> None:
-        self.near(y)(y, change)
-
     def near(self, y: Array) -> Adder:
         slip, upwind, middle = self._scheme()
 

@@ -14,9 +14,6 @@ class MembraneDiffusion(Term):
     def is_needed(conditions: Conditions) -> bool:
         return conditions.model.exchange and conditions.model.membrane_diffusion > 0
 
-    def add(self, y: Array, change: Array) -> None:
-        self.near(y)(y, change)
-
     def near(self, y: Array) -> Adder:
         space, mu = self.conditions.space, self.conditions.layout["mu"]
         gains, diffusivity = (

@@ -28,12 +28,8 @@ class Term(ABC):
         return True
 
     @abstractmethod
-    def add(self, y: Array, change: Array) -> None:
-        """Adds the term's value at the state y to `change`."""
-
     def near(self, y: Array) -> Adder:
-        """Like `add`, for states near y. A term may compute its costly part at y, once."""
-        return self.add
+        """What adds the term's value at states near y. Its costly part may be computed at y."""
 
     @abstractmethod
     def positions(self) -> Positions:

@@ -9,9 +9,6 @@ from .term import Adder, Term
 class Transport(Term):
     """Its `derivative` holds u fixed. How u depends on μ is dense, and is left to `Jacobian`."""
 
-    def add(self, y: Array, change: Array) -> None:
-        self.near(y)(y, change)
-
     def near(self, y: Array) -> Adder:
         conditions = self.conditions
         gains = conditions.space.transport_at(conditions.velocity(y))
