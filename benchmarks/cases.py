@@ -27,10 +27,10 @@ def kept(folder, name, compute):
     return outcome
 
 
-def timed(call):
+def timed(call, *arguments, **options):
     """What the call returns, and the processor's seconds."""
     start = time.process_time()
-    return call(), time.process_time() - start
+    return call(*arguments, **options), time.process_time() - start
 
 
 def answers(result, seconds=0):

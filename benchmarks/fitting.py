@@ -10,7 +10,6 @@ are processor time.
 from timing import target  # isort: skip
 
 import argparse
-import json
 import tempfile
 import time
 from functools import cache, partial
@@ -19,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from cases import kept, timed
 from microscope import ANNULUS, by_volumes, filmed, spoiled
 
 import fempol
@@ -55,15 +55,14 @@ def truth(name):
     return by_volumes(model, t, mass, rho0)
 
 
-def kept(name, work):
-    """What `work` returns, with its time; or what it returned before, if that was kept."""
-    if FOLDER and (path := FOLDER / f"{name}.json").exists():
-        return json.loads(path.read_text())
-    start = time.process_time()
-    found = work() | {"name": name, "seconds": time.process_time() - start}
-    if FOLDER:
-        path.write_text(json.dumps(found))
-    return found
+def outcome(name, work):
+    """What `work` returns, with its name and its time; or what was kept of it before."""
+
+    def compute():
+        found, seconds = timed(work)
+        return found | {"name": name, "seconds": seconds}
+
+    return kept(FOLDER, name, compute)
 
 
 def facts(result, model):
@@ -114,7 +113,7 @@ def spoiled_study():
         name = ("slow", "quick")[(seed // 2 + seed // 8) % 2]
         truth(name)
         work = partial(one_kymograph, name, start, photons, seed, kinds[kind])
-        cases.append(show(kept(f"{seed} {name}, {kind}, {photons} photons, {start}", work)))
+        cases.append(show(outcome(f"{seed} {name}, {kind}, {photons} photons, {start}", work)))
     off = np.concatenate([misses(case) for case in cases])
     print(f"{len(cases)} fits, {len(off)} determined values, the worst {off.max():.2f} errors off")
     print(f"{sum(not case['adequate'] for case in cases)} fits were called poor")
@@ -148,7 +147,7 @@ def lacking_study():
             own["blur"] = own["blur"][LATE:]
         truth(name)
         work = partial(one_kymograph, name, start, photons, 100 + seed, own)
-        off += misses(show(kept(f"{name}, {kind}, {photons} photons, {start}", work)))
+        off += misses(show(outcome(f"{name}, {kind}, {photons} photons, {start}", work)))
     print(f"{len(off)} determined values, {np.sum(np.less_equal(off, 2))} within two errors")
     target("standard errors by which the worst determined value is off", max(off), at_most=3.5)
 
@@ -180,7 +179,7 @@ def rivals_study():
         ("pinning", 100, "late"),
         ("slow", 300, "late"),
     ]:
-        case = kept(f"rivals, {name}, {photons}, {start}", partial(rivals, name, photons, start))
+        case = outcome(f"rivals, {name}, {photons}, {start}", partial(rivals, name, photons, start))
         print(f"\n{case['name']}, {case['seconds']:.0f} s\n{case['table']}", flush=True)
         wrong += name == "pinning" and bool(set(case["sure"]) - {name})
         lost += name not in case["plausible"]
@@ -234,8 +233,8 @@ def pixels_study():
         [(1, 100, 3), (8, 20, 1), (8, 100, 1), (8, 1000, 1)]
     ):
         work = partial(from_pixels, first, photons, seed, starts)
-        cases.append(show(kept(f"film from frame {first}, {photons} photons a pixel", work)))
-    show(kept("the third film's band alone", partial(from_pixels, 8, 100, 2, 1, bare=True)))
+        cases.append(show(outcome(f"film from frame {first}, {photons} photons a pixel", work)))
+    show(outcome("the third film's band alone", partial(from_pixels, 8, 100, 2, 1, bare=True)))
     sure = [all(case["determined"].values()) for case in cases]
     target("share of films that determine χ and k_off", np.mean(sure), at_least=1)
     worst = max(abs(miss) for case in cases for miss in case["miss"].values())
@@ -276,8 +275,7 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--keep", type=Path)
     options = parser.parse_args()
-    if FOLDER := options.keep:
-        FOLDER.mkdir(parents=True, exist_ok=True)
+    FOLDER = options.keep
     for study in options.studies:
         print(f"\n{study}: {STUDIES[study].__doc__}")
         STUDIES[study]()

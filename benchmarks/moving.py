@@ -10,7 +10,6 @@ from timing import target  # isort: skip
 import os
 import sys
 import tempfile
-import time
 import tracemalloc
 import warnings
 from pathlib import Path
@@ -18,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 import tifffile
+from cases import timed
 from scipy import ndimage
 
 import fempol
@@ -25,11 +25,6 @@ from fempol import Cell, Circle, Model, Motion, MovingCell, Outline, simulate
 
 DIFFUSING = Model(membrane_diffusion=0.2)
 ANGLES = np.linspace(0, 2 * np.pi, 120, endpoint=False)
-
-
-def timed(call, *arguments, **options):
-    start = time.process_time()
-    return call(*arguments, **options), time.process_time() - start
 
 
 def writhing(frames, reach):
