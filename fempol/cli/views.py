@@ -8,6 +8,7 @@ import numpy as np
 
 from fempol.errors import InputError
 from fempol.fields import Array
+from fempol.plots.canvas import evenly_chosen
 from fempol.plots.inspection import View
 from fempol.readers import CellFile
 from fempol.readers.cell_file import Request
@@ -61,8 +62,7 @@ class Backdrop:
 
 def _spread(items: list[Any]) -> list[Any]:
     """The first, the last, and a few evenly between them."""
-    chosen = np.linspace(0, len(items) - 1, MOST_VIEWS).round().astype(int)
-    return [items[k] for k in np.unique(chosen)]
+    return [items[k] for k in evenly_chosen(len(items), MOST_VIEWS)]
 
 
 def _add(view: View, label: str, rings: dict[str, Array], shift: float) -> None:

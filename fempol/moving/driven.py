@@ -12,6 +12,7 @@ from fempol.mesh.grids.topology import chains
 from fempol.model import Motion
 from fempol.polygons import CORNER, crossings, turns
 from fempol.shapes import Cell
+from fempol.shapes.moving.contour import as_pairs
 from fempol.shapes.moving.track import Sampled
 
 from .contact import Contact, contact
@@ -48,7 +49,7 @@ class Driven(Law):
         super().__init__(grid, since, sizes)
         self._motion = motion
         membrane, *walls = (grid.points[loop] for loop in self.deformation.loops)
-        center = _pairs(np.array([_front(membrane).center]))
+        center = as_pairs(np.array([_front(membrane).center]))
         self._wall = np.concatenate([np.empty((0, 2)), *walls]) - center
         self._turns = np.abs(turns(membrane))
         if nucleus is None:
@@ -83,7 +84,7 @@ class Driven(Law):
         return self._with_nucleus(front, front.velocities(self._motion, mu))
 
     def _with_nucleus(self, front: Front, velocities: Array) -> Array:
-        return _pairs(
+        return as_pairs(
             np.r_[velocities, np.full(len(self._wall), front.center_velocity(velocities))]
         )
 
@@ -91,13 +92,13 @@ class Driven(Law):
         self, t: float, guess: Array, psi: Array, gamma: float, mu: Array
     ) -> tuple[Array, Array]:
         z = implicit_step(self._motion, _complex(guess), _complex(psi), gamma, mu)
-        if (crossed := crossings(_pairs(z))).any():
+        if (crossed := crossings(as_pairs(z))).any():
             if np.abs(z - _complex(psi)).max() > self._touching:
                 raise np.linalg.LinAlgError("so long a step would make the membrane cross itself")
             # A cusp folds over without first leaving a gap that `contact` would see.
-            raise _collision(t, Contact(0, _pairs(z)[crossed.argmax()], with_nucleus=False))
+            raise _collision(t, Contact(0, as_pairs(z)[crossed.argmax()], with_nucleus=False))
         # The law itself would magnify the iteration's error by the stiffness of the tension.
-        return _pairs(z).ravel(), self._with_nucleus(Front(z), (z - _complex(psi)) / gamma)
+        return as_pairs(z).ravel(), self._with_nucleus(Front(z), (z - _complex(psi)) / gamma)
 
     def is_worn(self, t: float, shape: Array) -> bool:
         boundary, membrane = self.points(t, shape), shape.reshape(-1, 2)
@@ -109,7 +110,7 @@ class Driven(Law):
         return bool(sharpened or self.deformation.wear(self.deformation.points(boundary)) > 1)
 
     def remeshed(self, t: float, shape: Array) -> Self:
-        center = _pairs(np.array([_front(shape).center]))
+        center = as_pairs(np.array([_front(shape).center]))
         loops = [shape.reshape(-1, 2), self._nucleus + center]
         try:
             grid = grid_of(_cell_through(loops).mesh(*self.sizes))
@@ -164,10 +165,6 @@ def _collision(t: float, near: Contact) -> Collision:
 
 def _complex(points: Array) -> Array:
     return np.ascontiguousarray(points).reshape(-1).view(complex)
-
-
-def _pairs(z: Array) -> Array:
-    return np.column_stack([z.real, z.imag])
 
 
 def _front(points: Array) -> Front:

@@ -18,6 +18,11 @@ CONTRAST = 15  # a peak this many times the median leaves the rest one colour on
 OFFSCREEN = Path("-")  # in place of a path, for a figure that is neither shown nor saved
 
 
+def evenly_chosen(count: int, most: int) -> Array:
+    """The indices of at most `most` of so many things: the first, the last, and evenly between."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
 def new_figure(size: tuple[float, float], path: str | Path | None) -> "Figure":
     """A figure of this size in inches.
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .canvas import add_colour_bar, colours, frame
+from .canvas import add_colour_bar, colours, evenly_chosen, frame
 from .cell import MEMBRANE_COLOURS, Snapshot
 from .history import History
 
@@ -42,7 +42,7 @@ def draw_track(axes: Any, history: History, y_down: bool) -> None:
     centre, towards_cap = history.movement.centre, history.movement.towards_cap
     axes.plot(*centre.T, color="0.6", linewidth=1, zorder=1)
     dots = axes.scatter(*centre.T, c=history.t, s=14, zorder=2)
-    shown = np.unique(np.linspace(0, len(centre) - 1, MOST_ARROWS).round().astype(int))
+    shown = evenly_chosen(len(centre), MOST_ARROWS)
     shown = shown[np.isfinite(towards_cap[shown]).all(axis=1)]
     title = "the centre's track"
     if len(shown):

@@ -12,6 +12,7 @@ from fempol.fem.algebra.patterns import Pattern, Positions
 from fempol.fem.algebra.tracking import Tracking
 from fempol.fields import Array
 from fempol.mesh import Grid
+from fempol.mesh.grids.topology import lumped
 
 from .affine import element_measures, local_stiffness, unit_mass
 from .fluxes import EdgeFluxes, Edges, edges_of
@@ -61,11 +62,11 @@ class Linear(Space):
 
     @cached_property
     def volumes(self) -> Array:
-        return _lumped(self.grid.elements, self._measures)
+        return lumped(self.grid.elements, self._measures)
 
     @cached_property
     def lengths(self) -> Array:
-        return _lumped(self.grid.membrane.facets, self.grid.membrane.sizes)
+        return lumped(self.grid.membrane.facets, self.grid.membrane.sizes)
 
     @cached_property
     def mass(self) -> Matrix:
@@ -141,9 +142,3 @@ class Linear(Space):
 
     def transport_sensitivity(self, rho: Array, v: Array) -> Matrix:
         return self._fluxes.sensitivity(rho, v)
-
-
-def _lumped(simplices: Array, measures: Array) -> Array:
-    """Gives each corner an equal share of its simplex's measure, and sums those at each node."""
-    corners = simplices.shape[1]
-    return np.bincount(simplices.ravel(), np.repeat(measures / corners, corners))

@@ -15,7 +15,6 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from fempol.errors import InputError, SolverError
-from fempol.fem.algebra.matrices import diagonal
 from fempol.fem.elements.linear import Linear
 from fempol.fem.elements.space import Space
 from fempol.fem.system.equations import Equations, space_on
@@ -382,6 +381,5 @@ def layer_shape(rung: Discretisation, model: Model, mu: Array) -> Array:
     """The shape of log ρ where diffusion balances the drift of this μ, with a range of 1."""
     equations, space = rung.equations(model), rung.first_space
     drift = equations.drift(equations.conditions.signal(mu, rung.begin) * mu)
-    tie = diagonal(space.stiffness.diagonal() * (np.arange(space.size) == 0))
-    layer = spsolve((space.stiffness + tie).tocsc(), space.transport(np.ones(space.size), drift))
+    layer = spsolve(space.grounded_stiffness().tocsc(), space.transport(np.ones(space.size), drift))
     return layer / (np.ptp(layer) or 1)

@@ -12,7 +12,7 @@ from skfem.refdom import RefLine, RefTet, RefTri
 from fempol.fields import Array
 from fempol.mesh.grids.grid import Grid
 from fempol.mesh.grids.location import along_membrane, evaluated, located
-from fempol.mesh.grids.topology import measures
+from fempol.mesh.grids.topology import lumped, measures
 
 # The degrees of the Gauss rules that cut a simplex into parcels; all have positive weights. The
 # membrane may have no diffusion to even out errors, and is cheap, so intervals get many points. On
@@ -65,8 +65,7 @@ class Support(ABC):
         """The mass that each node holds at a density of 1."""
         if self._weights is not None:
             return self._weights
-        count = self.simplices.shape[1]
-        return np.bincount(self.simplices.ravel(), np.repeat(self.sizes / count, count))
+        return lumped(self.simplices, self.sizes)
 
     def linear(self) -> Self:
         """The same domain with linear elements, whose nodes are the grid's vertices."""

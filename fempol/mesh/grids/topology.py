@@ -117,6 +117,12 @@ def measures(corners: Array) -> Array:
     return np.sqrt(np.abs(np.linalg.det(gram))) / math.factorial(spokes.shape[1])
 
 
+def lumped(simplices: Array, sizes: Array) -> Array:
+    """Gives each corner an equal share of its simplex's measure, and sums those at each node."""
+    corners = simplices.shape[1]
+    return np.bincount(simplices.ravel(), np.repeat(sizes / corners, corners))
+
+
 def signed_measures(corners: Array) -> Array:
     """The measures of elements of full dimension, negative for those that are inside out."""
     return np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(corners.shape[2])

@@ -13,6 +13,7 @@ from fempol.errors import InputError, ResourceError
 # Parsing takes several times a file's size in memory. These limits keep that within a laptop's.
 MAX_FILE = 1_000_000_000  # bytes, of an image or a mesh
 MAX_TEXT = 200_000_000  # bytes, of any other file and of a zip's unpacked contents
+DEFLATES = 1032  # the most bytes that one byte can stand for after zlib's compression
 LARGEST = 1e30  # coordinate; beyond it, the tenth power of a length would overflow
 
 _MARKS = {

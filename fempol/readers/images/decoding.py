@@ -9,12 +9,18 @@ import numpy as np
 
 from fempol.errors import InputError, listed
 from fempol.fields import Array
-from fempol.readers.common.source import MAX_FILE, check_claim, check_file, head_of, naming, parsing
+from fempol.readers.common.source import (
+    DEFLATES,
+    MAX_FILE,
+    check_claim,
+    check_file,
+    head_of,
+    naming,
+    parsing,
+)
 
 from .raster import MAX_SAMPLES, Raster, check_size, planes
 from .tiff import BRIGHT, decode_tiff, is_tiff
-
-DEFLATES = 1032  # the most bytes that one byte of a PNG file can stand for
 
 
 def is_image(path: Path) -> bool:

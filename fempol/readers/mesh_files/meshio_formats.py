@@ -14,13 +14,17 @@ import numpy as np
 
 from fempol.errors import InputError
 from fempol.fields import place
-from fempol.readers.common.source import LARGEST, MAX_FILE, check_claim, head_of, read_text
+from fempol.readers.common.source import (
+    DEFLATES,
+    LARGEST,
+    MAX_FILE,
+    check_claim,
+    head_of,
+    read_text,
+)
 
 from .msh import read_msh
 
-# No format packs an element into less than a byte unless it is compressed, and zlib gains a factor
-# of 1032 at most.
-_PACKING = 1032
 _VTK = rb"(?m)^(?:POINTS|CELLS|POLYGONS|[A-Z]+_(?:DATA|TYPES|COORDINATES)) (\d+)|^DIMENSIONS (.*)"
 _COUNTS = {  # where a format announces the size of an array that its reader allocates at once
     **dict.fromkeys(("vtk", "polydata"), _VTK),
@@ -41,8 +45,9 @@ def check_counts(path: Path, name: str) -> None:
     for found in re.finditer(_COUNTS[name], data) if name in _COUNTS else ():
         count = math.prod(map(int, found[found.lastindex or 0].split()))
         check_claim(count, len(data), "points or elements")
+    # No format packs an element into less than a byte, unless it is compressed.
     for count in re.findall(rb'NumberOf\w+="\s*(\d+)', data):
-        check_claim(int(count), min(_PACKING * len(data), MAX_FILE), "points or elements")
+        check_claim(int(count), min(DEFLATES * len(data), MAX_FILE), "points or elements")
     if name == "xdmf":
         parts += [path.parent / n.decode() for n in set(re.findall(rb">\s*([^<>\n]+):/", data))]
     for part in parts:
@@ -56,7 +61,7 @@ def _check_hdf5(path: Path) -> None:
     sizes: list[int] = []
     with h5py.File(path) as file:
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-    check_claim(sum(sizes), min(_PACKING * path.stat().st_size, MAX_FILE), "bytes")
+    check_claim(sum(sizes), min(DEFLATES * path.stat().st_size, MAX_FILE), "bytes")
 
 
 def read_meshio(path: Path, name: str) -> Any:

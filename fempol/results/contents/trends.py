@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fempol.fields import Array
+from fempol.mesh.grids.topology import lumped
 
 from .caps import Cap
 from .frame import Frame, nodes_of
@@ -27,8 +28,7 @@ def _earlier(run: Run, number: int) -> int:
 def _node_lengths(frame: Frame) -> Array:
     """The length or area of membrane that belongs to each of its nodes."""
     membrane = nodes_of(frame).membrane
-    corners = membrane.facets.shape[1]
-    return np.bincount(membrane.facets.ravel(), membrane.sizes.repeat(corners)) / corners
+    return lumped(membrane.facets, membrane.sizes)
 
 
 class Gains(NamedTuple):

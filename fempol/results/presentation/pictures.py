@@ -11,6 +11,7 @@ from fempol import plots
 from fempol.estimate import with_bar
 from fempol.fields import Array
 from fempol.mesh.drawing import domain
+from fempol.plots.canvas import evenly_chosen
 from fempol.results.contents.frame import nodes_of
 from fempol.results.contents.run import Run
 
@@ -58,7 +59,7 @@ class Pictures:
 
     def _spread(self, most: int) -> Array:
         """The numbers of at most so many frames, evenly spread from the first to the last."""
-        return np.unique(np.linspace(0, len(self.run) - 1, most).round().astype(int))
+        return evenly_chosen(len(self.run), most)
 
     def _outlines(self) -> list[plots.Snapshot]:
         """The frames at which a moving cell is outlined; none for a still one."""

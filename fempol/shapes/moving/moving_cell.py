@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fempol.errors import InputError, finite, positive
 from fempol.fields import Array, as_points
-from fempol.plots.canvas import as_png
+from fempol.plots.canvas import as_png, evenly_chosen
 from fempol.plots.film import outlines_in_time
 from fempol.shapes.cell import Cell, is_solid
 from fempol.shapes.placement import moved
@@ -110,7 +110,7 @@ class MovingCell:
             ax: Matplotlib axes of your own to draw on.
         """
         track = self._track
-        times = track.t[np.unique(np.linspace(0, len(track.t) - 1, MOST_DRAWN).round().astype(int))]
+        times = track.t[evenly_chosen(len(track.t), MOST_DRAWN)]
         paths = [curve.following(np.arange(KNOTS) / KNOTS) for curve in track.curves]
         curves = [np.array([each.points(time) for time in times]) for each in paths]
         centers = np.array([track.membrane.center(time) for time in track.t])
